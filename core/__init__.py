@@ -1,0 +1,1 @@
+"""Numerics. Lengths are km, times are seconds (dates: TDB seconds past J2000), angles are radians."""

@@ -1,0 +1,42 @@
+"""Shaping the arguments of the public kernels, which take one case or arrays of cases."""
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from .errors import InputError
+
+
+def as_cases(**arguments: tuple[ArrayLike, int]) -> tuple[tuple[int, ...], list[np.ndarray]]:
+    """The common shape of the cases, and each argument as a read-only array with one row a case.
+
+    Each argument comes with its width: 0 for a number, 3 for a vector. One that is the same for every
+    case is broadcast, not copied.
+    """
+    shape: tuple[int, ...] = ()
+    arrays = []
+    for name, (value, width) in arguments.items():
+        try:
+            array = np.asarray(value, dtype=np.float64)
+        except (TypeError, ValueError):
+            raise InputError("is not a number or an array of numbers.", name) from None
+        if width and array.shape[-1:] != (width,):
+            raise InputError(f"has shape {array.shape}. Give ({width},) or (n, {width}).", name)
+        cases = array.shape[:-1] if width else array.shape
+        try:
+            shape = np.broadcast_shapes(shape, cases)
+        except ValueError:
+            raise InputError(f"has {cases} cases where the arguments before it have {shape}.", name) from None
+        arrays.append((array, (width,) if width else ()))
+    return shape, [frozen(np.broadcast_to(array, shape + tail).reshape(-1, *tail)) for array, tail in arrays]
+
+
+def frozen(array: np.ndarray) -> np.ndarray:
+    """A read-only view. Compiled entries take one with any strides without compiling again."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def dense(array: ArrayLike, dtype: DTypeLike | None = None) -> np.ndarray:
+    """A contiguous, writable array, copied only if need be: the one other layout that entries are compiled for."""
+    return np.require(array, dtype, ["C", "W"])

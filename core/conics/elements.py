@@ -1,0 +1,70 @@
+"""Classical elements and states, for arrays of cases.
+
+The size is the periapsis radius, which every conic has. An equatorial orbit has its node on the x axis and a
+circular one its periapsis at the node, so that every state has elements that lead back to it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..jit.lanes import Real
+from .kepler import coast_states
+
+_ROUNDING = 1e-14
+"""An eccentricity, or the sine of an inclination, below this is rounding error and has no direction."""
+
+
+class Elements(NamedTuple):
+    periapsis: Real
+    e: Real
+    i: Real
+    raan: Real
+    argp: Real
+    true_anomaly: Real
+
+    @property
+    def a(self) -> Real:
+        """The semi-major axis: negative for a hyperbola, infinite for a parabola."""
+        with np.errstate(divide="ignore"):
+            return np.divide(self.periapsis, 1.0 - self.e)
+
+
+def state_from_elements(mu: Real, elements: Elements) -> np.ndarray:
+    """States (..., 6); NaN where the elements describe no point of a conic."""
+    periapsis, e, i, raan, argp, anomaly = np.broadcast_arrays(*elements)
+    node = np.stack([np.cos(raan), np.sin(raan), np.zeros(raan.shape)])
+    ahead = np.stack([-node[1] * np.cos(i), node[0] * np.cos(i), np.sin(i)])
+    cosine, sine = np.cos(argp + anomaly), np.sin(argp + anomaly)
+    outward, along = cosine * node + sine * ahead, cosine * ahead - sine * node
+    closeness = 1.0 + e * np.cos(anomaly)
+    semilatus = np.where((periapsis > 0) & (e >= 0) & (closeness > 0), periapsis * (1.0 + e), np.nan)
+    velocity = np.sqrt(mu / semilatus) * (e * np.sin(anomaly) * outward + closeness * along)
+    return np.moveaxis(np.concatenate([semilatus / closeness * outward, velocity]), 0, -1)
+
+
+def state_from_mean_anomaly(mu: Real, at_periapsis: Elements, mean_anomaly: Real) -> np.ndarray:
+    """States (..., 6) of an ellipse or a hyperbola, reached from its periapsis."""
+    start = state_from_elements(mu, at_periapsis)
+    with np.errstate(invalid="ignore"):
+        since_periapsis = mean_anomaly * np.sqrt(np.abs(at_periapsis.a) ** 3 / mu)
+    return coast_states(mu, start[..., :3], start[..., 3:], since_periapsis)
+
+
+def elements_from_state(mu: Real, states: ArrayLike) -> Elements:
+    """The elements of states (..., 6), with the inclination in 0 to pi and the other angles in 0 to 2 pi."""
+    states = np.asarray(states, dtype=float)
+    r, v = states[..., :3], states[..., 3:]
+    momentum = np.cross(r, v)
+    h, radius = np.linalg.norm(momentum, axis=-1), np.linalg.norm(r, axis=-1)
+    tilt = np.hypot(momentum[..., 0], momentum[..., 1])
+    raan = np.where(tilt > _ROUNDING * h, np.arctan2(momentum[..., 0], -momentum[..., 1]), 0.0)
+    node = np.stack([np.cos(raan), np.sin(raan), np.zeros(raan.shape)], axis=-1)
+    latitude = np.arctan2(np.vecdot(r, np.cross(momentum, node)), h * np.vecdot(r, node))
+    semilatus = h * h / mu
+    e_cosine, e_sine = semilatus / radius - 1.0, h * np.vecdot(r, v) / (mu * radius)
+    e = np.hypot(e_cosine, e_sine)
+    anomaly = np.where(e > _ROUNDING, np.arctan2(e_sine, e_cosine), latitude)
+    angles = (angle % (2 * np.pi) for angle in (raan, latitude - anomaly, anomaly))
+    return Elements(semilatus / (1.0 + e), e, np.arctan2(tilt, momentum[..., 2]), *angles)

@@ -1,0 +1,31 @@
+"""The errors that reach a user."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. The message says what to change."""
+
+    def __init__(self, problem: str, field: str = "", file: str = "") -> None:
+        super().__init__(problem, field, file)
+        self.problem, self.field, self.file = problem, field, file
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.file, self.field, self.problem) if part)
+
+    def inside(self, parent: str = "", file: str = "") -> "InputError":
+        """The same error, seen from the table or the file that holds its field."""
+        return InputError(self.problem, ".".join(part for part in (parent, self.field) if part), self.file or file)
+
+
+class RunError(RuntimeError):
+    """A valid job could not be finished. What was stored is kept, and running it again resumes."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else lists them."""
+    choices = list(known)
+    if nearest := difflib.get_close_matches(word.lower(), choices, n=1):
+        return f'Did you mean "{nearest[0]}"?'
+    return f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from."

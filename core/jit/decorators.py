@@ -1,0 +1,99 @@
+"""The decorators of all compiled code, and the cache that keeps it between runs."""
+
+import fcntl
+import functools
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba import types
+from numba.core import config
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+log = logging.getLogger("orbitsweep.compile")
+
+# The other fastmath flags would let the compiler delete tests for NaN.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+
+unsigned: Callable[[Any], int] = cast(Any, np.uintp)
+"""An index that numba need not check for counting from the end."""
+
+
+def kernel(function: Function) -> Function:
+    """Make a function callable from compiled code. It may not allocate, and so counts no references."""
+    return cast(Any, register_jitable(**OPTIONS, _nrt=False))(function)
+
+
+def inlined(function: Function) -> Function:
+    """A kernel that is always merged into its caller."""
+    return cast(Any, register_jitable(**OPTIONS, _nrt=False, forceinline=True))(function)
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls: at its first call, once a machine, and then from the cache."""
+    users_folder = getattr(config, "CACHE_DIR", "")
+    setattr(config, "CACHE_DIR", str(cache_folder()))  # noqa: B010
+    try:
+        dispatcher: Any = cast(Any, numba).njit(cache=True, nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+    finally:
+        setattr(config, "CACHE_DIR", users_folder)  # noqa: B010
+    compile_signature = dispatcher.compile
+
+    def compile_once(given: tuple[types.Type, ...]) -> Any:
+        signature = tuple(_general(kind) for kind in given)
+        name = f"{function.__module__}.{function.__name__}-{_digest(str(signature).encode())}"
+        marker = cache_folder() / f"{name}.done"
+        if marker.exists():
+            return compile_signature(signature)
+        with open(cache_folder() / f"{name}.lock", "w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not marker.exists():
+                log.info("Compiling %s", function.__name__)
+            compiled = compile_signature(signature)
+            marker.touch()
+        return compiled
+
+    dispatcher.compile = compile_once
+    return dispatcher
+
+
+def _general(kind: types.Type) -> types.Type:
+    """A read-only array may have any strides, so that broadcast and dense inputs share their compiled code."""
+    return kind.copy(layout="A") if isinstance(kind, types.Array) and not kind.mutable else kind
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """A folder for this user's compiled code.
+
+    numba does not notice when a callee in another file changes, so the name holds a hash of all of core.
+    """
+    core = Path(__file__).resolve().parent.parent
+    sources = b"".join(path.read_bytes() for path in sorted(core.rglob("*.py")))
+    name = _digest(sources + f"{core} {numba.__version__}".encode())
+    chosen = os.environ.get("ORBITSWEEP_CACHE")
+    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "orbitsweep"
+    for parent in (Path(chosen) if chosen else home, Path(tempfile.gettempdir()) / f"orbitsweep-{os.getuid()}"):
+        try:
+            parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if parent.stat().st_uid != os.getuid():  # the cache holds code, so never load another user's
+                continue
+            (parent / name).mkdir(exist_ok=True)
+            with tempfile.TemporaryFile(dir=parent / name) as probe:
+                fcntl.flock(probe, fcntl.LOCK_EX)
+        except OSError:
+            continue
+        return parent / name
+    return Path(tempfile.mkdtemp(prefix="orbitsweep-"))
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]

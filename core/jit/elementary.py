@@ -1,0 +1,54 @@
+"""Elementary functions for lanes, where a call to the C library would take one lane at a time."""
+
+import math
+
+from .decorators import inlined
+from .lanes import Real, where
+
+# (atan(t) / t - 1) / t^2 as a polynomial in t^2, highest power first: a Chebyshev fit for |t| <= tan(pi / 8).
+_ATAN = (
+    -0.01917688711906226,
+    0.03923165829558719,
+    -0.0508544973794026,
+    0.0585814891280221,
+    -0.06664511447381948,
+    0.07692183190826087,
+    -0.09090904578123903,
+    0.11111111015256361,
+    -0.14285714284666542,
+    0.1999999999999552,
+    -0.3333333333333333,
+)
+_TAN_EIGHTH = math.tan(math.pi / 8)
+
+
+@inlined
+def smaller(a: Real, b: Real) -> Real:
+    return where(a < b, a, b)
+
+
+@inlined
+def larger(a: Real, b: Real) -> Real:
+    return where(a > b, a, b)
+
+
+@inlined
+def polynomial(coefficients: tuple[float, ...], x: Real) -> Real:
+    """Horner's rule, highest power first."""
+    total = coefficients[0] * x + coefficients[1]
+    for k in range(2, len(coefficients)):
+        total = total * x + coefficients[k]
+    return total
+
+
+@inlined
+def atan2(y: Real, x: Real) -> Real:
+    """The angle of (x, y) in -pi to pi, to two units in the last place; 0 at the origin."""
+    steep = abs(y) > abs(x)
+    low, high = where(steep, abs(x), abs(y)), where(steep, abs(y), abs(x))
+    shifted = low > _TAN_EIGHTH * high
+    t = where(shifted, low - high, low) / where(shifted, low + high, where(high == 0.0, 1.0, high))
+    angle = where(shifted, 0.25 * math.pi, 0.0) + (t + t * t * t * polynomial(_ATAN, t * t))
+    angle = where(steep, 0.5 * math.pi - angle, angle)
+    angle = where(x < 0.0, math.pi - angle, angle)
+    return where(y < 0.0, -angle, angle)

@@ -1,0 +1,1 @@
+"""Lambert's problem, after Izzo (2015), Revisiting Lambert's problem."""

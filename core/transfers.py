@@ -1,0 +1,117 @@
+"""The cost of Lambert transfers between two moving ends, for a grid or a list of cases."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from . import status
+from .batches import dense
+from .jit.decorators import entry, inlined, kernel, unsigned
+from .jit.elementary import atan2
+from .jit.lanes import where
+from .jit.vectors import add, combine, dot, norm, read, scale, subtract
+from .lambert import block
+from .lambert.block import BLOCK, load, load_vector, store
+
+DEPART_SQUARED, ARRIVE_SPEED, DECLINATION, RIGHT_ASCENSION, ANGLE = range(5)
+"""The rows of a table of costs. Speeds are relative to the ends, in km/s, and angles are in degrees."""
+_COSTS = 5
+
+_ORIGIN_VELOCITY, _TARGET_VELOCITY, _SHIFT, _COST = (block.SIZE + row * BLOCK for row in (0, 3, 6, 7))
+_DEGREES = 180.0 / math.pi
+
+
+class Grid(NamedTuple):
+    """Cell (i, j) leaves `origins[i]` and meets `targets[row_target[i] + column_target[j]]`.
+
+    So each distinct date needs one state. A list of unrelated cases is a grid of one column.
+    """
+
+    origins: np.ndarray  # (rows, 6)
+    normals: np.ndarray  # (rows, 3): the arcs are prograde about these
+    row_time: np.ndarray  # the flight time is row_time[i] + column_time[j]
+    column_time: np.ndarray
+    targets: np.ndarray  # (dates, 6)
+    row_target: np.ndarray
+    column_target: np.ndarray
+    row_shift: np.ndarray  # how long after its target state a row arrives: milliseconds, as between UTC and TDB
+
+
+def transfer_costs(mu: float, grid: Grid, revolutions: int, large: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The table of costs, with a column for each cell in row order, and each cell's status code."""
+    cells = len(grid.row_time) * len(grid.column_time)
+    costs, codes = np.empty((_COSTS, cells)), np.empty(cells, np.int8)
+    grid = Grid(*map(dense, grid))
+    _transfer_cells(mu, grid, revolutions, large, block.workspace(_COST + _COSTS * BLOCK), costs, codes)
+    return costs, codes
+
+
+@inlined
+def _gather(work: np.ndarray, grid: Grid, first: int, count: int) -> None:
+    columns = len(grid.column_time)
+    row, column = divmod(first, columns)
+    for i in range(count):
+        r, c = unsigned(row), unsigned(column)
+        target = unsigned(grid.row_target[r] + grid.column_target[c])
+        block.put(work, block.R1 + i, read(grid.origins, r, 0))
+        block.put(work, _ORIGIN_VELOCITY + i, read(grid.origins, r, 3))
+        block.put(work, block.NORMAL + i, read(grid.normals, r, 0))
+        block.put(work, block.R2 + i, read(grid.targets, target, 0))
+        block.put(work, _TARGET_VELOCITY + i, read(grid.targets, target, 3))
+        work[block.TOF + i] = grid.row_time[r] + grid.column_time[c]
+        work[_SHIFT + i] = grid.row_shift[r]
+        column += 1
+        if column == columns:
+            row, column = row + 1, 0
+
+
+@kernel
+def _shift_targets(work: np.ndarray, count: int) -> None:
+    """Move the targets on by a few milliseconds, under central gravity."""
+    for i in range(0, count, block.WIDTH):
+        r, v = load_vector(work, block.R2 + i), load_vector(work, _TARGET_VELOCITY + i)
+        shift = load(work, _SHIFT + i)
+        change = scale(-shift * load(work, block.MU + i) / (dot(r, r) * norm(r)), r)
+        block.store_vector(work, block.R2 + i, add(r, combine(shift, v, 0.5 * shift, change)))
+        block.store_vector(work, _TARGET_VELOCITY + i, add(v, change))
+
+
+@kernel
+def _measure(work: np.ndarray, count: int) -> None:
+    for i in range(0, count, block.WIDTH):
+        leaving = subtract(load_vector(work, block.V1 + i), load_vector(work, _ORIGIN_VELOCITY + i))
+        arriving = subtract(load_vector(work, block.V2 + i), load_vector(work, _TARGET_VELOCITY + i))
+        x, y, z = leaving
+        store(work, _COST + DEPART_SQUARED * BLOCK + i, dot(leaving, leaving))
+        store(work, _COST + ARRIVE_SPEED * BLOCK + i, norm(arriving))
+        store(work, _COST + DECLINATION * BLOCK + i, _DEGREES * atan2(z, math.sqrt(x * x + y * y)))
+        ascension = _DEGREES * atan2(y, x)
+        store(work, _COST + RIGHT_ASCENSION * BLOCK + i, where(ascension < 0.0, ascension + 360.0, ascension))
+    for i in range(0, count, block.WIDTH):
+        solved = load(work, block.STATUS + i) == status.OK
+        store(work, _COST + ANGLE * BLOCK + i, where(solved, _DEGREES * block.transfer_angle(work, i), math.nan))
+
+
+@entry
+def _transfer_cells(
+    mu: float, grid: Grid, revolutions: int, large: bool, work: np.ndarray, costs: np.ndarray, codes: np.ndarray
+) -> None:
+    shifted = False
+    for shift in grid.row_shift:
+        shifted |= shift != 0.0
+    for i in range(BLOCK):
+        work[block.MU + i] = mu
+    for first in range(0, len(codes), BLOCK):
+        count = min(BLOCK, len(codes) - first)
+        _gather(work, grid, first, count)
+        if shifted:
+            _shift_targets(work, count)
+        block.prepare(work, count)
+        block.solve(work, count, revolutions, large)
+        _measure(work, count)
+        for cost in range(_COSTS):
+            for i in range(count):
+                costs[cost, unsigned(first + i)] = work[unsigned(_COST + cost * BLOCK + i)]
+        for i in range(count):
+            codes[unsigned(first + i)] = work[block.STATUS + i]

@@ -1,0 +1,63 @@
+"""A job: one model, one study, and the plan that they make."""
+
+import hashlib
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import tomli_w
+
+from ..core.errors import InputError
+from .model import Model
+from .registry import read_model, read_study
+from .schema.files import Folder, InputFile
+from .schema.paths import meaning
+from .schema.sections import check_keys, inside, read_key
+from .schema.units import shown
+from .source import JobSource, read_source
+from .study import Plan, Study
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    model: Model
+    study: Study
+    plan: Plan
+    text: str
+    files: list[InputFile]
+    meaning: dict[str, Any]
+    """Each field that decides the rows, by path."""
+
+    @property
+    def hash(self) -> str:
+        """The same for two jobs whose shards make the same rows."""
+        growing = {f"study.{name}" for name in self.study.extendable}
+        fixed = {path: value for path, value in self.meaning.items() if path not in growing}
+        return hashlib.sha256(json.dumps(fixed, sort_keys=True).encode()).hexdigest()
+
+    @property
+    def folder_name(self) -> str:
+        """The name as one harmless part of a path."""
+        return re.sub(r"[^\w.-]+", "-", self.name).strip(".-")[:60] or "job"
+
+
+def load_job(job: JobSource, settings: Sequence[str] = ()) -> Job:
+    """Read and check a job, or raise InputError. No case is computed."""
+    source = read_source(job, settings)
+    table, folder = source.table, Folder(source.folder)
+    with inside(file=source.label):
+        check_keys(table, ["name", "seed", "model", "study"])
+        name, seed = table.get("name", source.name), table.get("seed", 0)
+        if not isinstance(name, str):
+            raise InputError(f"is {shown(name)}. Write text in quotes.", "name")
+        if type(seed) is not int or not 0 <= seed < 2**63:
+            raise InputError(f"is {shown(seed)}. Write a whole number from 0 to 2^63 - 1.", "seed")
+        model = read_key(table, "model", lambda raw: read_model(raw, folder))
+        with inside("study"):
+            study = read_study(table.get("study") or {"kind": "single"}, folder)
+        plan = study.plan(model, seed)
+    said = json.loads(json.dumps(dict(meaning({"seed": seed, "model": model, "study": study}))))
+    return Job(name, model, study, plan, source.text or tomli_w.dumps(table), folder.opened, said)

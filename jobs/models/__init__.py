@@ -1,0 +1,1 @@
+"""Models: each turns a batch of inputs into a batch of outputs."""

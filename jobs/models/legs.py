@@ -1,0 +1,90 @@
+"""A batch of solved transfers, whose columns are made only when they are asked for."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...core import status, transfers
+from ...core.lambert.arcs import BRANCHES
+from ...core.sky import timescales
+from ..statuses import Statuses
+
+
+@dataclass
+class Legs:
+    depart: np.ndarray
+    flight_time: np.ndarray
+    costs: np.ndarray  # as core.transfers lays them out
+    revolutions: np.ndarray
+    large: np.ndarray
+    codes: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def _arrays(self) -> list[np.ndarray]:
+        return [getattr(self, field.name) for field in fields(self)]
+
+    def take(self, rows: np.ndarray) -> "Legs":
+        return Legs(*(array.take(rows, axis=-1) for array in self._arrays()))
+
+    @property
+    def ok(self) -> np.ndarray:
+        return self.codes == status.OK
+
+    def column(self, name: str) -> Any:
+        return _COLUMNS[name](self)
+
+    def columns(self, names: Sequence[str]) -> dict[str, Any]:
+        return {name: self.column(name) for name in names}
+
+    def cheaper_of(self, other: "Legs") -> "Legs":
+        """For each case, the leg with the lesser departure cost. Where both fail, this one's reason stands."""
+        wins = other.ok & ~(self.costs[transfers.DEPART_SQUARED] <= other.costs[transfers.DEPART_SQUARED])
+        return Legs(*(np.where(wins, b, a) for a, b in zip(self._arrays(), other._arrays(), strict=True)))
+
+
+def interleave(families: Sequence[Legs]) -> Legs:
+    """Every family's leg for the first case, then for the second, and so on."""
+    if len(families) == 1:
+        return families[0]
+    stacks = (np.stack(arrays, axis=-1) for arrays in zip(*(legs._arrays() for legs in families), strict=True))
+    return Legs(*(stack.reshape(*stack.shape[:-2], -1) for stack in stacks))
+
+
+def _type(legs: Legs) -> np.ndarray:
+    """1 below 180 degrees, 2 above, 3 and 4 with one revolution, and so on; 0 where there is no arc."""
+    return (2 * legs.revolutions + (legs.costs[transfers.ANGLE] > 180.0) + 1) * legs.ok
+
+
+def _branch(legs: Legs) -> pa.Array:
+    codes = (legs.revolutions > 0) * (1 + legs.large.astype(np.int32))
+    return pa.DictionaryArray.from_arrays(codes, pa.array(["direct", *BRANCHES]))
+
+
+def _dv_depart(legs: Legs) -> np.ndarray:
+    return np.sqrt(legs.costs[transfers.DEPART_SQUARED])
+
+
+_COLUMNS: dict[str, Callable[[Legs], Any]] = {
+    "depart_utc": lambda legs: timescales.utc_timestamps(legs.depart),
+    "depart_mjd_tdb": lambda legs: timescales.mjd(legs.depart),
+    "arrive_utc": lambda legs: timescales.utc_timestamps(legs.depart + legs.flight_time),
+    "arrive_mjd_tdb": lambda legs: timescales.mjd(legs.depart + legs.flight_time),
+    "flight_time_d": lambda legs: legs.flight_time / timescales.DAY,
+    "revolutions": lambda legs: legs.revolutions,
+    "branch": _branch,
+    "type": _type,
+    "transfer_angle_deg": lambda legs: legs.costs[transfers.ANGLE],
+    "c3_km2_s2": lambda legs: legs.costs[transfers.DEPART_SQUARED],
+    "dla_deg": lambda legs: legs.costs[transfers.DECLINATION],
+    "rla_deg": lambda legs: legs.costs[transfers.RIGHT_ASCENSION],
+    "vinf_arrive_km_s": lambda legs: legs.costs[transfers.ARRIVE_SPEED],
+    "dv_depart_km_s": _dv_depart,
+    "dv_arrive_km_s": lambda legs: legs.costs[transfers.ARRIVE_SPEED],
+    "dv_total_km_s": lambda legs: _dv_depart(legs) + legs.costs[transfers.ARRIVE_SPEED],
+    "status": lambda legs: Statuses(legs.codes).column(),
+}

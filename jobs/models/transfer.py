@@ -1,0 +1,129 @@
+"""The `transfer` model: one Lambert arc from a body or an orbit to another."""
+
+import functools
+from collections.abc import Iterator
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from ...core import status
+from ...core.errors import InputError
+from ...core.sky.bodies import SUN, Body
+from ...core.sky.frames import ECLIPTIC_POLE
+from ...core.transfers import Grid, transfer_costs
+from ..model import Outcome
+from ..schema import units
+from ..schema.limits import Output
+from ..schema.measures import Epoch, FlightTime, count
+from ..schema.sections import one_of
+from ..statuses import Statuses
+from .ends import BetweenEnds
+from .legs import Legs
+
+MOST_REVOLUTIONS = 100
+
+_TIMING = [
+    Output("depart", units.DATE),
+    Output("arrive", units.DATE),
+    Output("flight_time", units.DAYS),
+    Output("revolutions", units.COUNT),
+    Output("type", units.COUNT),
+    Output("transfer_angle", units.ANGLE),
+]
+_EXCESS_SPEEDS = [
+    Output("c3", units.SPEED_SQUARED),
+    Output("dla", units.ANGLE),
+    Output("rla", units.ANGLE),
+    Output("vinf_arrive", units.SPEED),
+]
+_BURNS = [Output("dv_depart", units.SPEED), Output("dv_arrive", units.SPEED), Output("dv_total", units.SPEED)]
+
+
+class Transfer(BetweenEnds):
+    depart: Epoch | None = None
+    flight_time: FlightTime | None = None
+    arrive: Epoch | None = None
+    min_revolutions: Annotated[int, count(0, MOST_REVOLUTIONS)] = 0
+    max_revolutions: Annotated[int, count(0, MOST_REVOLUTIONS)] = 0
+    direction: Annotated[str, one_of("prograde", "retrograde")] = "prograde"
+
+    @model_validator(mode="after")
+    def _check_revolutions(self) -> Self:
+        if self.min_revolutions > self.max_revolutions:
+            raise InputError(f"is below min_revolutions. Raise it to {self.min_revolutions}.", "max_revolutions")
+        return self
+
+    def check(self) -> None:
+        if self.depart is None:
+            raise InputError("is missing. Add the date of departure, or vary it in the study.", "depart")
+        if (self.flight_time is None) == (self.arrive is None):
+            raise InputError("needs either flight_time or arrive. Give exactly one of them.")
+        arrive, field = (
+            (self.depart + self.flight_time, "flight_time") if self.arrive is None else (self.arrive, "arrive")
+        )
+        self.require_covered(self.origin, self.depart, self.depart, "depart")
+        self.require_covered(self.destination, arrive, arrive, field)
+
+    @property
+    def is_interplanetary(self) -> bool:
+        return self.central_body == SUN
+
+    @property
+    def cost_column(self) -> str:
+        """What the best cell has least of."""
+        return "c3_km2_s2" if self.is_interplanetary else "dv_total_km_s"
+
+    def outputs(self) -> list[Output]:
+        return _TIMING + (_EXCESS_SPEEDS if self.is_interplanetary else _BURNS)
+
+    def column_names(self) -> list[str]:
+        """The columns of a leg, but for its status."""
+        names = [output.column for output in self.outputs()]
+        return ["depart_utc", names[0], "arrive_utc", *names[1:4], *["branch"] * (self.max_revolutions > 0), *names[4:]]
+
+    def seconds_per_case(self) -> float:
+        return 1.5e-7 + 3e-7 * (len(self.families()) - 1)
+
+    def families(self) -> list[tuple[int, bool]]:
+        """Each count of revolutions, with whether the branch is the one with the larger axis."""
+        counts = range(self.min_revolutions, self.max_revolutions + 1)
+        return [(revolutions, large) for revolutions in counts for large in (False, True) if revolutions or not large]
+
+    def normals(self, origins: np.ndarray) -> np.ndarray:
+        """Prograde is about the ecliptic's pole round the Sun, and about the origin's own orbit elsewhere."""
+        poles = np.tile(ECLIPTIC_POLE, (len(origins), 1))
+        normals = poles if self.is_interplanetary else np.cross(origins[:, :3], origins[:, 3:])
+        return normals if self.direction == "prograde" else -normals
+
+    def solve(self, grid: Grid, departs: np.ndarray) -> Iterator[Legs]:
+        """The grid's cells, one family at a time."""
+        depart = np.repeat(departs, len(grid.column_time))
+        flight_time = (grid.row_time[:, None] + grid.column_time).ravel()
+        for revolutions, large in self.families():
+            costs, codes = transfer_costs(self.mu, grid, revolutions, large)
+            self._blame_ephemeris(grid, codes)
+            family = np.full(len(codes), revolutions, np.int32), np.full(len(codes), large)
+            yield Legs(depart, flight_time, costs, *family, codes)
+
+    def _blame_ephemeris(self, grid: Grid, codes: np.ndarray) -> None:
+        cells = codes.reshape(len(grid.origins), -1)
+        if isinstance(self.origin, Body):
+            cells[np.isnan(grid.origins[:, 0])] = status.OUTSIDE_EPHEMERIS
+        if isinstance(self.target, Body) and (unknown := np.isnan(grid.targets[:, 0])).any():
+            cells[unknown[grid.row_target[:, None] + grid.column_target]] = status.OUTSIDE_EPHEMERIS
+
+    def cheapest(self, grid: Grid, departs: np.ndarray) -> Legs:
+        return functools.reduce(Legs.cheaper_of, self.solve(grid, departs))
+
+    def case_grid(self, departs: np.ndarray, flight_times: np.ndarray, targets: np.ndarray) -> Grid:
+        """Unrelated cases, as a grid of one column."""
+        origins, nothing = self.states(self.origin, departs), np.zeros(1, int)
+        each, no_shift = np.arange(len(departs)), np.zeros(len(departs))
+        return Grid(origins, self.normals(origins), flight_times, np.zeros(1), targets, each, nothing, no_shift)
+
+    def evaluate(self, count: int) -> Outcome:
+        departs = np.full(count, self.depart)
+        times = np.full(count, self.flight_time) if self.arrive is None else self.arrive - departs
+        legs = self.cheapest(self.case_grid(departs, times, self.states(self.destination, departs + times)), departs)
+        return Outcome(legs.columns(self.column_names()), Statuses(legs.codes))

@@ -1,0 +1,41 @@
+"""The kinds of model and of study. Each is imported only when a job names it."""
+
+import importlib
+from typing import Any
+
+from ..core.errors import InputError
+from .model import Model
+from .schema.files import Folder
+from .schema.sections import choose, read_key
+from .schema.units import shown
+from .study import Study
+
+MODELS = {
+    "transfer": ".models.transfer:Transfer",
+}
+STUDIES = {
+    "single": ".studies.single:Single",
+    "porkchop": ".studies.porkchop:Porkchop",
+}
+
+
+def load_kind(home: str) -> Any:
+    module, _, name = home.partition(":")
+    return getattr(importlib.import_module(module, __package__), name)
+
+
+def _read(raw: Any, kinds: dict[str, str], folder: Folder) -> Any:
+    if not isinstance(raw, dict):
+        raise InputError(f"is {shown(raw)}. Write a table with a kind.")
+    if "kind" not in raw:
+        raise InputError(f"is missing. Choose from: {', '.join(kinds)}.", "kind")
+    kind = read_key(raw, "kind", lambda name: choose(name, {name: name for name in kinds}))
+    return load_kind(kinds[kind]).read(raw | {"kind": kind}, folder)
+
+
+def read_model(raw: Any, folder: Folder) -> Model:
+    return _read(raw, MODELS, folder)
+
+
+def read_study(raw: Any, folder: Folder) -> Study:
+    return _read(raw, STUDIES, folder)

@@ -1,0 +1,109 @@
+"""Bodies and orbits: the things that a craft leaves, meets or follows."""
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from ...core.conics.elements import Elements, state_from_elements, state_from_mean_anomaly
+from ...core.errors import InputError
+from ...core.jit.lanes import Real
+from ...core.sky import frames
+from ...core.sky.bodies import SUN, Body, find_body
+from . import units
+from .measures import Angle, Distance, Epoch, Length, Measure, Position, Velocity
+from .sections import Section, one_of, read_by
+from .units import shown
+
+_ELEMENTS = ("a", "periapsis_radius", "e", "i", "raan", "argp", "true_anomaly", "mean_anomaly")
+
+
+def read_body(raw: Any) -> Body:
+    if isinstance(raw, bool) or not isinstance(raw, str | int):
+        raise InputError(f'is {shown(raw)}. Write a body\'s name, such as "mars", or its NAIF id.')
+    return find_body(raw)
+
+
+def _read_center(raw: Any) -> Body:
+    body = read_body(raw)
+    if np.isnan(body.mu):
+        raise InputError(f"body {body} has no known mass. Choose the Sun, a planet or the Moon, by name.")
+    return body
+
+
+NamedBody = Annotated[Body, read_by(read_body)]
+Center = Annotated[Body, read_by(_read_center)]
+
+
+class Orbit(Section):
+    """An orbit at an epoch, by its elements or by its position and velocity."""
+
+    center: Center
+    epoch: Epoch
+    frame: Annotated[str, one_of("icrf", "ecliptic")] | None = None
+    a: Length | None = None
+    periapsis_radius: Distance | None = None
+    e: Annotated[Real, Measure(units.NUMBER, least=0)] | None = None
+    i: Annotated[Real, Measure(units.ANGLE, least=0, most=180)] | None = None
+    raan: Angle | None = None
+    argp: Angle | None = None
+    true_anomaly: Angle | None = None
+    mean_anomaly: Angle | None = None
+    position: Position | None = None
+    velocity: Velocity | None = None
+
+    @model_validator(mode="after")
+    def check(self) -> Self:
+        given = {name for name in (*_ELEMENTS, "position", "velocity") if getattr(self, name) is not None}
+        if given & {"position", "velocity"}:
+            if extra := sorted(given & set(_ELEMENTS)):
+                raise InputError("cannot go with position and velocity. Give elements or a state.", extra[0])
+            needed = [("position",), ("velocity",)]
+        else:
+            needed = [("a", "periapsis_radius"), ("e",), ("i",), ("raan",), ("argp",), ("true_anomaly", "mean_anomaly")]
+        for choices in needed:
+            if not given & set(choices):
+                raise InputError(f"is missing. Add {' or '.join(choices)}.", choices[0])
+            if len(given & set(choices)) > 1:
+                raise InputError(f"cannot go with {choices[0]}. Give one of them.", choices[-1])
+        self._check_conic()
+        return self
+
+    def _check_conic(self) -> None:
+        if self.position is not None and not any(self.position):
+            raise InputError("is the centre itself. Give a position away from it.", "position")
+        if self.e is None:
+            return
+        if self.a is not None and not self.a * (1.0 - self.e) > 0:
+            fix = "An ellipse has a > 0 and e < 1, and a hyperbola a < 0 and e > 1; or give periapsis_radius."
+            raise InputError(f"does not fit e = {self.e:g}. {fix}", "a")
+        if self.mean_anomaly is not None and self.e == 1.0:
+            raise InputError("has no meaning on a parabola. Give true_anomaly.", "mean_anomaly")
+        if self.true_anomaly is not None and 1.0 + self.e * np.cos(self.true_anomaly) <= 0:
+            limit = np.degrees(np.arccos(-1.0 / self.e))
+            raise InputError(f"is beyond the asymptote. Keep it within {limit:.4f} deg of 0.", "true_anomaly")
+
+    def state(self, mu: Real) -> np.ndarray:
+        """States (..., 6) at the epoch on ICRF axes; NaN for a case whose varied elements make no conic."""
+        if self.position is not None and self.velocity is not None:
+            state = np.stack(np.broadcast_arrays(*self.position, *self.velocity), axis=-1)
+        else:
+            periapsis = self.periapsis_radius if self.a is None else self.a * (1.0 - np.asarray(self.e))
+            elements = Elements(periapsis, self.e, self.i, self.raan, self.argp, self.true_anomaly)
+            if self.mean_anomaly is None:
+                state = state_from_elements(mu, elements)
+            else:
+                state = state_from_mean_anomaly(mu, elements._replace(true_anomaly=0.0), self.mean_anomaly)
+        return frames.ecliptic_to_icrf(state) if self.is_ecliptic else state
+
+    @property
+    def is_ecliptic(self) -> bool:
+        return self.frame == "ecliptic" or (self.frame is None and self.center == SUN)
+
+
+def _read_end(raw: Any) -> Body | Orbit:
+    return Orbit.read(raw) if isinstance(raw, dict) else read_body(raw)
+
+
+End = Annotated[Body | Orbit, read_by(_read_end)]
+"""A body by its name, or an orbit by its table."""

@@ -1,0 +1,100 @@
+"""Tables of a job file, and the one message that a bad table gets."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Self, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, GetPydanticSchema, ValidationError, model_validator
+from pydantic_core import core_schema
+
+from ...core.errors import InputError, suggest
+from .units import shown
+
+Value = TypeVar("Value")
+
+_EXPECTED = {
+    "bool_type": "true or false",
+    "int_type": "a whole number",
+    "float_type": "a number",
+    "string_type": "text in quotes",
+    "list_type": "a list, in square brackets",
+    "dict_type": "a table",
+}
+
+
+class Section(BaseModel):
+    """An immutable table that refuses unknown keys."""
+
+    model_config = ConfigDict(frozen=True, strict=True, arbitrary_types_allowed=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, raw: Any) -> Any:
+        if not isinstance(raw, cls):
+            check_keys(raw, list(cls.model_fields))
+        return raw
+
+    @classmethod
+    def read(cls, raw: Any, context: Any = None) -> Self:
+        """Validate a table, or raise the InputError of its first fault."""
+        try:
+            return cls.model_validate(raw, context=context)
+        except ValidationError as faults:
+            raise _first_fault(faults) from None
+
+
+def _first_fault(faults: ValidationError) -> InputError:
+    fault = faults.errors()[0]
+    path = ".".join(map(str, fault["loc"]))
+    cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return cause.inside(path)
+    if fault["type"] == "missing":
+        return InputError("is missing. Add it.", path)
+    if fault["type"] in _EXPECTED:
+        return InputError(f"is {shown(fault['input'])}. Write {_EXPECTED[fault['type']]}.", path)
+    return InputError(f"is {shown(fault['input'])}. {fault['msg'].replace('Input', 'It')}.", path)
+
+
+def check_keys(raw: Any, known: list[str]) -> None:
+    if not isinstance(raw, Mapping):
+        raise InputError(f"is {shown(raw)}. Write a table, with keys from: {', '.join(known)}.")
+    for key in raw:
+        if key not in known:
+            raise InputError(f"is not a known key. {suggest(str(key), known)}", str(key))
+
+
+@contextlib.contextmanager
+def inside(field: str = "", file: str = "") -> Iterator[None]:
+    """Name the table or the file in any InputError raised here."""
+    try:
+        yield
+    except InputError as error:
+        raise error.inside(field, file) from None
+
+
+def choose(raw: Any, known: Mapping[str, Value]) -> Value:
+    """The entry with this name, in any letter case."""
+    name = raw.strip().lower() if isinstance(raw, str) else ""
+    if name not in known:
+        raise InputError(f"{shown(raw)} is not known. {suggest(name, known)}")
+    return known[name]
+
+
+def read_by(reader: Callable[..., Any], with_folder: bool = False) -> GetPydanticSchema:
+    """Marks a field that this function reads, from the raw value and, if asked for, the job's folder."""
+    schema = core_schema.with_info_plain_validator_function(
+        lambda raw, info: reader(raw, info.context) if with_folder else reader(raw)
+    )
+    return GetPydanticSchema(lambda _source, _handler: schema)
+
+
+def one_of(*names: str) -> BeforeValidator:
+    return BeforeValidator(lambda raw: choose(raw, {name: name for name in names}))
+
+
+def read_key(table: Mapping[str, Any], key: str, reader: Callable[[Any], Value]) -> Value:
+    with inside(key):
+        if key not in table:
+            raise InputError("is missing. Add it.")
+        return reader(table[key])

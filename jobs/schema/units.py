@@ -1,0 +1,107 @@
+"""Quantities as job files write them, as columns name them, and as core wants them."""
+
+import functools
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from ...core.errors import InputError
+
+_QUANTITY = re.compile(r"([-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
+_FACTOR = r"[^\W\d]+(?:(?:\^|\*\*)-?\d)?"
+_UNIT = re.compile(rf"/?{_FACTOR}(?:(?:\s*[*/]\s*|\s+){_FACTOR}){{0,5}}")
+_TYPED = str.maketrans({"\N{MINUS SIGN}": "-", "°": "deg", "²": "^2", "³": "^3", "\N{MIDDLE DOT}": "*"})
+
+
+@dataclass(frozen=True)
+class Dimension:
+    """A kind of quantity, with the unit that its columns use."""
+
+    name: str
+    unit: str = ""
+    to_core: float = 1.0  # from that unit to km, s, kg and radians
+
+    def column(self, name: str) -> str:
+        """The name with the unit at its end: c3_km2_s2."""
+        suffix = re.sub(r"[/ ]", "_", self.unit.replace("^", "")).lower()
+        return f"{name}_{suffix}" if suffix else name
+
+    def read(self, raw: Any) -> float:
+        """A job file's value, in this dimension's unit."""
+        number, unit = self._split(raw)
+        if unit and not self.unit:
+            raise InputError(f'"{raw}" takes no unit. Write {number:g}.')
+        if self.unit and not unit:
+            raise InputError(f'{raw} has no unit. Write "{raw} {self.unit}", or another unit of {self.name}.')
+        value = number * self.per(unit)
+        if not math.isfinite(value * self.to_core):
+            raise InputError(f"{raw} is not a finite number.")
+        return value
+
+    def per(self, unit: str) -> float:
+        """How many of this dimension's unit make one `unit`."""
+        if unit == self.unit:
+            return 1.0
+        (given, given_base), (wanted, wanted_base) = _in_base_units(unit), _in_base_units(self.unit)
+        if given is None or wanted is None:
+            raise InputError(f'"{unit}" is not a known unit. Write a unit of {self.name}, such as "{self.unit}".')
+        if given_base != wanted_base:
+            raise InputError(f'"{unit}" is not a unit of {self.name}. Write one such as "{self.unit}".')
+        return given / wanted
+
+    def _split(self, raw: Any) -> tuple[float, str]:
+        example = f'"1.5 {self.unit}"' if self.unit else "1.5"
+        if isinstance(raw, int | float) and not isinstance(raw, bool):
+            return float(raw) if abs(raw) < 1e308 else math.inf, ""
+        match = _QUANTITY.fullmatch(raw.translate(_TYPED).strip()) if isinstance(raw, str) else None
+        if match is None:
+            raise InputError(f"{shown(raw)} is not a {'quantity' if self.unit else 'number'}. Write it as {example}.")
+        if match[2][:1] == "," or match[2][:1].isdigit():
+            raise InputError(f'"{raw}" has a comma or a space in its number. Write it as {example}.')
+        return float(match[1]), match[2]
+
+
+def shown(raw: Any) -> str:
+    """A job file's value for a message."""
+    if isinstance(raw, dict | list):
+        return "a table" if isinstance(raw, dict) else "a list"
+    text = f'"{raw}"' if isinstance(raw, str) else str(raw).lower() if isinstance(raw, bool) else str(raw)
+    return text if len(text) < 60 else text[:57] + "..."
+
+
+@functools.cache
+def _registry() -> Any:
+    import pint
+
+    registry = pint.UnitRegistry()
+    registry.define("@alias astronomical_unit = AU")
+    registry.define("@alias year = y")
+    return registry
+
+
+@functools.lru_cache(maxsize=256)
+def _in_base_units(unit: str) -> tuple[float | None, str]:
+    """pint's root units keep the radian, so an angle never passes for a pure number."""
+    import pint
+
+    if not _UNIT.fullmatch(unit):
+        return None, ""
+    try:
+        quantity = _registry().Quantity(1.0, "1" + unit if unit[0] == "/" else unit).to_root_units()
+    except (pint.PintError, ValueError, TypeError, AttributeError, SyntaxError):
+        return None, ""
+    return quantity.magnitude, str(sorted(quantity.unit_items()))
+
+
+NUMBER = Dimension("number")
+COUNT = Dimension("whole number")
+LENGTH = Dimension("length", "km")
+SPEED = Dimension("speed", "km/s")
+SPEED_SQUARED = Dimension("speed squared", "km^2/s^2")
+DAYS = Dimension("time", "d", 86400.0)
+SECONDS = Dimension("time", "s")
+ANGLE = Dimension("angle", "deg", math.pi / 180.0)
+MASS = Dimension("mass", "kg")
+GRAVITATIONAL_PARAMETER = Dimension("gravitational parameter", "km^3/s^2")
+DATE = Dimension("date", "mjd tdb")

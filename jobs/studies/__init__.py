@@ -1,0 +1,1 @@
+"""Studies: each decides which inputs to try, and cuts the work into shards."""

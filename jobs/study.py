@@ -1,0 +1,98 @@
+"""What every study provides: a plan of shards."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import pyarrow as pa
+
+from ..core.errors import InputError
+from ..results.run import Run
+from .model import Model
+from .schema.paths import free_fields
+from .schema.sections import Section
+
+MOST_CASES = 10**11
+SHARD_SECONDS = 0.5
+
+Tables = dict[str, pa.Table]
+
+
+@dataclass
+class Product:
+    """What a shard makes: a part of each of its tables, and how many cases ended in each status."""
+
+    tables: Tables
+    statuses: Counter[str] = field(default_factory=Counter)
+
+
+@dataclass
+class Finding:
+    """What a finished run says. `tables` are small ones that are derived from the stored parts."""
+
+    answer: str
+    summary: dict[str, Any]
+    tables: Tables = field(default_factory=dict)
+    succeeded: bool = True
+
+
+class Plan(ABC):
+    """Shards numbered from 0. The plan depends on the job alone, and a shard on the job and on `needs`."""
+
+    shards: int
+    cases: int
+    seconds: float  # a rough cost on one core
+    stored_bytes: float
+    tables: tuple[str, ...]  # the main one first
+    carried: tuple[str, ...] = ()  # the tables that later shards read
+
+    @abstractmethod
+    def size(self, shard: int) -> int:
+        """How many of the cases the shard does."""
+
+    def writes(self, shard: int) -> tuple[str, ...]:
+        """The tables of which the shard writes a part, even if it is empty."""
+        return self.tables
+
+    def needs(self, shard: int) -> Sequence[int]:
+        """The earlier shards whose carried tables it reads."""
+        return ()
+
+    @abstractmethod
+    def run(self, shard: int, earlier: list[Tables]) -> Product: ...
+
+    @abstractmethod
+    def finish(self, run: Run, statuses: Counter[str]) -> Finding:
+        """Sum up a run whose parts are all stored, in bounded memory."""
+
+
+class Study(Section):
+    """Decides which inputs to try."""
+
+    kind: str
+    extendable: ClassVar[tuple[str, ...]] = ()
+    """Fields that may be raised to add shards to a stored run."""
+
+    @abstractmethod
+    def plan(self, model: Model, seed: int) -> Plan:
+        """Check the study against the model, and lay out the work. An InputError names its field in full."""
+
+
+def require_fixed(model: Model) -> None:
+    for free in free_fields(model):
+        problem = 'is { min, max }, which only an optimiser can use. Give one value, or set study.kind = "optimize".'
+        raise InputError(problem, f"model.{free.path}")
+
+
+def require_few_enough(cases: int) -> None:
+    if cases > MOST_CASES:
+        problem = f"has {cases:.3g} cases, and the limit is {MOST_CASES:.0e}. Take longer steps, or split the job."
+        raise InputError(problem, "study")
+
+
+def cases_per_shard(cases: int, seconds_per_case: float, most: int) -> int:
+    """Shards long enough to be worth sending, short enough to lose, and several even for a small job."""
+    worth_sending = int(0.004 / seconds_per_case)
+    return max(1, min(most, int(SHARD_SECONDS / seconds_per_case), max(worth_sending, -(-cases // 8))))

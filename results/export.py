@@ -1,0 +1,58 @@
+"""Copying a table out of a run folder into one file."""
+
+import os
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pyarrow import csv
+
+from ..core.errors import InputError
+from .filters import compute
+from .run import Run
+from .store import draft_path
+
+_FORMULA = r"^(\s*[=+\-@]|[\t\r])"
+
+
+def export(run: Run, table: str, path: Path, where: str | None = None) -> None:
+    """Write the table in the format that the file's ending names."""
+    writer = _WRITERS.get(path.suffix.lower())
+    if writer is None:
+        raise InputError(f"has an unknown ending. Use {' or '.join(_WRITERS)}.", file=str(path))
+    batches = run.batches(table, where=where)
+    first = next(batches)
+    draft = draft_path(path)
+    try:
+        writer(chain([first], batches), first.schema, draft)
+        os.replace(draft, path)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
+        raise InputError(f"cannot be written ({cause}). Choose another --to.", file=str(path)) from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def _write_parquet(batches: Iterator[pa.Table], schema: pa.Schema, path: Path) -> None:
+    with pq.ParquetWriter(path, schema) as writer:
+        for batch in batches:
+            writer.write_table(batch)
+
+
+def _write_csv(batches: Iterator[pa.Table], schema: pa.Schema, path: Path) -> None:
+    names = _defused(pa.array(schema.names)).to_pylist()
+    with csv.CSVWriter(str(path), schema.empty_table().rename_columns(names).schema) as writer:
+        for batch in batches:
+            columns = [_defused(column) if pa.types.is_string(column.type) else column for column in batch.columns]
+            writer.write_table(pa.Table.from_arrays(columns, schema=batch.schema).rename_columns(names))
+
+
+def _defused(text: pa.Array) -> pa.Array:
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    return compute.replace_substring_regex(text, _FORMULA, r"'\1")
+
+
+_WRITERS = {".csv": _write_csv, ".parquet": _write_parquet}

@@ -1,0 +1,99 @@
+"""One Parquet part of a table, which carries its own notes and checksum in its footer."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import xxhash
+
+_NOTES = "orbitsweep.notes"
+_CHECKSUM_MARK = b"xxh3:"
+_BLANK = b"0" * 16
+_PART = re.compile(r"part-(\d{8,})\.parquet")
+_ROW_GROUP = 1 << 20
+_TIMESTAMP = pa.timestamp("us", "UTC")
+
+
+def part_name(table: str, shard: int) -> str:
+    return f"{table}/part-{shard:08d}.parquet"
+
+
+def part_number(file_name: str) -> int | None:
+    match = _PART.fullmatch(file_name)
+    return int(match[1]) if match else None
+
+
+def make_table(columns: Mapping[str, Any]) -> pa.Table:
+    """A table without nulls (a missing number is NaN), which Parquet writes far faster. Datetimes are UTC."""
+    arrays = [_as_arrow(column) for column in columns.values()]
+    fields = [pa.field(name, a.type, pa.types.is_timestamp(a.type)) for name, a in zip(columns, arrays, strict=True)]
+    return pa.Table.from_arrays(arrays, schema=pa.schema(fields))
+
+
+def _as_arrow(column: Any) -> pa.Array:
+    if isinstance(column, pa.Array | pa.ChunkedArray):
+        return column
+    array = np.ascontiguousarray(column)
+    if array.dtype.kind in "OU":
+        return pa.array(array.tolist(), pa.string())
+    if array.dtype.kind == "b" or (array.dtype.kind == "M" and np.isnat(array).any()):
+        return pa.array(array, _TIMESTAMP if array.dtype.kind == "M" else None)
+    kind = _TIMESTAMP if array.dtype.kind == "M" else pa.from_numpy_dtype(array.dtype)
+    return pa.Array.from_buffers(kind, len(array), [None, pa.py_buffer(array.view(np.uint8))])
+
+
+def encode(table: pa.Table, notes: Mapping[str, Any]) -> pa.Buffer:
+    """The bytes of a part. The checksum covers all of them, taken while its own digits are zeros."""
+    encodings = {field.name: encoding for field in table.schema if (encoding := _encoding(field.type))}
+    text: Any = [name for name in table.column_names if name not in encodings]
+    sink = pa.BufferOutputStream()
+    with pq.ParquetWriter(
+        sink,
+        table.schema,
+        compression="lz4",
+        use_dictionary=text,
+        column_encoding=encodings,
+        write_statistics=False,
+        store_schema=False,
+        write_batch_size=8192,
+        max_rows_per_page=1 << 17,
+    ) as writer:
+        writer.write_table(table, _ROW_GROUP)
+        writer.add_key_value_metadata({_NOTES: json.dumps(notes), "orbitsweep.checksum": _CHECKSUM_MARK + _BLANK})
+    data = sink.getvalue()
+    view = memoryview(data).cast("B")
+    at = _checksum_offset(view)
+    view[at : at + len(_BLANK)] = xxhash.xxh3_64_hexdigest(view).encode()
+    return data
+
+
+def _encoding(kind: pa.DataType) -> str | None:
+    if pa.types.is_floating(kind) or pa.types.is_timestamp(kind) or pa.types.is_integer(kind):
+        return "BYTE_STREAM_SPLIT"
+    return None
+
+
+def _checksum_offset(view: memoryview) -> int:
+    footer = max(0, len(view) - 8 - int.from_bytes(view[-8:-4], "little"))
+    return footer + bytes(view[footer:]).rindex(_CHECKSUM_MARK) + len(_CHECKSUM_MARK)
+
+
+def decode(data: pa.Buffer) -> pq.ParquetFile | None:
+    """The part, or None if any byte of it is not as it was written."""
+    view = memoryview(data).cast("B")
+    try:
+        at = _checksum_offset(view)
+    except ValueError:
+        return None
+    digest = xxhash.xxh3_64(view[:at])
+    digest.update(_BLANK)
+    digest.update(view[at + len(_BLANK) :])
+    return pq.ParquetFile(data) if digest.hexdigest().encode() == view[at : at + len(_BLANK)] else None
+
+
+def notes_of(part: pq.ParquetFile) -> dict[str, Any]:
+    return json.loads(part.metadata.metadata[_NOTES.encode()])

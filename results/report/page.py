@@ -1,0 +1,90 @@
+"""One self-contained HTML page for a run, or for several side by side."""
+
+import base64
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from ..run import JOB, REPORT, Run
+from ..text import format_duration, format_value
+from .panels import Panel, as_png
+from .porkchop import porkchop_panels
+
+COMPARISON = "comparison.html"
+
+VIEWS: dict[str, Callable[[Run, dict[str, Any]], list[Panel]]] = {
+    "overview": porkchop_panels,
+}
+"""The panels that a run gets for having each table, in the order of the page."""
+
+
+def write_report(run: Run) -> str:
+    """Write report.html and plots/*.png, and return where the page is."""
+    summary = run.summary
+    panels = _panels(run, summary)
+    images = [panel.figure and as_png(panel.figure) for panel in panels]
+    for panel, image in zip(panels, images, strict=True):
+        if image:
+            run.store.write(f"plots/{re.sub('[^a-z0-9]+', '-', panel.title.lower()).strip('-')}.png", image)
+    statuses = [{"status": name, "cases": f"{count:,}"} for name, count in summary["statuses"].items()]
+    closing = [Panel("Statuses", rows=statuses[:50]), Panel("This run", rows=[_facts(run)])]
+    job = run.store.read(JOB).to_pybytes().decode()
+    return _write(run, REPORT, summary["name"], summary["answer"], panels + closing, [*images, None, None], job)
+
+
+def write_comparison(runs: list[Run]) -> str:
+    """Write comparison.html into the first run's folder: the answers in one table, then each run's main plot."""
+    summaries = [run.summary for run in runs]
+    labels = [run.store.label for run in runs]
+    panels = [Panel("Answers", rows=_side_by_side(labels, [_key_figures(summary) for summary in summaries]))]
+    for run, summary in zip(runs, summaries, strict=True):
+        figure = next((panel.figure for panel in _panels(run, summary) if panel.figure), None)
+        panels.append(Panel(run.store.label, summary["answer"], figure))
+    panels.append(Panel("The runs", rows=_side_by_side(labels, [_facts(run) for run in runs])))
+    images = [panel.figure and as_png(panel.figure) for panel in panels]
+    return _write(runs[0], COMPARISON, f"{len(runs)} runs compared", "", panels, images, "")
+
+
+def _panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
+    tables = run.tables
+    return [panel for table, view in VIEWS.items() if table in tables for panel in view(run, summary)]
+
+
+def _key_figures(summary: dict[str, Any]) -> dict[str, Any]:
+    figures = dict(summary.get("best") or {})
+    for column, statistics in summary.get("statistics", {}).items():
+        figures |= {f"{name} of {column}": statistics.get(name) for name in ("mean", "std", "p99")}
+    return figures
+
+
+def _side_by_side(labels: list[str], records: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    names = dict.fromkeys(name for record in records for name in record)
+    pairs = list(zip(labels, records, strict=True))
+    return [{"": name} | {label: format_value(record.get(name), name) for label, record in pairs} for name in names]
+
+
+def _facts(run: Run) -> dict[str, Any]:
+    manifest = run.manifest
+    return {
+        "model": manifest["model"],
+        "study": manifest["study"],
+        "cases": f"{manifest['cases']:,}",
+        "wall time": format_duration(sum(each["wall_s"] for each in manifest["runs"])),
+        "CPU time": format_duration(sum(each["cpu_s"] for each in manifest["runs"])),
+        "workers": max(each["workers"] for each in manifest["runs"]),
+        "orbitsweep": manifest["versions"]["orbitsweep"],
+        "job hash": manifest["job_hash"][:12],
+    }
+
+
+def _write(run: Run, name: str, title: str, answer: str, panels: list[Panel], images: list[Any], job: str) -> str:
+    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
+        Path(__file__).with_name("page.html").read_text("utf-8"), {"format_value": format_value}
+    )
+    encoded = [image and base64.b64encode(image).decode() for image in images]
+    page = template.render(title=title, answer=answer, panels=zip(panels, encoded, strict=True), job=job)
+    run.store.write(name, page.encode())
+    return f"{run.store.label.rstrip('/')}/{name}"

@@ -1,0 +1,53 @@
+"""The pieces of a report, and what all its plots share."""
+
+import io
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from matplotlib import dates as mdates
+from matplotlib.figure import Figure
+
+_MJD_OF_1970 = 40587.0
+
+
+@dataclass
+class Panel:
+    """A heading with any of a note, a plot and a table."""
+
+    title: str
+    note: str = ""
+    figure: Figure | None = None
+    rows: list[dict[str, Any]] = field(default_factory=list)
+
+
+def new_figure(rows: int = 1, columns: int = 1, height: float = 5.0, **options: Any) -> tuple[Figure, Any]:
+    """A figure that needs no display, and a flat array of its axes."""
+    figure = Figure(figsize=(11.0, height), layout="constrained")
+    axes: Any = figure.subplots(rows, columns, squeeze=False, **options)
+    for each in axes.flat:
+        each.grid(alpha=0.25, linewidth=0.5)
+    return figure, axes.ravel()
+
+
+def literal(text: Any) -> str:
+    """A user's text for a plot, where dollar signs would start a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def calendar(mjd: Any) -> np.ndarray:
+    """Dates as matplotlib counts them."""
+    return np.asarray(mjd, dtype=float) - _MJD_OF_1970 + mdates.date2num(np.datetime64("1970-01-01"))
+
+
+def use_calendar(axis: Any) -> None:
+    """Label an axis of `calendar` values, once its limits are set."""
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(mdates.AutoDateLocator(minticks=4, maxticks=9))
+    axis.set_major_formatter(mdates.DateFormatter("%Y-%m-%d" if high - low > 6 else "%Y-%m-%d\n%H:%M"))
+
+
+def as_png(figure: Figure) -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=110)
+    return image.getvalue()

@@ -1,0 +1,136 @@
+"""The pork-chop plot."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps, colors, patheffects, ticker
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ..run import Run
+from .panels import Panel, calendar, literal, new_figure, use_calendar
+from .raster import Raster, read_raster
+
+LABELS = {
+    "c3_km2_s2": "C3 (km²/s²)",
+    "dv_total_km_s": "Total dv (km/s)",
+    "dv_depart_km_s": "Departure dv (km/s)",
+    "vinf_arrive_km_s": "Arrival speed (km/s)",
+    "dla_deg": "DLA (deg)",
+}
+_MINIMA = {"type_1": "Type I", "type_2": "Type II", "multi_revolution": "Multi-revolution"}
+_HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
+_ROUND = np.array([1, 1.2, 1.4, 1.6, 1.8, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 9])
+
+
+def porkchop_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
+    if summary["best"] is None:
+        return []
+    cost, raster = summary["cost"], read_raster(run, summary["cost"])
+    minima = {_MINIMA[name]: row for name, row in summary["minima"].items()}
+    note = "Where the grid is finer than the picture, each pixel shows its cheapest cell. Dates are TDB."
+    if min(raster.depart.shape) < 2:
+        panels = [Panel("Cost along the grid", note, _line_figure(raster, cost))]
+    else:
+        chart = Chart(raster, cost, summary["title"])
+        chart.draw_overlays()
+        chart.mark(minima)
+        panels = [Panel("Pork-chop", note, chart.finish())]
+        for title, name in (("Arrival speed", "vinf_arrive_km_s"), ("Departure burn", "dv_depart_km_s")):
+            if name in raster.layers:
+                other = Chart(raster, name, summary["title"])
+                other.mark(minima)
+                panels.append(Panel(title, figure=other.finish()))
+    skipped = ("status", "arrive_mjd_tdb", "type")
+    rows = [{"minimum": name} | {k: v for k, v in row.items() if k not in skipped} for name, row in minima.items()]
+    return [panels[0], Panel("Minima", rows=rows), *panels[1:]]
+
+
+def useful_levels(values: np.ndarray, reach: float = 5.0, count: int = 12) -> np.ndarray:
+    """Round levels from the least value up to a few times it, closer together at the bottom."""
+    finite = values[np.isfinite(values)]
+    low = max(finite.min(), 1e-4 * np.median(finite), 1e-12)
+    high = max(min(max(reach * low, np.percentile(finite, 15)), finite.max()), low * (1 + 1e-6))
+    if high < 2.0 * low:
+        return np.asarray(ticker.MaxNLocator(count).tick_values(low, high))
+    ladder = np.concatenate([_ROUND * 10.0**k for k in range(int(np.log10(low)) - 1, int(np.log10(high)) + 2)])
+    rungs = ladder[np.searchsorted(ladder, low, "right") - 1 : np.searchsorted(ladder, high) + 1]
+    return np.unique([*rungs[:: max(1, round(len(rungs) / count))], rungs[-1]])
+
+
+class Chart:
+    """Filled contours of one layer. Arrival dates run upwards, unless the grid would be a thin diagonal band."""
+
+    def __init__(self, raster: Raster, layer: str, title: str) -> None:
+        self.raster, self.values = raster, raster.layers[layer]
+        self.figure, (self.axes,) = new_figure(height=8.5)
+        self.by_date = raster.by_arrival or (
+            "dla_deg" in raster.layers and np.ptp(raster.depart) < 2.0 * np.ptp(raster.flight_time)
+        )
+        self._per_day = 24.0 if raster.flight_time.max() <= 5.0 else 1.0
+        self.x, self.y = self.place(raster.depart, raster.flight_time)
+        self.legend: list[Any] = []
+        levels = useful_levels(self.values, 5.0 if layer == "c3_km2_s2" else 3.0)
+        self.useful = self.values <= levels[-1]
+        shades = colors.ListedColormap(0.3 + 0.7 * colormaps["viridis"](np.linspace(0.15, 1, 256))[:, :3])
+        filled = self.axes.contourf(
+            self.x, self.y, self.values, levels, cmap=shades, norm=colors.BoundaryNorm(levels, 256)
+        )
+        self.figure.colorbar(filled, label=LABELS[layer], ticks=levels, format="%g", pad=0.015, aspect=35)
+        self._lines(self.values, levels[1:], LABELS[layer], "#1a1a1a", "solid", "%g")
+        self.axes.set_title(literal(title))
+
+    def place(self, depart: Any, flight_time: Any) -> tuple[Any, Any]:
+        return calendar(depart), calendar(depart + flight_time) if self.by_date else flight_time * self._per_day
+
+    def _lines(self, values: np.ndarray, levels: Any, label: str, color: str, style: Any, form: str) -> None:
+        if not np.isfinite(values).any():
+            return
+        lines = self.axes.contour(self.x, self.y, values, levels, colors=color, linewidths=0.7, linestyles=style)
+        if sum(map(len, lines.allsegs)) < 300:  # more labels than this would hide the picture
+            for text in self.axes.clabel(lines, fmt=form, fontsize=8, inline_spacing=2):
+                text.set_path_effects(_HALO)
+        self.legend.append(Line2D([], [], color=color, linestyle=style, linewidth=1, label=label))
+
+    def draw_overlays(self) -> None:
+        layers = self.raster.layers
+        if "dla_deg" in layers:
+            speed, dla = (np.where(self.useful, layers[name], np.nan) for name in ("vinf_arrive_km_s", "dla_deg"))
+            levels = useful_levels(speed, 2.5, 5)[1:]
+            self._lines(speed, levels, LABELS["vinf_arrive_km_s"], "#c1121f", "solid", "%g km/s")
+            self._lines(dla, [-50, -28.5, 0, 28.5, 50], LABELS["dla_deg"], "#0b3fd1", "dashed", "%g°")
+        if self.by_date:
+            times = self.raster.flight_time * self._per_day
+            levels = np.asarray(ticker.MaxNLocator(9).tick_values(max(times.min(), 0), times.max()))
+            self._lines(times, levels[levels > 0], "Flight time", "#666666", "dotted", f"%g {self._time_unit}")
+
+    @property
+    def _time_unit(self) -> str:
+        return "d" if self._per_day == 1.0 else "h"
+
+    def mark(self, minima: dict[str, dict[str, Any]]) -> None:
+        for (name, row), marker in zip(minima.items(), "*PX", strict=False):
+            style = {"color": "white", "markeredgecolor": "black", "markersize": 15 if marker == "*" else 10}
+            value = f"C3 {row['c3_km2_s2']:.3f}" if "c3_km2_s2" in row else f"{row['dv_total_km_s']:.4f} km/s"
+            point = self.place(row["depart_mjd_tdb"], row["flight_time_d"])
+            self.legend += self.axes.plot(*point, marker, label=f"{name} minimum: {value}", clip_on=False, **style)
+
+    def finish(self) -> Figure:
+        self.axes.set_xlabel("Departure date")
+        self.axes.set_ylabel("Arrival date" if self.by_date else f"Flight time ({self._time_unit})")
+        use_calendar(self.axes.xaxis)
+        if self.by_date:
+            use_calendar(self.axes.yaxis)
+        self.figure.legend(handles=self.legend, loc="outside lower center", ncols=3, frameon=False)
+        return self.figure
+
+
+def _line_figure(raster: Raster, cost: str) -> Figure:
+    figure, (axes,) = new_figure()
+    by_departure = raster.depart.shape[0] > 1
+    along = calendar(raster.depart) if by_departure else raster.flight_time
+    axes.semilogy(along.ravel(), raster.layers[cost].ravel(), ".-")
+    axes.set(xlabel="Departure date" if by_departure else "Flight time (d)", ylabel=LABELS[cost])
+    if by_departure:
+        use_calendar(axes.xaxis)
+    return figure

@@ -1,0 +1,125 @@
+"""Reading a run folder."""
+
+import os
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ..core.errors import InputError, RunError, suggest
+from . import parts
+from .filters import Filter, require_columns
+from .store import Store
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+MANIFEST, SUMMARY, JOB, REPORT = "manifest.json", "summary.json", "job.toml", "report.html"
+
+
+def read_manifest(store: Store) -> dict[str, Any] | None:
+    """The manifest, or None if the folder has none that is whole."""
+    try:
+        manifest = store.read_json(MANIFEST)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror or error}", file=store.label) from None
+    if manifest is None or not isinstance(manifest.get("format"), int) or "job_hash" not in manifest:
+        return None
+    if manifest["format"] > FORMAT:
+        problem = f"has format {manifest['format']}, and this orbitsweep reads up to {FORMAT}. Upgrade orbitsweep."
+        raise InputError(problem, file=store.label)
+    return manifest
+
+
+class Run:
+    """A run folder, finished or not."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+
+    def __repr__(self) -> str:
+        return f"Run({self.store.label!r})"
+
+    @property
+    def path(self) -> str:
+        """The folder's absolute path, or its URI."""
+        return self.store.location
+
+    @property
+    def manifest(self) -> dict[str, Any]:
+        manifest = read_manifest(self.store)
+        if manifest is None:
+            problem = f"is not a run folder: it has no readable {MANIFEST}. Give the folder that `run` wrote."
+            raise InputError(problem, file=self.store.label)
+        return manifest
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        summary = self.store.read_json(SUMMARY)
+        if summary is None or self.manifest["state"] != "done":
+            raise RunError(f"{self.store.label} has no summary yet. Run its job again to finish it.")
+        return summary
+
+    @property
+    def tables(self) -> list[str]:
+        """The names of the tables, the main one first."""
+        return self.manifest["tables"]
+
+    def table(self, name: str, columns: Sequence[str] | None = None, where: str | None = None) -> "pd.DataFrame":
+        """A table in memory. `where` is a filter such as `"c3_km2_s2 < 10 and abs(dla_deg) < 28.5"`."""
+        return self.arrow(name, columns, where).to_pandas()
+
+    def arrow(self, name: str, columns: Sequence[str] | None = None, where: str | None = None) -> pa.Table:
+        return pa.concat_tables(self.batches(name, columns, where))
+
+    def batches(self, name: str, columns: Sequence[str] | None = None, where: str | None = None) -> Iterator[pa.Table]:
+        """A table of any size, one part at a time and in order. There is at least one, perhaps empty."""
+        if name not in self.tables:
+            raise InputError(f'there is no table "{name}". {suggest(name, self.tables)}', file=self.store.label)
+        shards = stored_shards(self.store, name)
+        if not shards:
+            raise RunError(f"{self.store.label} has no rows of {name} yet. Run its job again to finish it.")
+        rows, wanted = None, None
+        for shard in shards:
+            part = read_part(self.store, name, shard)
+            if wanted is None:
+                schema = part.schema_arrow
+                wanted = schema.names if columns is None else [columns] if isinstance(columns, str) else list(columns)
+                require_columns(wanted, schema, "columns")
+                rows = Filter(where, schema) if where else None
+            table = part.read(list(dict.fromkeys(wanted + (rows.columns if rows else []))), use_threads=False)
+            yield (table.filter(rows.expression) if rows else table).select(wanted)
+
+    def top(self, name: str, count: int, sort: str | None = None, where: str | None = None) -> pa.Table:
+        """The first rows, or those with the least `sort` (the greatest, if it starts with "-"), by streaming."""
+        kept = None
+        for batch in self.batches(name, where=where):
+            kept = batch if kept is None else pa.concat_tables([kept, batch])
+            if sort:
+                require_columns([sort.removeprefix("-")], kept.schema, "sort")
+                kept = kept.sort_by([(sort.removeprefix("-"), "descending" if sort[0] == "-" else "ascending")])
+            kept = kept.slice(0, count)
+            if not sort and len(kept) == count:
+                break
+        return kept
+
+
+def stored_shards(store: Store, table: str) -> list[int]:
+    return sorted(shard for shard in map(parts.part_number, store.names(table)) if shard is not None)
+
+
+def read_part(store: Store, table: str, shard: int) -> pq.ParquetFile:
+    name = parts.part_name(table, shard)
+    part = parts.decode(store.read(name))
+    if part is None:
+        raise RunError(f"{store.label}/{name} is damaged. Run its job again to compute that part anew.")
+    return part
+
+
+def open_run(path: str | os.PathLike[str]) -> Run:
+    """Open a run folder, given as a path or an object-store URI."""
+    run = Run(Store(path))
+    _ = run.manifest
+    return run

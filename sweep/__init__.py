@@ -1,0 +1,1 @@
+"""Running jobs: the scheduler, the engines and the command line."""

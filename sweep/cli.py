@@ -1,0 +1,165 @@
+"""The command line. Each command imports what it needs, so that --help is quick."""
+
+import gc
+import os
+import shlex
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..core.errors import InputError, RunError, suggest
+from . import terminal
+from .engines.allocator import keep_freed_memory
+
+app = typer.Typer(
+    help="Parameter sweeps and optimisation for spacecraft trajectories. Start with: orbitsweep run mars-2028",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+JobArgument = Annotated[str, typer.Argument(metavar="JOB", help="A TOML or JSON file, or a shipped example's name.")]
+RunArgument = Annotated[str, typer.Argument(metavar="RUN", help="A run folder or its URI.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help='Change a field: study.depart.step="0.5 d".')
+]
+TableOption = Annotated[str | None, typer.Option(help="The table; by default the run's main one.")]
+Where = Annotated[str | None, typer.Option(metavar="EXPR", help='Keep rows such as "c3_km2_s2 < 10 and type == 1".')]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"orbitsweep {version('orbitsweep')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None: ...
+
+
+@app.command()
+def run(
+    job: JobArgument,
+    out: Annotated[str | None, typer.Option(metavar="DIR", help="A folder or URI; by default runs/<name>.")] = None,
+    settings: Settings = None,
+    engine: Annotated[str, typer.Option(metavar="auto|inline|ray", help="Where the shards run.")] = "auto",
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Ray actors; by default one a CPU.")] = None,
+    address: Annotated[str | None, typer.Option(metavar="RAY_ADDRESS", help="Join this Ray cluster.")] = None,
+    shard_timeout: Annotated[float | None, typer.Option(metavar="SECONDS", help="When a shard counts as hung.")] = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Print the answer alone.")] = False,
+) -> None:
+    """Run a job, or resume it."""
+    terminal.show_log(quiet)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        from .runner import run as run_job
+
+        options = {"settings": settings or (), "report": not no_report, "shard_timeout": shard_timeout}
+        done = run_job(job, out, engine, workers, address, progress=not quiet, **options)
+    except (KeyboardInterrupt, SystemExit):  # while it starts, Ray turns SIGTERM into SystemExit
+        command = shlex.join(["orbitsweep", *sys.argv[1:]])
+        print(f"Interrupted. What is stored is safe. To resume, run:\n  {command}", file=sys.stderr)
+        raise typer.Exit(130) from None
+    terminal.print_answer(done, quiet, not no_report)
+    raise typer.Exit(0 if done.summary["succeeded"] else 1)
+
+
+@app.command()
+def examples(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
+    """List the shipped jobs, or print one."""
+    from ..jobs.examples import example_files
+
+    files = example_files()
+    if name is None:
+        for key, path in files.items():
+            print(f"{key:<22}{path.read_text('utf-8').partition(chr(10))[0].removeprefix('# ')}")
+    elif name.lower() in files:
+        print(files[name.lower()].read_text("utf-8"), end="")
+    else:
+        raise InputError(f'"{name}" is not a shipped example. {suggest(name, files)}')
+
+
+@app.command()
+def check(job: JobArgument, settings: Settings = None) -> None:
+    """Validate a job, and say how large it is."""
+    from ..jobs.job import load_job
+
+    terminal.print_estimate(load_job(job, settings or ()))
+
+
+@app.command()
+def status(run: RunArgument) -> None:
+    """Show a run's progress, its failures and what is left."""
+    from ..results.run import open_run
+
+    terminal.print_status(open_run(run))
+
+
+@app.command()
+def show(
+    run: RunArgument,
+    table: TableOption = None,
+    where: Where = None,
+    sort: Annotated[str | None, typer.Option(metavar="COL", help="Least first; -COL for greatest first.")] = None,
+    top: Annotated[int, typer.Option(metavar="N", min=1, max=1_000_000, help="How many rows.")] = 10,
+) -> None:
+    """Print rows of a table."""
+    from ..results.run import open_run
+
+    opened = open_run(run)
+    terminal.warn_if_unfinished(opened)
+    terminal.print_rows(opened.top(table or opened.tables[0], top, sort, where))
+
+
+@app.command()
+def report(runs: Annotated[list[str], typer.Argument(metavar="RUN...", help="Run folders.")]) -> None:
+    """Rebuild a run's report. Several runs are compared, in comparison.html in the first one's folder."""
+    from ..results.report.page import write_comparison, write_report
+    from ..results.run import open_run
+
+    opened = [open_run(run) for run in runs]
+    print(write_report(opened[0]) if len(opened) == 1 else write_comparison(opened))
+
+
+@app.command()
+def export(
+    run: RunArgument,
+    to: Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .parquet file.")],
+    table: TableOption = None,
+    where: Where = None,
+) -> None:
+    """Write a table to one file."""
+    from ..results.export import export as export_table
+    from ..results.run import open_run
+
+    opened = open_run(run)
+    terminal.warn_if_unfinished(opened)
+    export_table(opened, table or opened.tables[0], to, where)
+    print(to)
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    keep_freed_memory()
+    gc.set_threshold(50_000)  # collecting while the large libraries load would add a fifth to the start
+    try:
+        app(prog_name="orbitsweep")
+    except (InputError, RunError) as error:
+        print(error, file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()  # nor need the exit walk through them
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,93 @@
+"""Choosing an engine, and drawing receipts from it until no shard can run."""
+
+import contextlib
+import logging
+import os
+import pickle
+from collections.abc import Generator
+from dataclasses import dataclass
+from importlib.metadata import version
+
+from ..core.errors import InputError, RunError, suggest
+from ..results.text import counted
+from .engines.actor import Briefing
+from .engines.connection import connect
+from .engines.cpus import usable_cpus
+from .engines.inline import run_inline
+from .ledger import Ledger
+from .scheduler import Scheduler
+from .worker import Assignment, Receipt
+
+log = logging.getLogger("orbitsweep")
+
+ENGINES = ("auto", "inline", "ray")
+WORTH_RAY_SECONDS = 10.0
+"""Starting Ray takes several seconds, which less work than this cannot repay."""
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where the user wants a job to run."""
+
+    engine: str = "auto"
+    workers: int | None = None
+    address: str | None = None
+    shard_timeout: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.engine not in ENGINES:
+            raise InputError(f'"{self.engine}" is not an engine. {suggest(str(self.engine), ENGINES)}', "--engine")
+        if self.workers is not None and not (isinstance(self.workers, int) and self.workers >= 1):
+            raise InputError(f"is {self.workers}. Give a whole number of at least 1.", "--workers")
+        if self.engine == "inline" and (self.address or (self.workers or 1) > 1):
+            raise InputError("inline runs in this one process. Leave out --address and --workers.", "--engine")
+        if self.shard_timeout is not None and not self.shard_timeout > 0:
+            raise InputError(f"is {self.shard_timeout:g}. Give a positive number of seconds.", "--shard-timeout")
+        if self.address is None and (self.workers or 1) > 8 * usable_cpus():
+            problem = (
+                f"is {self.workers}, and this machine has {counted(usable_cpus(), 'CPU')}. Lower it, or give --address."
+            )
+            raise InputError(problem, "--workers")
+
+
+def receipts(placement: Placement, ledger: Ledger, lease_token: str) -> Generator[Receipt | None]:
+    """Receipts to record in the ledger, and None whenever there is only time passing."""
+    job, scheduler = ledger.job, ledger.scheduler
+    assignment = Assignment(job.plan, ledger.store, job.hash)
+    cpus = placement.workers or usable_cpus()
+    may_move = placement.engine == "auto" and cpus > 1
+    expected = job.plan.seconds * scheduler.left / job.plan.shards
+    on_ray = placement.engine == "ray" or placement.address or (may_move and expected > WORTH_RAY_SECONDS)
+    if not on_ray:
+        yield from run_inline(assignment, scheduler, lambda: not (may_move and _proves_long(scheduler)))
+    if scheduler.has_ready():
+        yield from _from_ray(placement, ledger, assignment, lease_token, min(cpus, scheduler.left))
+
+
+def _proves_long(scheduler: Scheduler) -> bool:
+    """Whether the shards so far show that the estimate was too low, and the rest would be quicker on Ray."""
+    return scheduler.pace * scheduler.left > 2 * WORTH_RAY_SECONDS and scheduler.has_ready(2)
+
+
+def _from_ray(
+    placement: Placement, ledger: Ledger, assignment: Assignment, lease_token: str, cpus: int
+) -> Generator[Receipt | None]:
+    log.info(
+        f"Joining Ray at {placement.address}." if placement.address else f"Starting Ray on {counted(cpus, 'CPU')}."
+    )
+    with connect(placement.address, cpus) as environment:
+        from ray.exceptions import RayError
+
+        from .engines.pool import Pool
+
+        shared = {file.path: os.path.getsize(file.path) for file in ledger.job.files if not file.content}
+        briefing = Briefing(pickle.dumps(assignment), version("orbitsweep"), lease_token, shared, environment)
+        pool = Pool(assignment, briefing, ledger.scheduler, placement.workers)
+        ledger.engine = "ray"
+        try:
+            with contextlib.closing(pool.run()) as results:
+                for receipt in results:
+                    ledger.workers = pool.most_workers
+                    yield receipt
+        except RayError as error:
+            raise RunError(f"the Ray cluster failed: {str(error).strip().splitlines()[0]}") from None

@@ -1,0 +1,57 @@
+"""The Ray actor. It imports the rest of the package only once its environment is set."""
+
+import os
+import pickle
+import socket
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from ...core.errors import RunError
+from .allocator import keep_freed_memory
+from .connection import ONE_THREAD, set_environment
+
+if TYPE_CHECKING:
+    from ..worker import Assignment, Parts, Receipt
+
+
+class Briefing(NamedTuple):
+    """All that an actor is told, once."""
+
+    assignment: bytes
+    version: str
+    lease_token: str
+    shared_files: dict[str, int]  # paths that the job opens in place, and their sizes
+    environment: Mapping[str, str | None]
+
+
+class ShardActor:
+    assignment: "Assignment"
+
+    def start(self, briefing: Briefing) -> bool:
+        """Take on a run, and say whether this node sees the very folder that the driver holds."""
+        host = socket.gethostname()
+        if version("orbitsweep") != briefing.version:
+            theirs = version("orbitsweep")
+            raise RunError(f"{host} has orbitsweep {theirs} and the driver {briefing.version}. Install one version.")
+        for path, size in briefing.shared_files.items():
+            if not os.path.isfile(path) or Path(path).stat().st_size != size:
+                raise RunError(f"{host} lacks the driver's {path}. Put that file at the same path on every node.")
+        set_environment({**briefing.environment, **ONE_THREAD})
+
+        import pyarrow as pa
+        from threadpoolctl import threadpool_limits
+
+        from ...results.lock import shares_folder
+
+        self.assignment = pickle.loads(briefing.assignment)
+        keep_freed_memory()
+        pa.set_cpu_count(1)
+        threadpool_limits(1)
+        return shares_folder(self.assignment.store, briefing.lease_token)
+
+    def run(self, bundle: list[int], sent: "Parts | None") -> "list[Receipt]":
+        """Run shards and store their parts; or, if their needs are `sent`, return the parts in the receipts."""
+        receipts = (self.assignment.compute(shard, sent) for shard in bundle)
+        return list(map(self.assignment.keep, receipts) if sent is None else receipts)

@@ -1,0 +1,173 @@
+"""Starting an embedded Ray that stays on loopback, or joining a cluster."""
+
+import contextlib
+import logging
+import os
+import secrets
+import shutil
+import signal
+import site
+import socket
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ...core.errors import InputError
+
+_PRIVATE = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+_LONGEST_FOLDER = 40  # Ray puts its sockets some 65 bytes below, and a socket's path ends at 107
+
+
+def loopback_environment(home: Path) -> dict[str, str]:
+    """The settings under which Ray's processes use loopback only. This prepares `home`.
+
+    A head node asks cloud metadata addresses who it is, even with usage statistics off, unless it finds a
+    cluster configuration in its home folder.
+    """
+    (home / "ray_bootstrap_config.yaml").write_text("{}")
+    (home / ".ray").mkdir(mode=0o700, exist_ok=True)
+    (home / ".ray" / "auth_token").write_text(secrets.token_hex(32))
+    own = {"HOME": str(home), "PYTHONUSERBASE": site.getuserbase(), "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+    return _PRIVATE | own
+
+
+@contextlib.contextmanager
+def connect(address: str | None, cpus: int) -> Iterator[dict[str, str | None]]:
+    """Be connected to Ray. Yields the environment variables that the actors must put back."""
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        yield {}
+    elif address is None:
+        with _embedded(cpus) as restore:
+            yield restore
+    else:
+        with contextlib.ExitStack() as stack:
+            stack.callback(_shut_down)
+            _join(address)
+            yield {}
+
+
+@contextlib.contextmanager
+def _embedded(cpus: int) -> Iterator[dict[str, str | None]]:
+    short = len(os.fsencode(tempfile.gettempdir())) + len("/ray-12345678") <= _LONGEST_FOLDER
+    home = Path(tempfile.mkdtemp(prefix="ray-", dir=None if short else "/tmp"))
+    settings = loopback_environment(home) | ONE_THREAD
+    restore = {"HOME": os.environ.get("HOME")}
+    callers_mode = os.environ.get("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", str(sys.platform == "linux")).lower() in (
+        "1",
+        "true",
+    )
+    with contextlib.ExitStack() as stack:
+        stack.callback(shutil.rmtree, home, ignore_errors=True)
+        with _environment(settings):
+            import ray
+            from ray._private import ray_constants
+
+            # Ray reads these when it is imported, which the caller may have done already.
+            ray_constants.ENABLE_RAY_CLUSTER = ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
+            stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", callers_mode)
+            stack.callback(_shut_down)
+            _forget_token()
+            with _own_signal_handlers():
+                ray.init(
+                    address="local",
+                    num_cpus=cpus,
+                    num_gpus=0,
+                    include_dashboard=False,
+                    object_store_memory=200_000_000,
+                    logging_level=logging.ERROR,
+                    log_to_driver=False,
+                    _temp_dir=str(home),
+                )
+        yield restore
+
+
+def _join(address: str) -> None:
+    if address.lower() == "local":
+        raise InputError("would start Ray with its defaults. Leave it out to run on this machine.", "--address")
+    if address != "auto":
+        _require_listening(address)
+    with _environment(_PRIVATE):
+        import ray
+        from ray.exceptions import AuthenticationError
+
+        _forget_token()
+        try:
+            with _own_signal_handlers():
+                ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False)
+        except AuthenticationError:
+            fix = (
+                "Run `ray get-auth-token` on the head node, and put the token in ~/.ray/auth_token or RAY_AUTH_TOKEN "
+                "here. If the cluster runs without one, set RAY_AUTH_MODE=disabled."
+            )
+            raise InputError(f"the token for {address} is wrong or missing. {fix}", "--address") from None
+        except (ConnectionError, RuntimeError, ValueError) as error:
+            raise InputError(_why_not_joined(address, error), "--address") from None
+
+
+def _why_not_joined(address: str, error: Exception) -> str:
+    for cause in (error, error.__cause__):
+        if "version mismatch" in str(cause).lower():
+            return f"{' '.join(str(cause).split())}. Install the cluster's versions here."
+    return f"cannot join a Ray cluster at {address} ({str(error).strip()}). Give the head node's HOST:PORT."
+
+
+def _require_listening(address: str) -> None:
+    """Ray itself would keep trying for minutes."""
+    host, _, port = address.removeprefix("ray://").rpartition(":")
+    if not host or not port.isdecimal() or int(port) > 65535:
+        raise InputError(f'"{address}" is not an address. Write HOST:PORT, or auto on a cluster node.', "--address")
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
+    except OSError as error:
+        problem = f"nothing answers at {address} ({error.strerror or error}). Check that the head node is up."
+        raise InputError(problem, "--address") from None
+
+
+def _shut_down() -> None:
+    if "ray" in sys.modules and hasattr(sys.modules["ray"], "shutdown"):
+        sys.modules["ray"].shutdown()
+
+
+def _forget_token() -> None:
+    """Ray remembers the token of the last cluster, and each embedded one has its own."""
+    from ray._private.authentication_test_utils import reset_auth_token_state
+
+    reset_auth_token_state()
+
+
+def set_environment(values: Mapping[str, str | None]) -> None:
+    for name, value in values.items():
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value
+
+
+@contextlib.contextmanager
+def _environment(settings: Mapping[str, str]) -> Iterator[None]:
+    """These settings for now, and afterwards the caller's environment, without what Ray adds to it."""
+    earlier = dict(os.environ)
+    os.environ.update(settings)
+    try:
+        yield
+    finally:
+        set_environment(dict.fromkeys(os.environ) | earlier)
+
+
+@contextlib.contextmanager
+def _own_signal_handlers() -> Iterator[None]:
+    """ray.init replaces the handler of SIGTERM."""
+    handler: Any = signal.getsignal(signal.SIGTERM)
+    try:
+        yield
+    finally:
+        if threading.current_thread() is threading.main_thread() and handler is not None:
+            signal.signal(signal.SIGTERM, handler)

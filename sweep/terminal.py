@@ -1,0 +1,93 @@
+"""What the command line prints."""
+
+import logging
+import sys
+from typing import TYPE_CHECKING
+
+from ..results.text import counted, format_duration, format_size, format_value
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+    from ..jobs.job import Job
+    from ..results.run import Run
+
+
+class _ToStderr(logging.Handler):
+    """Prints through sys.stderr as it is now, so that lines appear above the progress bar."""
+
+    said_compiling = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.name != "orbitsweep.compile":
+            print(record.getMessage(), file=sys.stderr, flush=True)
+        elif not self.said_compiling:
+            self.said_compiling = True
+            print("Compiling the kernels for this machine; later runs skip this.", file=sys.stderr, flush=True)
+
+
+def show_log(quiet: bool) -> None:
+    log = logging.getLogger("orbitsweep")
+    log.handlers, log.propagate = [_ToStderr()], False
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
+
+
+def _describe_statuses(statuses: dict[str, int]) -> str:
+    commonest = sorted(statuses.items(), key=lambda item: -item[1])
+    listed = ", ".join(f"{count:,} {status}" for status, count in commonest[:5])
+    return listed + f", and {sum(count for _, count in commonest[5:]):,} others" * (len(commonest) > 5)
+
+
+def print_answer(run: "Run", quiet: bool, with_report: bool) -> None:
+    summary = run.summary
+    print(summary["answer"])
+    if not quiet:
+        took = format_duration(run.manifest["runs"][-1]["wall_s"])
+        print(f"Done in {took}: {_describe_statuses(summary['statuses'])}.", file=sys.stderr)
+        label = run.store.label
+        print(f"Report: {label.rstrip('/')}/report.html" if with_report else f"Results: {label}", file=sys.stderr)
+
+
+def print_estimate(job: "Job") -> None:
+    plan = job.plan
+    print(f"{job.name} is valid: a {job.study.kind} study of the {job.model.kind} model.")
+    print(f"{counted(plan.cases, 'case')} in {counted(plan.shards, 'shard')}.")
+    time = format_duration(plan.seconds) if plan.seconds >= 1 else "a second"
+    print(f"Roughly {time} on one core, and up to about {format_size(plan.stored_bytes)} stored.")
+
+
+def print_status(run: "Run") -> None:
+    from ..results.lock import live_owner
+
+    manifest = run.manifest
+    state, latest = manifest["state"], manifest["runs"][-1]
+    if state == "running" and not live_owner(run.store, watch=False):
+        state = "stopped"
+    done, cases = manifest["cases_done"], manifest["cases"]
+    print(f"{manifest['name']}: {state}")
+    print(f"Shards: {manifest['shards_done']:,} of {manifest['shards']:,} stored, {manifest['shards_failed']:,} failed")
+    print(f"Cases: {done:,} of {cases:,} ({done / cases:.0%}), {cases - done:,} left")
+    if manifest["statuses"]:
+        print(f"Statuses: {_describe_statuses(manifest['statuses'])}")
+    for failure in manifest["failures"][:10]:
+        print(f"Shard {failure['shard']}: {failure['cause']}")
+    for each in manifest["runs"]:
+        times = f"{format_duration(each['wall_s'])} wall, {format_duration(each['cpu_s'])} CPU"
+        workers = f"{counted(each['workers'], 'worker')} ({each['engine']}), retries: {each['retries']}"
+        print(f"Started {format_value(each['started_utc'], '_utc')} UTC on {each['host']}: {times}, {workers}")
+    if state == "running" and latest["cases"]:
+        print(f"About {format_duration((cases - done) * latest['wall_s'] / latest['cases'])} left.")
+    elif state not in ("running", "done"):
+        print("Run the same command again to resume.")
+
+
+def warn_if_unfinished(run: "Run") -> None:
+    if run.manifest["state"] != "done":
+        print(f"{run.store.label} is not finished: these are the rows stored so far.", file=sys.stderr)
+
+
+def print_rows(table: "pa.Table") -> None:
+    columns = [[name, *(format_value(value, name) for value in table[name].to_pylist())] for name in table.column_names]
+    widths = [max(map(len, column)) for column in columns]
+    for row in zip(*columns, strict=True):
+        print("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))

@@ -1,0 +1,84 @@
+"""Timing, memory and rows of the results table."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+BENCHMARKS = {}
+
+
+def benchmark(function):
+    BENCHMARKS[function.__name__.replace("_", "-")] = function
+    return function
+
+
+def row(what, ours, peer="", ratio=""):
+    print(f"| {what} | {ours} | {peer} | {f'{ratio:.2f}x' if ratio else ''} |", flush=True)
+
+
+@contextlib.contextmanager
+def one_core():
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def race(*contenders, rounds=15):
+    """Each one's best time on one core. They take turns, so that a slow spell hits them alike."""
+    best = [float("inf")] * len(contenders)
+    with one_core():
+        for _ in range(rounds + 1):
+            for index, contender in enumerate(contenders):
+                started = time.perf_counter()
+                contender()
+                best[index] = min(best[index], time.perf_counter() - started)
+    return best
+
+
+class Measured(NamedTuple):
+    seconds: float
+    peak_mb: float  # of the largest process
+    summary: dict
+    manifest: dict
+
+
+def command(*arguments, environment=None):
+    """Wall time and peak memory of one orbitsweep command."""
+    started, peak = time.perf_counter(), 0
+    line = [Path(sys.executable).with_name("orbitsweep"), *map(str, arguments)]
+    process = psutil.Popen(line, stdout=subprocess.DEVNULL, env=os.environ | (environment or {}))
+    while True:
+        try:
+            code = process.wait(0.25)
+            break
+        except psutil.TimeoutExpired:
+            with contextlib.suppress(psutil.Error, OSError):
+                peak = max(peak, *map(_high_water_mark, [process, *process.children(recursive=True)]))
+    assert code == 0, f"{arguments} exited with {code}"
+    return time.perf_counter() - started, peak / 1e6
+
+
+def _high_water_mark(process):
+    lines = Path(f"/proc/{process.pid}/status").read_text().splitlines()
+    return next((int(line.split()[1]) * 1024 for line in lines if line.startswith("VmHWM")), 0)
+
+
+def run_job(job, *arguments, settings=(), environment=None):
+    """`orbitsweep run` from start to exit, into a folder that is then removed."""
+    with tempfile.TemporaryDirectory() as folder:
+        changes = [word for setting in settings for word in ("--set", setting)]
+        cost = command("run", job, "--out", folder, "--quiet", *arguments, *changes, environment=environment)
+        return Measured(
+            *cost, *(json.loads(Path(folder, f"{name}.json").read_text()) for name in ("summary", "manifest"))
+        )

@@ -1,0 +1,25 @@
+"""A three-node Ray cluster on loopback. It prints its address, then obeys "add" and "remove" until stdin ends."""
+
+import os
+import sys
+from pathlib import Path
+
+from orbitsweep.sweep.engines.connection import loopback_environment
+
+home = Path(sys.argv[1])
+os.environ.update(loopback_environment(home))
+os.chdir(home)
+
+from ray.cluster_utils import Cluster  # noqa: E402
+
+cluster = Cluster(True, head_node_args={"num_cpus": 1, "include_dashboard": False, "temp_dir": str(home)})
+nodes = [cluster.add_node(num_cpus=1) for _ in range(2)]
+print(cluster.address, flush=True)
+for order in sys.stdin:
+    if order.strip() == "add":
+        nodes.append(cluster.add_node(num_cpus=1))
+        print(nodes[-1].all_processes["raylet"][0].process.pid, flush=True)
+    else:
+        cluster.remove_node(nodes.pop(0), allow_graceful=False)
+        print("removed", flush=True)
+cluster.shutdown()

@@ -1,0 +1,143 @@
+"""Jobs and commands that many tests share."""
+
+import contextlib
+import copy
+import io
+import json
+import os
+import subprocess
+import sys
+import time
+import tomllib
+from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
+
+import psutil
+
+from orbitsweep.jobs.examples import example_files
+from orbitsweep.results.run import open_run
+from orbitsweep.sweep import cli
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-m", "orbitsweep.sweep.cli"]
+COARSE = ["--set", "study.depart.step=10 d", "--set", "study.flight_time.step=20 d"]
+
+
+def example(name, **changes):
+    """A shipped job as a dict, with changes such as study__period="10 d". None removes a key."""
+    return changed(tomllib.loads(example_files()[name].read_text()), **changes)
+
+
+def changed(job, **changes):
+    job = copy.deepcopy(job)
+    for path, value in changes.items():
+        *parents, key = path.split("__")
+        table = job
+        for parent in parents:
+            table = table.setdefault(parent, {})
+        table[key] = value
+    return job
+
+
+def earth_orbit(a=7000, e=0, i=0, raan=0, argp=0, anomaly=0, epoch="2021-04-01T12:00:00"):
+    angles = {"i": i, "raan": raan, "argp": argp, "true_anomaly": anomaly}
+    return {"center": "earth", "epoch": epoch, "a": f"{a} km", "e": e} | {k: f"{v} deg" for k, v in angles.items()}
+
+
+class Reply(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+def call(*arguments):
+    """The command line in this process. It must not start Ray."""
+    out, err, code = io.StringIO(), io.StringIO(), 0
+    with (
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+        mock.patch.object(sys, "argv", ["orbitsweep", *map(str, arguments)]),
+        mock.patch("signal.signal"),
+        mock.patch("orbitsweep.sweep.engines.inline._alarm", contextlib.nullcontext),
+        mock.patch("orbitsweep.sweep.dispatch.usable_cpus", lambda: 1),
+    ):
+        try:
+            cli.main()
+        except SystemExit as stop:
+            code = stop.code
+    return Reply(code, out.getvalue(), err.getvalue())
+
+
+def start(*arguments, command=COMMAND, environment=None, **options):
+    """The command line in a process of its own."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    line = [*command, *map(str, arguments)]
+    return subprocess.Popen(line, env=os.environ | (environment or {}), start_new_session=True, **pipes, **options)
+
+
+def finish(process, seconds=180):
+    try:
+        out, err = process.communicate(timeout=seconds)
+    finally:
+        process.kill()
+    return Reply(process.returncode, out, err)
+
+
+def spawn(*arguments, **options):
+    return finish(start(*arguments, **options))
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+    return found
+
+
+def count_parts(folder, table="cells"):
+    return len(list(Path(folder, table).glob("part-*.parquet")))
+
+
+def manifest(folder):
+    return json.loads(Path(folder, "manifest.json").read_text())
+
+
+def assert_same_tables(one, other):
+    """Every part of every table has the same bytes."""
+    runs = open_run(one), open_run(other)
+    assert runs[0].tables == runs[1].tables
+    for table in runs[0].tables:
+        names = [[name for name in run.store.names(table) if name[0] != "."] for run in runs]
+        assert names[0] == names[1]
+        for name in names[0]:
+            assert runs[0].store.read(f"{table}/{name}").equals(runs[1].store.read(f"{table}/{name}")), (table, name)
+    assert runs[0].summary == runs[1].summary
+
+
+def assert_all_ended(processes):
+    def alive(process):
+        try:
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    wait_until(lambda: not any(map(alive, processes)), 60)
+
+
+def start_troubled(out, *arguments, environment=None, **trouble):
+    """mars-2028 in 211 shards. PAUSE slows each, TROUBLE names what goes wrong, and NOTES gets the workers' ids."""
+    settings = {name: str(value) for name, value in trouble.items()} | (environment or {})
+    command = [sys.executable, str(ROOT / "tests" / "troubled.py")]
+    return start(
+        "run",
+        "mars-2028",
+        "--out",
+        out,
+        "--no-report",
+        *arguments,
+        command=command,
+        environment=settings,
+        cwd=trouble.get("NOTES"),
+    )

@@ -1,0 +1,119 @@
+import os
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import psutil
+import pytest
+from support import (
+    ROOT,
+    assert_all_ended,
+    assert_same_tables,
+    count_parts,
+    finish,
+    manifest,
+    spawn,
+    start_troubled,
+    wait_until,
+)
+
+from orbitsweep.core.jit.decorators import cache_folder
+
+
+class Host:
+    def __init__(self, home):
+        line = [sys.executable, ROOT / "tests" / "cluster_host.py", home]
+        settings = os.environ | {"ORBITSWEEP_CACHE": str(cache_folder().parent)}
+        self.process = subprocess.Popen(line, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=settings)
+        self.home, self.address = Path(home), self.process.stdout.readline().strip()
+        self.family = set()
+        token = (self.home / ".ray" / "auth_token").read_text()
+        self.environment = {"RAY_AUTH_TOKEN": token, "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+
+    def members(self):
+        members = psutil.Process(self.process.pid).children(recursive=True)
+        self.family.update(members)
+        return members
+
+    def order(self, what):
+        self.members()
+        print(what, file=self.process.stdin, flush=True)
+        return self.process.stdout.readline().strip()
+
+
+@pytest.fixture(scope="module")
+def host():
+    with tempfile.TemporaryDirectory(prefix="ray-", dir="/tmp", ignore_cleanup_errors=True) as home:
+        host = Host(home)
+        yield host
+        host.members()
+        host.process.communicate(timeout=60)
+        assert_all_ended(host.family)
+
+
+def workers(notes):
+    return [int(path.name.removeprefix("pid-")) for path in notes.glob("pid-*")]
+
+
+def test_losing_an_actor_and_a_node_and_gaining_one_changes_no_row(host, tmp_path, undisturbed):
+    out = tmp_path / "run"
+    driver = start_troubled(out, "--address", host.address, environment=host.environment, PAUSE=0.4, NOTES=tmp_path)
+    wait_until(lambda: len(workers(tmp_path)) == 3)
+    os.kill(workers(tmp_path)[0], signal.SIGKILL)
+    wait_until(lambda: len(workers(tmp_path)) == 4)
+    host.order("remove")
+    newcomer = psutil.Process(int(host.order("add")))
+    wait_until(lambda: {child.pid for child in newcomer.children(recursive=True)} & set(workers(tmp_path)))
+    assert count_parts(out) < 211
+    actors = [member for member in host.members() if member.pid in workers(tmp_path)]
+    assert finish(driver).code == 0
+    assert_same_tables(out, undisturbed)
+    (this_run,) = manifest(out)["runs"]
+    assert (this_run["engine"], this_run["workers"]) == ("ray", 3)
+    assert this_run["retries"] >= 2
+    assert this_run["wall_s"] > 0 < this_run["cpu_s"]
+    assert_all_ended(actors)
+
+
+@pytest.mark.skipif(not Path("/proc/self/cwd").exists(), reason="needs a path that differs between processes")
+def test_parts_pass_through_the_driver_when_workers_see_another_folder(host, tmp_path, undisturbed):
+    (host.home / "run").mkdir()
+    reply = finish(
+        start_troubled("/proc/self/cwd/run", "--address", host.address, environment=host.environment, NOTES=tmp_path)
+    )
+    assert "cannot see the run folder" in reply.err
+    assert_same_tables(tmp_path / "run", undisturbed)
+    assert not os.listdir(host.home / "run")
+
+
+def test_a_wrong_token_is_said_plainly(host, tmp_path):
+    environment = host.environment | {"RAY_AUTH_TOKEN": "0" * 64}
+    reply = spawn("run", "mars-2028", "--out", tmp_path, "--address", host.address, environment=environment)
+    assert reply.code == 2
+    assert f"the token for {host.address} is wrong or missing" in reply.err
+
+
+@pytest.mark.parametrize(
+    ("pretence", "code", "message"),
+    [
+        ("import ray; ray.__version__ = '2.0.1'", 2, "Ray: 2.0.1"),
+        ("import orbitsweep.sweep.dispatch as d; d.version = lambda _: '0.0.1'", 1, "and the driver 0.0.1"),
+    ],
+)
+def test_differing_versions_are_said_plainly(host, tmp_path, pretence, code, message):
+    command = [sys.executable, "-c", f"{pretence}; from orbitsweep.sweep.cli import main; main()"]
+    arguments = "run", "mars-2028", "--out", tmp_path, "--address", host.address
+    reply = spawn(*arguments, command=command, environment=host.environment)
+    assert (reply.code, "Traceback" in reply.err) == (code, False)
+    assert message in reply.err
+
+
+def test_an_address_where_nothing_listens_is_refused_at_once(tmp_path):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        reply = spawn("run", "mars-2028", "--out", tmp_path, "--address", f"127.0.0.1:{unused.getsockname()[1]}")
+    assert reply.code == 2
+    assert "nothing answers" in reply.err
