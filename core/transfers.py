@@ -16,7 +16,7 @@ from .lambert.block import BLOCK, load, load_vector, store
 
 DEPART_SQUARED, ARRIVE_SPEED, DECLINATION, RIGHT_ASCENSION, ANGLE = range(5)
 """The rows of a table of costs. Speeds are relative to the ends, in km/s, and angles are in degrees."""
-_COSTS = 5
+COSTS = 5
 
 _ORIGIN_VELOCITY, _TARGET_VELOCITY, _SHIFT, _COST = (block.SIZE + row * BLOCK for row in (0, 3, 6, 7))
 _DEGREES = 180.0 / math.pi
@@ -41,9 +41,9 @@ class Grid(NamedTuple):
 def transfer_costs(mu: float, grid: Grid, revolutions: int, large: bool) -> tuple[np.ndarray, np.ndarray]:
     """The table of costs, with a column for each cell in row order, and each cell's status code."""
     cells = len(grid.row_time) * len(grid.column_time)
-    costs, codes = np.empty((_COSTS, cells)), np.empty(cells, np.int8)
+    costs, codes = np.empty((COSTS, cells)), np.empty(cells, np.int8)
     grid = Grid(*map(dense, grid))
-    _transfer_cells(mu, grid, revolutions, large, block.workspace(_COST + _COSTS * BLOCK), costs, codes)
+    _transfer_cells(mu, grid, revolutions, large, block.workspace(_COST + COSTS * BLOCK), costs, codes)
     return costs, codes
 
 
@@ -110,7 +110,7 @@ def _transfer_cells(
         block.prepare(work, count)
         block.solve(work, count, revolutions, large)
         _measure(work, count)
-        for cost in range(_COSTS):
+        for cost in range(COSTS):
             for i in range(count):
                 costs[cost, unsigned(first + i)] = work[unsigned(_COST + cost * BLOCK + i)]
         for i in range(count):

@@ -16,6 +16,7 @@ MODELS = {
 STUDIES = {
     "single": ".studies.single:Single",
     "porkchop": ".studies.porkchop:Porkchop",
+    "launch-window": ".studies.windows.study:LaunchWindow",
 }
 
 

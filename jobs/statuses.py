@@ -8,6 +8,8 @@ import pyarrow as pa
 
 from ..core import status
 
+OUTSIDE_LIMITS = "outside_limits"
+
 
 class Statuses:
     """A code for each case, into a list of names that starts with core's."""
@@ -43,6 +45,12 @@ class Statuses:
         tally = np.bincount(failed, minlength=1)
         tally[status.OK] = len(self.codes) - len(failed)
         return Counter({self.names[code]: int(tally[code]) for code in np.flatnonzero(tally)})
+
+    def counts_within(self, kept: int) -> Counter[str]:
+        """The counts, when only this many of the cases with an answer meet the limits."""
+        counts = self.counts()
+        counts[OUTSIDE_LIMITS], counts["ok"] = counts["ok"] - kept, kept
+        return +counts
 
     def column(self) -> pa.Array:
         return pa.DictionaryArray.from_arrays(self.codes.astype(np.int32), pa.array(self.names), safe=False)

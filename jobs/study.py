@@ -80,10 +80,10 @@ class Study(Section):
         """Check the study against the model, and lay out the work. An InputError names its field in full."""
 
 
-def require_fixed(model: Model) -> None:
-    for free in free_fields(model):
+def require_fixed(table: Section, name: str = "model") -> None:
+    for free in free_fields(table):
         problem = 'is { min, max }, which only an optimiser can use. Give one value, or set study.kind = "optimize".'
-        raise InputError(problem, f"model.{free.path}")
+        raise InputError(problem, f"{name}.{free.path}")
 
 
 def require_few_enough(cases: int) -> None:

@@ -37,6 +37,8 @@ class Placement:
     def __post_init__(self) -> None:
         if self.engine not in ENGINES:
             raise InputError(f'"{self.engine}" is not an engine. {suggest(str(self.engine), ENGINES)}', "--engine")
+        if self.address is not None and not self.address.strip():
+            raise InputError("is empty. Give the head node's HOST:PORT, or leave it out.", "--address")
         if self.workers is not None and not (isinstance(self.workers, int) and self.workers >= 1):
             raise InputError(f"is {self.workers}. Give a whole number of at least 1.", "--workers")
         if self.engine == "inline" and (self.address or (self.workers or 1) > 1):

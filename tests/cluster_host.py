@@ -7,12 +7,12 @@ from pathlib import Path
 from orbitsweep.sweep.engines.connection import loopback_environment
 
 home = Path(sys.argv[1])
-os.environ.update(loopback_environment(home))
+os.environ.update(loopback_environment(home), RAY_TMPDIR=str(home))
 os.chdir(home)
 
 from ray.cluster_utils import Cluster  # noqa: E402
 
-cluster = Cluster(True, head_node_args={"num_cpus": 1, "include_dashboard": False, "temp_dir": str(home)})
+cluster = Cluster(True, head_node_args={"num_cpus": 1, "include_dashboard": False})
 nodes = [cluster.add_node(num_cpus=1) for _ in range(2)]
 print(cluster.address, flush=True)
 for order in sys.stdin:

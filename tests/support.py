@@ -24,7 +24,7 @@ COMMAND = [sys.executable, "-m", "orbitsweep.sweep.cli"]
 COARSE = ["--set", "study.depart.step=10 d", "--set", "study.flight_time.step=20 d"]
 
 
-def example(name, **changes):
+def example(name, /, **changes):
     """A shipped job as a dict, with changes such as study__period="10 d". None removes a key."""
     return changed(tomllib.loads(example_files()[name].read_text()), **changes)
 
@@ -88,7 +88,7 @@ def spawn(*arguments, **options):
     return finish(start(*arguments, **options))
 
 
-def wait_until(condition, seconds=120):
+def wait_until(condition, seconds=90):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "timed out"

@@ -73,5 +73,5 @@ def improve(x: Real, lam: Real, k: Real, time: Real) -> tuple[Real, Truth]:
     step = householder_step(x, y, lam, k, here, here - time)
     from_parabola = abs(1.0 - x * x)
     settled = abs(step) < smaller(_SETTLED * smaller(y, 1.0 + x), 0.02 * from_parabola)
-    well_conditioned = (from_parabola > 1e-5) & (h < _FITTED_UP_TO) & (h > 0.03) & (k > 1e-3)
+    well_conditioned = (from_parabola > 1e-5) & (h < _FITTED_UP_TO) & (h > 0.03) & (k > 1e-3) & (eta > 0.004 * y)
     return x - step, settled & well_conditioned

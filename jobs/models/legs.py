@@ -44,7 +44,23 @@ class Legs:
     def cheaper_of(self, other: "Legs") -> "Legs":
         """For each case, the leg with the lesser departure cost. Where both fail, this one's reason stands."""
         wins = other.ok & ~(self.costs[transfers.DEPART_SQUARED] <= other.costs[transfers.DEPART_SQUARED])
-        return Legs(*(np.where(wins, b, a) for a, b in zip(self._arrays(), other._arrays(), strict=True)))
+        return self.where(wins, other)
+
+    def where(self, replaced: np.ndarray, other: "Legs") -> "Legs":
+        return Legs(*(np.where(replaced, b, a) for a, b in zip(self._arrays(), other._arrays(), strict=True)))
+
+    def blanked(self, rows: np.ndarray) -> "Legs":
+        """A copy in which these rows keep their departure alone."""
+        return self.where(rows, Legs(self.depart, *(np.asarray(blank, dtype) for blank, dtype in _BLANKS)))
+
+
+_BLANKS = (np.nan, float), (np.nan, float), (0, np.int32), (False, bool), (status.INVALID_INPUT, np.int8)
+
+
+def concatenate(batches: Sequence[Legs]) -> Legs:
+    nothing = Legs(np.empty(0), np.empty(0), np.empty((transfers.COSTS, 0)), *(np.empty(0, t) for _, t in _BLANKS[2:]))
+    columns = zip(*(legs._arrays() for legs in (nothing, *batches)), strict=True)
+    return Legs(*(np.concatenate(arrays, axis=-1) for arrays in columns))
 
 
 def interleave(families: Sequence[Legs]) -> Legs:

@@ -107,7 +107,7 @@ class Transfer(BetweenEnds):
             yield Legs(depart, flight_time, costs, *family, codes)
 
     def _blame_ephemeris(self, grid: Grid, codes: np.ndarray) -> None:
-        cells = codes.reshape(len(grid.origins), -1)
+        cells = codes.reshape(len(grid.origins), len(grid.column_time))
         if isinstance(self.origin, Body):
             cells[np.isnan(grid.origins[:, 0])] = status.OUTSIDE_EPHEMERIS
         if isinstance(self.target, Body) and (unknown := np.isnan(grid.targets[:, 0])).any():

@@ -62,6 +62,11 @@ class Axis:
         points = self.listed or (self.start, self.step, self.size)
         return " ".join([*(f"{point:.15g}" for point in points), "listed" if self.listed else "stepped", self.scale])
 
+    def thinned(self, points: range, most: int) -> "Axis":
+        """At most this many of these points, evenly chosen."""
+        held = self._held(np.array(points[:: -(-len(points) // most)]))
+        return Axis(self.measure, len(held), held[0], listed=tuple(held), scale=self.scale)
+
     def require_increasing(self) -> "Axis":
         if np.any(np.diff(self.listed) <= 0):
             raise InputError("is not in increasing order. Sort it, and give each value once.")

@@ -1,7 +1,9 @@
 """The files that a job names, and text as editors and spreadsheets save it."""
 
 import codecs
+import contextlib
 import hashlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
@@ -92,3 +94,12 @@ def file_digest(path: Path) -> str:
 
 SentFile = Annotated[InputFile, read_by(lambda raw, folder: folder.open(raw), with_folder=True)]
 SharedFile = Annotated[InputFile, read_by(lambda raw, folder: folder.open(raw, travels=False), with_folder=True)]
+
+
+@contextlib.contextmanager
+def about_file(name: str) -> Iterator[None]:
+    """Name an input file in any InputError raised here."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

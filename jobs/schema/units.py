@@ -41,6 +41,7 @@ class Dimension:
 
     def per(self, unit: str) -> float:
         """How many of this dimension's unit make one `unit`."""
+        unit = unit.translate(_TYPED)
         if unit == self.unit:
             return 1.0
         (given, given_base), (wanted, wanted_base) = _in_base_units(unit), _in_base_units(self.unit)
@@ -85,6 +86,7 @@ def _in_base_units(unit: str) -> tuple[float | None, str]:
     """pint's root units keep the radian, so an angle never passes for a pure number."""
     import pint
 
+    unit = re.sub(r"(?<=[a-z])(-?\d)\b", r"^\1", unit)  # km2/s2
     if not _UNIT.fullmatch(unit):
         return None, ""
     try:

@@ -17,7 +17,7 @@ from ..models.legs import interleave
 from ..models.transfer import Transfer
 from ..schema.limits import read_limits, within
 from ..schema.sections import inside, one_of
-from ..statuses import Statuses
+from ..statuses import OUTSIDE_LIMITS, Statuses
 from ..study import Finding, Plan, Product, Tables, cases_per_shard, require_few_enough
 from .date_grid import DateGrid, OverDates
 from .overview import overview, pixel_axes
@@ -86,10 +86,7 @@ class PorkchopPlan(Plan):
         else:
             legs = model.cheapest(grid, tile.departs)
         kept = np.flatnonzero(within(self.limits, legs.column, len(legs)) & legs.ok) if self.limits else None
-        statuses = Statuses(legs.codes).counts()
-        if kept is not None:
-            statuses = +(statuses + Counter(outside_limits=statuses["ok"] - len(kept)))
-            statuses["ok"] = len(kept)
+        statuses = Statuses(legs.codes).counts() if kept is None else Statuses(legs.codes).counts_within(len(kept))
         cells = make_table((legs if kept is None else legs.take(kept)).columns(self.columns))
         return Product({"cells": cells, "overview": overview(model, self.grid, *extent, legs, kept)}, statuses)
 
@@ -111,7 +108,7 @@ class PorkchopPlan(Plan):
 
     def _answer(self, best: dict[str, Any] | None, statuses: Counter[str]) -> str:
         if best is None:
-            reason = "is within the limits" if statuses["outside_limits"] else "has a transfer"
+            reason = "is within the limits" if statuses[OUTSIDE_LIMITS] else "has a transfer"
             return f"None of the {counted(self.cases, 'cell')} {reason}."
         return describe_leg(best, self.grid.depart.scale, "Least")
 

@@ -12,11 +12,13 @@ from ..run import JOB, REPORT, Run
 from ..text import format_duration, format_value
 from .panels import Panel, as_png
 from .porkchop import porkchop_panels
+from .windows import window_panels
 
 COMPARISON = "comparison.html"
 
 VIEWS: dict[str, Callable[[Run, dict[str, Any]], list[Panel]]] = {
     "overview": porkchop_panels,
+    "periods": window_panels,
 }
 """The panels that a run gets for having each table, in the order of the page."""
 

@@ -17,6 +17,7 @@ LABELS = {
     "dv_depart_km_s": "Departure dv (km/s)",
     "vinf_arrive_km_s": "Arrival speed (km/s)",
     "dla_deg": "DLA (deg)",
+    "delivered_mass_kg": "Delivered mass (kg)",
 }
 _MINIMA = {"type_1": "Type I", "type_2": "Type II", "multi_revolution": "Multi-revolution"}
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
@@ -24,7 +25,7 @@ _ROUND = np.array([1, 1.2, 1.4, 1.6, 1.8, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 9]
 
 
 def porkchop_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
-    if summary["best"] is None:
+    if not summary.get("minima"):
         return []
     cost, raster = summary["cost"], read_raster(run, summary["cost"])
     minima = {_MINIMA[name]: row for name, row in summary["minima"].items()}
@@ -83,12 +84,15 @@ class Chart:
     def place(self, depart: Any, flight_time: Any) -> tuple[Any, Any]:
         return calendar(depart), calendar(depart + flight_time) if self.by_date else flight_time * self._per_day
 
-    def _lines(self, values: np.ndarray, levels: Any, label: str, color: str, style: Any, form: str) -> None:
+    def _lines(
+        self, values: np.ndarray, levels: Any, label: str, color: str, style: Any, form: str, at: float | None = None
+    ) -> None:
         if not np.isfinite(values).any():
             return
         lines = self.axes.contour(self.x, self.y, values, levels, colors=color, linewidths=0.7, linestyles=style)
         if sum(map(len, lines.allsegs)) < 300:  # more labels than this would hide the picture
-            for text in self.axes.clabel(lines, fmt=form, fontsize=8, inline_spacing=2):
+            starts = at and [path[int(at * len(path))] for level in lines.allsegs for path in level if len(path)]
+            for text in self.axes.clabel(lines, fmt=form, fontsize=8, inline_spacing=2, manual=starts or False):
                 text.set_path_effects(_HALO)
         self.legend.append(Line2D([], [], color=color, linestyle=style, linewidth=1, label=label))
 
@@ -102,7 +106,7 @@ class Chart:
         if self.by_date:
             times = self.raster.flight_time * self._per_day
             levels = np.asarray(ticker.MaxNLocator(9).tick_values(max(times.min(), 0), times.max()))
-            self._lines(times, levels[levels > 0], "Flight time", "#666666", "dotted", f"%g {self._time_unit}")
+            self._lines(times, levels[levels > 0], "Flight time", "#666666", "dotted", f"%g {self._time_unit}", 0.05)
 
     @property
     def _time_unit(self) -> str:

@@ -8,12 +8,15 @@ import shutil
 import signal
 import site
 import socket
+import subprocess
 import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from ...core.errors import InputError
 
@@ -73,8 +76,10 @@ def _embedded(cpus: int) -> Iterator[dict[str, str | None]]:
             # Ray reads these when it is imported, which the caller may have done already.
             ray_constants.ENABLE_RAY_CLUSTER = ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
             stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", callers_mode)
+            janitor = stack.enter_context(contextlib.ExitStack())  # so that it ends after Ray
             stack.callback(_shut_down)
             _forget_token()
+            earlier = set(psutil.Process().children())
             with _own_signal_handlers():
                 ray.init(
                     address="local",
@@ -86,6 +91,9 @@ def _embedded(cpus: int) -> Iterator[dict[str, str | None]]:
                     log_to_driver=False,
                     _temp_dir=str(home),
                 )
+        started = [str(child.pid) for child in set(psutil.Process().children()) - earlier]
+        script = [sys.executable, "-P", Path(__file__).with_name("janitor.py"), home, *started]
+        janitor.enter_context(subprocess.Popen(script, stdin=subprocess.PIPE, start_new_session=True))
         yield restore
 
 

@@ -61,7 +61,7 @@ def test_exports_hold_every_digit(mars, tmp_path):
         assert call("export", mars.path, "--table", "cells", "--to", tmp_path / name).code == 0
     cells = mars.table("cells")
     pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "cells.parquet"), cells)
-    assert pd.read_csv(tmp_path / "cells.csv", float_precision="round_trip").c3_km2_s2.equals(cells.c3_km2_s2)
+    assert pd.read_csv(tmp_path / "cells.csv").c3_km2_s2.equals(cells.c3_km2_s2)
     assert call("export", mars.path, "--to", tmp_path / "absent" / "cells.csv").code == 2
 
 

@@ -29,6 +29,7 @@ class Host:
         settings = os.environ | {"ORBITSWEEP_CACHE": str(cache_folder().parent)}
         self.process = subprocess.Popen(line, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=settings)
         self.home, self.address = Path(home), self.process.stdout.readline().strip()
+        assert self.address
         self.family = set()
         token = (self.home / ".ray" / "auth_token").read_text()
         self.environment = {"RAY_AUTH_TOKEN": token, "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}

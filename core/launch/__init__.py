@@ -1,0 +1,1 @@
+"""When to launch: opportunities, periods and lift-off times."""

@@ -1,0 +1,59 @@
+"""Polishing many two-dimensional minima at once, without derivatives, since limits make the costs jump."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+Cost = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""A cost for each pair of a problem's number and a point x + iy; infinite outside the limits."""
+
+_GOLDEN_ANGLE = math.pi * (3.0 - math.sqrt(5.0))
+_DIRECTIONS = np.exp(2j * math.pi * np.arange(8) / 8)
+_FINEST = 3e-4
+_MOST_ROUNDS = 200
+
+
+def refine(cost: Cost, values: np.ndarray) -> np.ndarray:
+    """Compass search from the origin, whose costs are `values`, in units of a grid's steps.
+
+    The compass turns every round, and also tries the way it last went, so that it follows a narrow valley.
+    Each problem's path depends on its own costs alone.
+    """
+    points, values = np.zeros(len(values), complex), values.copy()
+    reach, heading = np.full(len(points), 0.5), np.ones(len(points), complex)
+    for turn in range(_MOST_ROUNDS):
+        active = np.flatnonzero(reach > _FINEST)
+        if not len(active):
+            break
+        compass = np.broadcast_to(_DIRECTIONS * np.exp(1j * _GOLDEN_ANGLE * turn), (len(active), len(_DIRECTIONS)))
+        moves = reach[active, None] * np.concatenate(
+            [compass, heading[active, None] * np.exp([0, 0.1j, -0.1j])], axis=1
+        )
+        costs = cost(np.repeat(active, moves.shape[1]), (points[active, None] + moves).ravel()).reshape(moves.shape)
+        stuck = costs.min(axis=1) >= values[active]
+        _reach_limits(cost, active, points[active], moves, costs, stuck)
+        best = np.arange(len(active)), costs.argmin(axis=1)
+        better = costs[best] < values[active] - 1e-11 * np.abs(values[active])
+        moved, move = active[better], moves[best][better]
+        points[moved], values[moved], heading[moved] = points[moved] + move, costs[best][better], move / np.abs(move)
+        reach[active] *= np.where(better, 1.2, 0.4)
+    return points
+
+
+def _reach_limits(
+    cost: Cost, problems: np.ndarray, centres: np.ndarray, moves: np.ndarray, costs: np.ndarray, stuck: np.ndarray
+) -> None:
+    """Swing each stuck compass's last feasible arms up to the limit beside them, to search along it."""
+    arms = len(_DIRECTIONS)
+    feasible = np.isfinite(costs[:, :arms])
+    row, arm = np.nonzero(stuck[:, None] & (feasible != np.roll(feasible, -1, axis=1)))
+    if not len(row):
+        return
+    inside, swing = np.where(feasible[row, arm], arm, (arm + 1) % arms), np.where(feasible[row, arm], 1j, -1j)
+    move, value = moves[row, inside], costs[row, inside]
+    for halving in range(14):
+        trial = move * np.exp(swing * math.pi / arms / 2**halving)
+        found = cost(problems[row], centres[row] + trial)
+        move, value = np.where(found < np.inf, trial, move), np.where(found < np.inf, found, value)
+    moves[row, inside], costs[row, inside] = move, value

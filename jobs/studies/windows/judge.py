@@ -1,0 +1,81 @@
+"""Scoring transfers: which limits each breaks, and what it costs if it breaks none."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ....core import transfers
+from ...models.legs import Legs
+from ...models.transfer import Transfer
+from ...schema.limits import Limit, Output
+from .targets import Targets
+from .vehicle import Vehicle
+
+
+@dataclass
+class Scored:
+    legs: Legs
+    extra: dict[str, np.ndarray]  # the vehicle's columns
+    broken: np.ndarray  # a bit for each of the judge's rules; all of them where there is no arc
+    cost: np.ndarray  # infinite unless feasible
+
+    def column(self, name: str) -> Any:
+        return self.extra[name] if name in self.extra else self.legs.column(name)
+
+
+@dataclass
+class Judge:
+    model: Transfer
+    targets: Targets
+    vehicle: Vehicle
+    objective: Output
+    limits: list[Limit]
+    types: list[int] | None
+
+    @property
+    def sign(self) -> float:
+        """What turns the objective into a cost, and back."""
+        return -1.0 if self.objective.name == "delivered_mass" else 1.0
+
+    @property
+    def rules(self) -> list[str]:
+        others = ["types"] * (self.types is not None) + ["launcher"] * (self.vehicle.launcher is not None)
+        return [limit.output.name for limit in self.limits] + others
+
+    def column_names(self) -> list[str]:
+        return self.model.column_names() + [output.column for output in self.vehicle.outputs()]
+
+    def score(self, legs: Legs, which: Any) -> Scored:
+        """Legs that go to one target, or each to its own."""
+        bodies = np.array([(body.mu, body.radius) for body in self.targets.bodies.values()])
+        mu, radius = bodies[which].T if len(bodies) else (np.nan, np.nan)
+        c3, vinf = legs.costs[transfers.DEPART_SQUARED], legs.costs[transfers.ARRIVE_SPEED]
+        scored = Scored(legs, self.vehicle.columns(c3, vinf, mu, radius), np.zeros(len(legs), np.uint32), c3)
+        kept = [limit.allows(scored.column(limit.output.column)) for limit in self.limits]
+        if self.types is not None:
+            kept.append(np.isin(np.arange(2 * self.model.max_revolutions + 3), self.types).take(legs.column("type")))
+        if self.vehicle.launcher is not None:
+            kept.append(scored.extra["launch_mass_kg"] > 0)
+        for bit, allowed in enumerate(kept):
+            scored.broken |= ~allowed * np.uint32(1 << bit)
+        scored.broken[~legs.ok] = ~np.uint32(0)
+        scored.cost = np.where(scored.broken == 0, self.sign * scored.column(self.objective.column), np.inf)
+        return scored
+
+    def best_family(self, families: Iterable[Legs], which: Any) -> Scored:
+        """For each case, the best feasible arc; or, with none, the arc that breaks fewest rules."""
+        best, *others = (self.score(legs, which) for legs in families)
+        for other in others:
+            nearer = np.bitwise_count(other.broken) < np.bitwise_count(best.broken)
+            best = self.score(best.legs.where(nearer | (other.cost < best.cost), other.legs), which)
+        return best
+
+    def cases(self, which: np.ndarray, departs: np.ndarray, flight_times: np.ndarray) -> Scored:
+        """Unrelated transfers, each with its own target and dates."""
+        grid = self.model.case_grid(departs, flight_times, self.targets.at(self.model, which, departs + flight_times))
+        return self.best_family(self.model.solve(grid, departs), which)
+
+    def name_rules(self, bits: int) -> str:
+        return ", ".join(rule for bit, rule in enumerate(self.rules) if bits >> bit & 1)

@@ -1,0 +1,110 @@
+"""The panels of a launch-window survey."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from matplotlib.figure import Figure
+
+from ..run import Run
+from .panels import Panel, calendar, literal, new_figure, use_calendar
+from .porkchop import LABELS, Chart
+from .raster import read_raster
+
+_MOST_TARGETS, _MOST_ROWS = 25, 100
+_ACCENT = "#d9480f"
+
+
+def window_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
+    best, objective = summary["best"], summary["objective"]
+    chosen = f"target == {summary['pictured']!r}"
+    schedule = run.arrow("schedule", where=f"{chosen} and opportunity == {best['opportunity'] if best else -1}")
+    ranking = run.top("ranking", _MOST_ROWS)
+    leaders = ranking["target"].to_pylist()[:_MOST_TARGETS]
+    periods = run.arrow("periods", where=f"target in {leaders!r} and status != 'bad_row'")
+    shown = ["target", "open_utc", "close_utc", "departures", "worst_c3_km2_s2", "worst_vinf_arrive_km_s"]
+    shown = list(dict.fromkeys([*shown, f"worst_{objective}", f"refined_{objective}", "status", "detail"]))
+
+    panels = []
+    raster = read_raster(run, "c3_km2_s2")
+    if min(raster.depart.shape) > 1 and np.isfinite(raster.layers["c3_km2_s2"]).any():
+        chart = Chart(raster, "c3_km2_s2", summary["pictured"])
+        chart.draw_overlays()
+        if best:
+            _draw_period(chart, schedule)
+        panels.append(Panel("The period on the pork-chop" if best else "Pork-chop", "Dates are TDB.", chart.finish()))
+    if best:
+        near = f"{best['open_mjd_tdb'] - 20} <= depart_mjd_tdb <= {best['close_mjd_tdb'] + 20}"
+        figure = _across_period(run.arrow("days", where=f"{chosen} and {near}"), schedule, summary)
+        panels.append(Panel("Across the period", "Grey is each neighbouring day's best feasible transfer.", figure))
+    if summary["periods"] and summary["opportunities"] > 1:
+        panels.append(Panel("Calendar of opportunities", figure=_calendar(periods, leaders, objective)))
+    if summary["targets"] > 1:
+        note = f"Each target's best period: the first {len(ranking)} of {summary['targets']:,}."
+        panels.append(Panel("Ranking", note, rows=ranking.select(["rank", *shown]).to_pylist()))
+    else:
+        panels.append(Panel("Periods", rows=periods.select(["opportunity", *shown[1:]]).to_pylist()[:_MOST_ROWS]))
+    if best:
+        hidden = ["target", "depart_mjd_tdb", "arrive_mjd_tdb", "revolutions", "opportunity", "status"]
+        panels.append(Panel("Day by day", rows=schedule.drop_columns(hidden).slice(0, _MOST_ROWS).to_pylist()))
+    if best and "liftoffs" in run.tables:
+        inside = f"{chosen} and {best['open_mjd_tdb']} <= depart_mjd_tdb <= {best['close_mjd_tdb']}"
+        rows = run.top("liftoffs", _MOST_ROWS, where=inside).drop_columns(["target", "depart_utc"]).to_pylist()
+        panels.append(Panel("Lift-off windows", "Azimuths are inertial, clockwise from north.", rows=rows))
+    if summary["skipped"]:
+        panels.append(Panel("Skipped rows of the catalogue", "\n".join(summary["skipped"])))
+    return panels
+
+
+def _draw_period(chart: Chart, schedule: pa.Table) -> None:
+    x, y = chart.place(schedule["depart_mjd_tdb"].to_numpy(), schedule["flight_time_d"].to_numpy())
+    chart.legend.append(chart.axes.axvspan(x[0], x[-1], color=_ACCENT, alpha=0.13, label="Launch period"))
+    style = {"color": _ACCENT, "markeredgecolor": "white", "markeredgewidth": 0.5, "markersize": 5}
+    chart.legend += chart.axes.plot(x, y, "o", label="Each day's transfer", zorder=5, **style)
+
+
+def _across_period(days: pa.Table, schedule: pa.Table, summary: dict[str, Any]) -> Figure:
+    names = [
+        name
+        for name in ("c3_km2_s2", "dla_deg", "vinf_arrive_km_s", "dv_total_km_s", "delivered_mass_kg")
+        if name in days.column_names
+    ]
+    figure, axes = new_figure(len(names), height=2.1 * len(names), sharex=True)
+    dates = calendar(schedule["depart_mjd_tdb"])
+    for each, name in zip(axes, names, strict=True):
+        each.plot(calendar(days["depart_mjd_tdb"]), days[name].to_numpy(), ".", color="#9aa3ad")
+        each.plot(dates, schedule[name].to_numpy(), ".-", color=_ACCENT)
+        each.axvspan(dates[0], dates[-1], color=_ACCENT, alpha=0.08)
+        low, high = each.get_ylim()
+        for limit in summary["limits"].get(name, ()):
+            if limit is not None and 2 * low - high < limit < 2 * high - low:
+                each.axhline(limit, color="black", linestyle="dashed", linewidth=0.8)
+        each.set_ylabel(LABELS[name])
+    use_calendar(axes[-1].xaxis)
+    axes[-1].set_xlabel("Departure date")
+    return figure
+
+
+def _calendar(periods: pa.Table, leaders: list[str], objective: str) -> Figure:
+    """For one target, each period at the height of its cost; for several, a line a target, coloured by it."""
+    rows = [row for row in periods.to_pylist() if row["status"] == "ok"]
+    opens, closes = (calendar([row[f"{end}_mjd_tdb"] for row in rows]) for end in ("open", "close"))
+    worst, label = [row[f"worst_{objective}"] for row in rows], f"{LABELS[objective]}, worst of the period"
+    figure, (axes,) = new_figure(height=max(4.0, 1.5 + 0.28 * len(leaders)))
+    if len(leaders) == 1:
+        axes.hlines(worst, opens, closes, color=_ACCENT, linewidth=6)
+        axes.plot(opens, worst, "o", color=_ACCENT)
+        for row, x, y in zip(rows[:40], opens, worst, strict=False):
+            day = np.datetime64("1858-11-17") + int(row["open_mjd_tdb"] + 0.01)
+            axes.annotate(str(day), (x, y), (0, 8), textcoords="offset points", ha="center", fontsize=9)
+        axes.set_ylabel(label)
+        axes.margins(0.07, 0.15)
+    else:
+        lines = [leaders.index(row["target"]) for row in rows]
+        axes.hlines(lines, opens, closes, color="#9aa3ad", linewidth=4)
+        figure.colorbar(axes.scatter(opens, lines, c=worst, s=55, zorder=3, edgecolors="black"), label=label)
+        axes.set_yticks(range(len(leaders)), [literal(name[:40]) for name in leaders])
+        axes.set_ylim(len(leaders) - 0.5, -0.5)
+    use_calendar(axes.xaxis)
+    axes.set_xlabel("The period opens")
+    return figure
