@@ -23,11 +23,14 @@ def as_cases(**arguments: tuple[ArrayLike, int]) -> tuple[tuple[int, ...], list[
             raise InputError(f"has shape {array.shape}. Give ({width},) or (n, {width}).", name)
         cases = array.shape[:-1] if width else array.shape
         try:
-            shape = np.broadcast_shapes(shape, cases)
+            shape = np.broadcast_shapes(shape, cases) if shape and cases not in ((), shape) else shape or cases
         except ValueError:
             raise InputError(f"has {cases} cases where the arguments before it have {shape}.", name) from None
         arrays.append((array, (width,) if width else ()))
-    return shape, [frozen(np.broadcast_to(array, shape + tail).reshape(-1, *tail)) for array, tail in arrays]
+    spread = [
+        (array if array.shape == shape + tail else np.broadcast_to(array, shape + tail), tail) for array, tail in arrays
+    ]
+    return shape, [frozen(array.reshape(-1, *tail)) for array, tail in spread]
 
 
 def frozen(array: np.ndarray) -> np.ndarray:
@@ -39,4 +42,5 @@ def frozen(array: np.ndarray) -> np.ndarray:
 
 def dense(array: ArrayLike, dtype: DTypeLike | None = None) -> np.ndarray:
     """A contiguous, writable array, copied only if need be: the one other layout that entries are compiled for."""
-    return np.require(array, dtype, ["C", "W"])
+    packed = np.asarray(array, dtype, order="C")
+    return packed if packed.flags.writeable else packed.copy()

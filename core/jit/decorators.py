@@ -1,12 +1,13 @@
 """The decorators of all compiled code, and the cache that keeps it between runs."""
 
+import contextlib
 import fcntl
 import functools
 import hashlib
 import logging
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -47,22 +48,33 @@ def entry(function: Function) -> Function:
         setattr(config, "CACHE_DIR", users_folder)  # noqa: B010
     compile_signature = dispatcher.compile
 
-    def compile_once(given: tuple[types.Type, ...]) -> Any:
+    def compile_general(given: tuple[Any, ...]) -> Any:
         signature = tuple(_general(kind) for kind in given)
-        name = f"{function.__module__}.{function.__name__}-{_digest(str(signature).encode())}"
-        marker = cache_folder() / f"{name}.done"
-        if marker.exists():
-            return compile_signature(signature)
-        with open(cache_folder() / f"{name}.lock", "w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            if not marker.exists():
-                log.info("Compiling %s", function.__name__)
+        with _one_compiler(function, signature):
             compiled = compile_signature(signature)
-            marker.touch()
+        if signature != tuple(given):  # or else every call with these types would come here again
+            dispatcher._insert([kind._code for kind in given], compiled, False)
         return compiled
 
-    dispatcher.compile = compile_once
+    dispatcher.compile = compile_general
     return dispatcher
+
+
+@contextlib.contextmanager
+def _one_compiler(function: Callable[..., Any], signature: tuple[types.Type, ...]) -> Iterator[None]:
+    """Let one process compile while the others wait to load its work."""
+    name = f"{function.__module__}.{function.__name__}-{_digest(str(signature).encode())}"
+    marker = cache_folder() / f"{name}.done"
+    if marker.exists():
+        yield
+        return
+    cache_folder().mkdir(parents=True, exist_ok=True)
+    with open(cache_folder() / f"{name}.lock", "w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not marker.exists():
+            log.info("Compiling %s", function.__name__)
+        yield
+        marker.touch()
 
 
 def _general(kind: types.Type) -> types.Type:

@@ -89,7 +89,7 @@ def _finish(work: np.ndarray, count: int) -> None:
 
 @kernel
 def _direct_roots(work: np.ndarray, count: int) -> None:
-    """The arcs with no whole revolution: two steps in lanes, then the few unsettled cases one by one."""
+    """The arcs with no whole revolution: two steps in lanes, a third where needed, then any rest one by one."""
     for i in range(0, count, WIDTH):
         store(work, _X + i, first_guess(load(work, _LAM + i), load(work, _TIME + i)))
         store(work, STATUS + i, load(work, _DEFECT + i))
@@ -99,7 +99,11 @@ def _direct_roots(work: np.ndarray, count: int) -> None:
             store(work, _X + i, x)
             store(work, _SETTLED + i, where(settled, 1.0, 0.0))
     for i in range(0, count, WIDTH):
-        if any_lane(load(work, _SETTLED + i) == 0.0):
+        unsettled = load(work, _SETTLED + i) == 0.0
+        if any_lane(unsettled):
+            x, settled = improve(load(work, _X + i), load(work, _LAM + i), load(work, _K + i), load(work, _TIME + i))
+            store(work, _X + i, where(unsettled, x, load(work, _X + i)))
+            store(work, _SETTLED + i, where(unsettled & ~settled, 0.0, 1.0))
             for j in range(i, min(i + WIDTH, count)):
                 if work[_SETTLED + j] == 0.0 and work[STATUS + j] == status.OK:
                     work[_X + j] = direct_root(work[_LAM + j], work[_K + j], work[_TIME + j])

@@ -65,7 +65,7 @@ def liftoff_windows(site: Site, midnights: np.ndarray, declination: np.ndarray, 
         whole = np.flatnonzero(np.isnan(edges).all(axis=1) & (steady <= site.most_azimuth))
         extra = whole, at_midnight[whole], np.full(len(whole), TURN), steady[whole], steady[whole]
         day, start, width, first, last = map(np.append, (day, start, width, first, last), extra)
-    opens = midnights[day] + (start - at_midnight[day]) % TURN / EARTH_RATE
+    opens = midnights[day.astype(int)] + (start - at_midnight[day.astype(int)]) % TURN / EARTH_RATE
     order = np.lexsort((opens, day))
     return Windows(*(array[order] for array in (day, opens, opens + width / EARTH_RATE, first % TURN, last % TURN)))
 

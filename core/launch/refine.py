@@ -10,8 +10,8 @@ Cost = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 _GOLDEN_ANGLE = math.pi * (3.0 - math.sqrt(5.0))
 _DIRECTIONS = np.exp(2j * math.pi * np.arange(8) / 8)
-_FINEST = 3e-4
-_MOST_ROUNDS = 200
+_FINEST = 1e-3
+_MOST_ROUNDS = 40
 
 
 def refine(cost: Cost, values: np.ndarray) -> np.ndarray:
@@ -37,7 +37,7 @@ def refine(cost: Cost, values: np.ndarray) -> np.ndarray:
         better = costs[best] < values[active] - 1e-11 * np.abs(values[active])
         moved, move = active[better], moves[best][better]
         points[moved], values[moved], heading[moved] = points[moved] + move, costs[best][better], move / np.abs(move)
-        reach[active] *= np.where(better, 1.2, 0.4)
+        reach[active] *= np.where(better, 1.2, 0.3)
     return points
 
 
@@ -52,8 +52,9 @@ def _reach_limits(
         return
     inside, swing = np.where(feasible[row, arm], arm, (arm + 1) % arms), np.where(feasible[row, arm], 1j, -1j)
     move, value = moves[row, inside], costs[row, inside]
-    for halving in range(14):
-        trial = move * np.exp(swing * math.pi / arms / 2**halving)
-        found = cost(problems[row], centres[row] + trial)
-        move, value = np.where(found < np.inf, trial, move), np.where(found < np.inf, found, value)
+    for cut in 5.0 ** np.arange(1, 5):
+        trials = move[:, None] * np.exp(swing[:, None] * 2.0 * math.pi / arms * np.arange(1, 5) / cut)
+        found = cost(np.repeat(problems[row], 4), (centres[row, None] + trials).ravel()).reshape(-1, 4)
+        last = np.arange(len(row)), np.isfinite(found).cumprod(axis=1).sum(axis=1)
+        move, value = np.column_stack([move, trials])[last], np.column_stack([value, found])[last]
     moves[row, inside], costs[row, inside] = move, value

@@ -1,10 +1,12 @@
 """Run every benchmark, or those named: python tests/benchmarks [NAME...]"""
 
 import importlib
+import os
 import sys
 from pathlib import Path
 
 sys.path.append(str(Path(__file__).parent.parent))
+os.environ["PYTHONPATH"] = str(Path(__file__).parent.absolute())  # for Ray's workers
 
 from harness import BENCHMARKS
 

@@ -52,16 +52,23 @@ class Judge:
         bodies = np.array([(body.mu, body.radius) for body in self.targets.bodies.values()])
         mu, radius = bodies[which].T if len(bodies) else (np.nan, np.nan)
         c3, vinf = legs.costs[transfers.DEPART_SQUARED], legs.costs[transfers.ARRIVE_SPEED]
-        scored = Scored(legs, self.vehicle.columns(c3, vinf, mu, radius), np.zeros(len(legs), np.uint32), c3)
+        scored = Scored(
+            legs,
+            self.vehicle.columns(c3, vinf, mu, radius),
+            np.zeros(len(legs), np.min_scalar_type(4 << len(self.rules))),
+            c3,
+        )
         kept = [limit.allows(scored.column(limit.output.column)) for limit in self.limits]
         if self.types is not None:
             kept.append(np.isin(np.arange(2 * self.model.max_revolutions + 3), self.types).take(legs.column("type")))
         if self.vehicle.launcher is not None:
             kept.append(scored.extra["launch_mass_kg"] > 0)
         for bit, allowed in enumerate(kept):
-            scored.broken |= ~allowed * np.uint32(1 << bit)
-        scored.broken[~legs.ok] = ~np.uint32(0)
-        scored.cost = np.where(scored.broken == 0, self.sign * scored.column(self.objective.column), np.inf)
+            scored.broken |= (~allowed).astype(scored.broken.dtype) << bit
+        if legs.codes.any():
+            scored.broken[~legs.ok] = np.iinfo(scored.broken.dtype).max
+        scored.cost = self.sign * scored.column(self.objective.column)
+        np.copyto(scored.cost, np.inf, where=scored.broken != 0)
         return scored
 
     def best_family(self, families: Iterable[Legs], which: Any) -> Scored:

@@ -154,8 +154,8 @@ class Finder:
         steps = grid.depart.core_step, (high - low) / max(grid.across.size - 1, 1)
 
         def place(problems: Any, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            depart = np.clip(departs[problems] + points.real * steps[0], spans[problems, 0], spans[problems, 1])
-            across = times[problems] + grid.by_arrival * departs[problems] + points.imag * steps[1]
+            depart = np.clip(departs[problems] + np.real(points) * steps[0], spans[problems, 0], spans[problems, 1])
+            across = times[problems] + grid.by_arrival * departs[problems] + np.imag(points) * steps[1]
             return depart, np.clip(across, low, high) - grid.by_arrival * depart
 
         def cost(problems: np.ndarray, points: np.ndarray) -> np.ndarray:
