@@ -7,10 +7,11 @@ if TYPE_CHECKING:
     from .core.conics.kepler import kepler
     from .core.errors import InputError, RunError
     from .core.lambert.arcs import lambert
+    from .jobs.propagation import propagate
     from .results.run import Run, open_run
     from .sweep.runner import run
 
-__all__ = ["InputError", "Run", "RunError", "kepler", "lambert", "open_run", "run"]
+__all__ = ["InputError", "Run", "RunError", "kepler", "lambert", "open_run", "propagate", "run"]
 
 _HOMES = {
     "InputError": ".core.errors",
@@ -19,6 +20,7 @@ _HOMES = {
     "kepler": ".core.conics.kepler",
     "lambert": ".core.lambert.arcs",
     "open_run": ".results.run",
+    "propagate": ".jobs.propagation",
     "run": ".sweep.runner",
 }
 

@@ -12,6 +12,10 @@ UNDEFINED_PLANE = 4
 TOO_SHORT = 5
 NOT_CONVERGED = 6
 OUTSIDE_EPHEMERIS = 7
+IMPACT = 8
+ESCAPE = 9
+STEP_BUDGET = 10
+OUT_OF_PROPELLANT = 11
 
 NAMES = (
     "ok",
@@ -22,6 +26,10 @@ NAMES = (
     "too_short_for_revolutions",
     "not_converged",
     "outside_ephemeris",
+    "impact",
+    "escape",
+    "step_budget",
+    "out_of_propellant",
 )
 
 

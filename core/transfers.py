@@ -11,6 +11,7 @@ from .jit.decorators import entry, inlined, kernel, unsigned
 from .jit.elementary import atan2
 from .jit.lanes import where
 from .jit.vectors import add, combine, dot, norm, read, scale, subtract
+from .jit.workspace import workspace
 from .lambert import block
 from .lambert.block import BLOCK, load, load_vector, store
 
@@ -43,7 +44,7 @@ def transfer_costs(mu: float, grid: Grid, revolutions: int, large: bool) -> tupl
     cells = len(grid.row_time) * len(grid.column_time)
     costs, codes = np.empty((COSTS, cells)), np.empty(cells, np.int8)
     grid = Grid(*map(dense, grid))
-    _transfer_cells(mu, grid, revolutions, large, block.workspace(_COST + COSTS * BLOCK), costs, codes)
+    _transfer_cells(mu, grid, revolutions, large, workspace(_COST + COSTS * BLOCK), costs, codes)
     return costs, codes
 
 

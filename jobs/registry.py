@@ -12,11 +12,15 @@ from .study import Study
 
 MODELS = {
     "transfer": ".models.transfer:Transfer",
+    "coast": ".models.coast:Coast",
+    "python": ".models.python:Python",
 }
 STUDIES = {
     "single": ".studies.single:Single",
     "porkchop": ".studies.porkchop:Porkchop",
     "launch-window": ".studies.windows.study:LaunchWindow",
+    "grid": ".studies.grid:Grid",
+    "monte-carlo": ".studies.sampling.study:MonteCarlo",
 }
 
 

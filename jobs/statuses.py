@@ -1,6 +1,7 @@
 """The `status` column: "ok", or why a case has no answer."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ OUTSIDE_LIMITS = "outside_limits"
 class Statuses:
     """A code for each case, into a list of names that starts with core's."""
 
-    def __init__(self, codes: np.ndarray, names: tuple[str, ...] = status.NAMES) -> None:
-        self.codes, self.names = codes, names
+    def __init__(self, codes: np.ndarray, names: Sequence[str] = status.NAMES) -> None:
+        self.codes, self.names = codes, list(names)
+        self._numbers = {name: code for code, name in enumerate(names)}
 
     @classmethod
     def all_ok(cls, count: int) -> "Statuses":
@@ -30,21 +32,28 @@ class Statuses:
 
     def fail(self, rows: Any, reason: str) -> None:
         """Give this reason to those of the rows that have none yet."""
-        if reason not in self.names:
-            self.names = (*self.names, reason)
+        if reason not in self._numbers:
+            self._numbers[reason] = len(self.names)
+            self.names.append(reason)
             self.codes = self.codes.astype(np.int32, copy=False)
-        self.codes[rows] = np.where(self.codes[rows] == status.OK, self.names.index(reason), self.codes[rows])
+        self.codes[rows] = np.where(self.codes[rows] == status.OK, self._numbers[reason], self.codes[rows])
 
     def take_failures(self, rows: np.ndarray, others: "Statuses") -> None:
         """Copy the failures of `others`, whose cases are these rows of ours."""
-        for code in np.unique(others.codes[~others.ok]):
-            self.fail(rows[others.codes == code], others.names[code])
+        failed = np.flatnonzero(others.codes)
+        failed = failed[np.argsort(others.codes[failed], kind="stable")]
+        for group in np.split(failed, np.flatnonzero(np.diff(others.codes[failed])) + 1) if len(failed) else ():
+            self.fail(rows[group], others.names[others.codes[group[0]]])
 
     def counts(self) -> Counter[str]:
+        """By cause, which is a status up to its first colon: what follows may differ in every case."""
         failed = self.codes[self.codes != status.OK]
         tally = np.bincount(failed, minlength=1)
         tally[status.OK] = len(self.codes) - len(failed)
-        return Counter({self.names[code]: int(tally[code]) for code in np.flatnonzero(tally)})
+        counts = Counter[str]()
+        for code in np.flatnonzero(tally):
+            counts[self.names[code].partition(":")[0]] += int(tally[code])
+        return counts
 
     def counts_within(self, kept: int) -> Counter[str]:
         """The counts, when only this many of the cases with an answer meet the limits."""

@@ -4,13 +4,14 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 import pyarrow as pa
 
 from ..core.errors import InputError
 from ..results.run import Run
 from .model import Model
+from .schema.limits import Output
 from .schema.paths import free_fields
 from .schema.sections import Section
 
@@ -72,8 +73,11 @@ class Study(Section):
     """Decides which inputs to try."""
 
     kind: str
-    extendable: ClassVar[tuple[str, ...]] = ()
-    """Fields that may be raised to add shards to a stored run."""
+
+    @property
+    def extendable(self) -> tuple[str, ...]:
+        """Fields that may be raised to add shards to a stored run."""
+        return ()
 
     @abstractmethod
     def plan(self, model: Model, seed: int) -> Plan:
@@ -84,6 +88,11 @@ def require_fixed(table: Section, name: str = "model") -> None:
     for free in free_fields(table):
         problem = 'is { min, max }, which only an optimiser can use. Give one value, or set study.kind = "optimize".'
         raise InputError(problem, f"{name}.{free.path}")
+
+
+def headline_columns(outputs: list[Output]) -> list[str]:
+    """The few outputs that an answer prints and a report plots."""
+    return [output.column for output in [each for each in outputs if each.headline] or outputs][:6]
 
 
 def require_few_enough(cases: int) -> None:

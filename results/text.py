@@ -40,3 +40,14 @@ def format_row(row: dict[str, Any]) -> str:
     names = [name for name in row if name not in ("case", "status")]
     width = max(map(len, names), default=0)
     return "\n".join(f"  {name:<{width}}  {format_value(row[name], name)}" for name in names)
+
+
+def format_statistics(
+    statistics: dict[str, dict[str, Any]], fields: tuple[str, ...] = ("mean", "std", "p1", "p99")
+) -> str:
+    width = max(map(len, statistics), default=0)
+    rows = [
+        ("", fields),
+        *((name, [format_value(entry[f], name) for f in fields]) for name, entry in statistics.items()),
+    ]
+    return "\n".join(f"  {name:<{width}}" + "".join(f"{cell:>15}" for cell in cells) for name, cells in rows)

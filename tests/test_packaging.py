@@ -47,7 +47,7 @@ def test_the_wheel_holds_everything_and_runs_beside_files_with_our_folders_names
     assert (tmp_path / "runs" / "mars-2028" / "report.html").exists()
 
 
-@pytest.mark.parametrize("name", ["lambert", "kepler"])
+@pytest.mark.parametrize("name", ["lambert", "kepler", "propagate"])
 def test_docstring_examples(name):
     failed, tried = doctest.testmod(importlib.import_module(getattr(orbitsweep, name).__module__))
     assert (failed, tried > 0) == (0, True)

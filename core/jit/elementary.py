@@ -3,7 +3,7 @@
 import math
 
 from .decorators import inlined
-from .lanes import Real, where
+from .lanes import Real, fma, where
 
 # (atan(t) / t - 1) / t^2 as a polynomial in t^2, highest power first: a Chebyshev fit for |t| <= tan(pi / 8).
 _ATAN = (
@@ -20,6 +20,11 @@ _ATAN = (
     -0.3333333333333333,
 )
 _TAN_EIGHTH = math.tan(math.pi / 8)
+_SINE = tuple((-1.0) ** k / math.factorial(2 * k + 1) for k in range(8, -1, -1))
+_COSINE = tuple((-1.0) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
+_EXPONENTIAL = tuple(1.0 / math.factorial(k) for k in range(13, -1, -1))
+_QUARTER_TURN_REST = 6.123233995736766e-17  # pi / 2 less its nearest double
+_ROUNDER = 1.5 * 2.0**52
 
 
 @inlined
@@ -52,3 +57,28 @@ def atan2(y: Real, x: Real) -> Real:
     angle = where(steep, 0.5 * math.pi - angle, angle)
     angle = where(x < 0.0, math.pi - angle, angle)
     return where(y < 0.0, -angle, angle)
+
+
+@inlined
+def nearest_whole(x: Real) -> Real:
+    return (x + _ROUNDER) - _ROUNDER
+
+
+@inlined
+def sincos(angle: Real) -> tuple[Real, Real]:
+    """The sine and cosine, to a unit or two in the last place for angles up to a million."""
+    quarters = nearest_whole(angle * (2.0 / math.pi))
+    x = fma(quarters, -_QUARTER_TURN_REST, fma(quarters, -0.5 * math.pi, angle))
+    sine, cosine = x * polynomial(_SINE, x * x), polynomial(_COSINE, x * x)
+    quadrant = quarters - 4.0 * nearest_whole(0.25 * quarters)  # -2 to 2
+    odd, flip = abs(quadrant) == 1.0, 1.0 - abs(quadrant)
+    return where(odd, quadrant * cosine, flip * sine), where(odd, -quadrant * sine, flip * cosine)
+
+
+@inlined
+def exp(x: Real) -> Real:
+    """To 13 digits, with x held within -200 to 200."""
+    power = polynomial(_EXPONENTIAL, smaller(larger(x, -200.0), 200.0) * (1.0 / 512.0))
+    for _ in range(9):
+        power = power * power
+    return power

@@ -158,6 +158,21 @@ def any_lane(_typing: Any, mask: Any) -> Any:
     return types.boolean(mask), emit
 
 
+@_primitive
+def rough_power(_typing: Any, x: Any, power: Any) -> Any:
+    """Lanes of x^power to a few percent, from the bits of the exponent: enough to choose a step."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        wide, narrow = ir.VectorType(ir.IntType(64), x.width), ir.VectorType(_INDEX, x.width)
+        high_word, bias = wide([32] * x.width), x.vector([(1023 - 0.045) * 2**20] * x.width)
+        bits = builder.trunc(builder.lshr(builder.bitcast(_call(builder, "fabs", values[0]), wide), high_word), narrow)
+        logarithm = builder.fsub(builder.sitofp(bits, x.vector), bias)
+        scaled = builder.fadd(builder.fmul(logarithm, _widen(context, builder, values[1], power, x)), bias)
+        return builder.bitcast(builder.shl(builder.zext(builder.fptosi(scaled, narrow), wide), high_word), x.vector)
+
+    return x(x, power), emit
+
+
 def _address(context: Any, builder: Any, signature: Any, values: Any, lanes: LanesType) -> Any:
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
     offset = context.cast(builder, values[1], signature.args[1], types.intp)

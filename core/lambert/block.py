@@ -25,12 +25,7 @@ R1, R2, NORMAL, V1, V2, _PLANE = (3 * BLOCK * row for row in range(6))
 MU, TOF, WAY, STATUS, _DEFECT, _X, _SETTLED = (BLOCK * row for row in range(18, 25))
 _RADIUS1, _RADIUS2, _CHORD, _GAMMA, _LAM, _LAM_S, _K, _TIME = (BLOCK * row for row in range(25, 33))
 SIZE = 33 * BLOCK
-
-
-def workspace(size: int = SIZE) -> np.ndarray:
-    """Zeros that start on a cache line. A caller may keep rows of its own after SIZE."""
-    padded = np.zeros(size + 8)
-    return padded[-padded.ctypes.data % 64 // 8 :][:size]
+"""A caller may keep rows of its own after this."""
 
 
 @inlined

@@ -13,9 +13,9 @@ import erfa
 import numpy as np
 
 from ..sky import timescales
+from ..sky.earth import EARTH_RATE
 
 TURN = 2.0 * math.pi
-EARTH_RATE = TURN * 1.00273781191135448 / timescales.DAY  # of the Earth rotation angle, IERS 2010
 
 
 class Site(NamedTuple):

@@ -18,30 +18,31 @@ class Body(NamedTuple):
     naif_id: int
     mu: float = math.nan
     radius: float = math.nan
+    reach: float = math.inf  # about twice the Hill radius: a craft beyond it has escaped
 
     def __str__(self) -> str:
         return self.name
 
 
 SUN = Body("sun", 10, 132712440041.27942, 695700.0)
-EARTH = Body("earth", 399, 398600.435507, 6378.137)
-MOON = Body("moon", 301, 4902.800118, 1737.4)
+EARTH = Body("earth", 399, 398600.435507, 6378.137, 3.0e6)
+MOON = Body("moon", 301, 4902.800118, 1737.4, 1.3e5)
 
 BODIES = {
     body.name: body
     for body in (
         SUN,
-        Body("mercury", 199, 22031.868551, 2440.53),
-        Body("venus", 299, 324858.592, 6051.8),
+        Body("mercury", 199, 22031.868551, 2440.53, 4.4e5),
+        Body("venus", 299, 324858.592, 6051.8, 2.0e6),
         EARTH,
         MOON,
         Body("earth-moon-barycenter", 3, 403503.235625),
-        Body("mars", 4, 42828.375816, 3396.19),
-        Body("jupiter", 5, 126712764.1, 71492.0),
-        Body("saturn", 6, 37940584.8418, 60268.0),
-        Body("uranus", 7, 5794556.4, 25559.0),
-        Body("neptune", 8, 6836527.10058, 24764.0),
-        Body("pluto", 9, 975.5, 1188.3),
+        Body("mars", 4, 42828.375816, 3396.19, 2.2e6),
+        Body("jupiter", 5, 126712764.1, 71492.0, 1.1e8),
+        Body("saturn", 6, 37940584.8418, 60268.0, 1.3e8),
+        Body("uranus", 7, 5794556.4, 25559.0, 1.4e8),
+        Body("neptune", 8, 6836527.10058, 24764.0, 2.3e8),
+        Body("pluto", 9, 975.5, 1188.3, 1.5e7),
     )
 }
 

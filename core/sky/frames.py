@@ -1,4 +1,4 @@
-"""The ICRF, and the ecliptic frame of J2000 in which JPL gives elements."""
+"""The ICRF, the ecliptic frame of J2000 in which JPL gives elements, and the axes that ride on an orbit."""
 
 import math
 
@@ -24,3 +24,29 @@ def _about_x(vectors: np.ndarray, angle: float) -> np.ndarray:
     turned[..., 1::3] = math.cos(angle) * y - math.sin(angle) * z
     turned[..., 2::3] = math.sin(angle) * y + math.cos(angle) * z
     return turned
+
+
+def rtn_axes(states: np.ndarray) -> np.ndarray:
+    """Rows (..., 3, 3) of the radial, along-track and orbit-normal directions of states (..., 6)."""
+    radial, normal = _unit(states[..., :3]), _unit(np.cross(states[..., :3], states[..., 3:6]))
+    return np.stack([radial, np.cross(normal, radial), normal], axis=-2)
+
+
+def vnc_axes(states: np.ndarray) -> np.ndarray:
+    """Rows (..., 3, 3) of the velocity's direction, the orbit's normal, and the co-normal V x N."""
+    along, normal = _unit(states[..., 3:6]), _unit(np.cross(states[..., :3], states[..., 3:6]))
+    return np.stack([along, normal, np.cross(along, normal)], axis=-2)
+
+
+def onto(axes: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """The components of vectors (..., 3) along axes (..., 3, 3)."""
+    return (axes * vectors[..., None, :]).sum(axis=-1)
+
+
+def out_of(axes: np.ndarray, components: np.ndarray) -> np.ndarray:
+    return (axes * components[..., None]).sum(axis=-2)
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)

@@ -1,39 +1,37 @@
 """The two ends of a transfer, and where each is at a date."""
 
-from typing import Self
-
 import numpy as np
-from pydantic import model_validator
 
 from ...core.conics.kepler import coast_states
+from ...core.dynamics.setting import Dynamics
 from ...core.errors import InputError
 from ...core.jit.lanes import Real
 from ...core.sky.bodies import SUN, Body
-from ...core.sky.ephemeris import Ephemeris, open_ephemeris
-from ...core.sky.timescales import format_date
-from ..model import Model
-from ..schema.files import SharedFile
 from ..schema.orbits import Center, End, Orbit
 from ..schema.sections import inside
+from .flown import Flown, require_within
 
 
-class BetweenEnds(Model):
+class BetweenEnds(Flown):
     """A model that leaves one body or orbit for another, about one centre."""
 
     origin: End
     target: End | None = None
     center: Center | None = None
-    ephemeris: SharedFile | None = None
 
-    @model_validator(mode="after")
-    def _check_ends(self) -> Self:
-        with inside("ephemeris"):
-            self.sky()
+    def check_ends(self) -> None:
+        self.sky()
         for name, end in (("origin", self.origin), ("target", self.target)):
             if end is not None:
                 with inside(name):
                     self.check_end(end)
-        return self
+        with inside("forces"):
+            if self.forces.perturb:
+                self.forces.check(self.central_body)
+            if self.forces.thrust:
+                raise InputError("is not for this model's coasts. Remove it.", "thrust")
+            if any(end in self.forces.bodies for end in (self.origin, self.target)):
+                raise InputError("holds an end of the transfer, whose centre the arc must reach. Remove it.", "bodies")
 
     def check_end(self, end: Body | Orbit) -> None:
         if isinstance(end, Orbit):
@@ -52,7 +50,7 @@ class BetweenEnds(Model):
 
     @property
     def mu(self) -> float:
-        return self.central_body.mu
+        return self.forces.mu_of(self.central_body)
 
     @property
     def destination(self) -> Body | Orbit:
@@ -60,24 +58,24 @@ class BetweenEnds(Model):
             raise InputError('is missing. Add a body, such as "mars", or an orbit.', "target")
         return self.target
 
-    def sky(self) -> Ephemeris:
-        return open_ephemeris(self.ephemeris.path if self.ephemeris else None)
+    def dynamics(self) -> Dynamics:
+        return self.forces.dynamics(self.central_body, self.sky())
 
     def states(self, end: Body | Orbit, dates: Real) -> np.ndarray:
-        """States (..., 6) about the centre; NaN outside the ephemeris."""
+        """States (n, 6) about the centre; NaN outside the ephemeris. An orbit coasts under the model's forces."""
         if not isinstance(end, Orbit):
             return self.sky().states(end, self.central_body, dates)
         start = end.state(self.mu)
+        if self.forces.perturb:
+            from ...core.dynamics.flight import fly
+
+            return fly(self.dynamics(), np.broadcast_to(start, (len(dates), 6)), end.epoch, dates - end.epoch).states
         return coast_states(self.mu, start[..., :3], start[..., 3:], dates - end.epoch)
 
     def require_covered(self, end: Body | Orbit, first: float, last: float, field: str) -> None:
         if isinstance(end, Orbit):
             return
-        start, stop = self.sky().span(end, self.central_body)
-        if first < start or last > stop:
-            outside = format_date(first) if first < start else format_date(last) if last < 2e11 else "a later date"
-            span = f"{format_date(start)} to {format_date(stop)}"
-            raise InputError(f"needs {end} at {outside}, outside the ephemeris. Keep the dates within {span}.", field)
+        require_within(self.sky().span(end, self.central_body), first, last, str(end), field)
 
 
 def end_name(end: Body | Orbit, otherwise: str) -> str:

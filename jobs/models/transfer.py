@@ -2,10 +2,9 @@
 
 import functools
 from collections.abc import Iterator
-from typing import Annotated, Self
+from typing import Annotated
 
 import numpy as np
-from pydantic import model_validator
 
 from ...core import status
 from ...core.errors import InputError
@@ -32,12 +31,12 @@ _TIMING = [
     Output("transfer_angle", units.ANGLE),
 ]
 _EXCESS_SPEEDS = [
-    Output("c3", units.SPEED_SQUARED),
-    Output("dla", units.ANGLE),
+    Output("c3", units.SPEED_SQUARED, headline=True),
+    Output("dla", units.ANGLE, headline=True),
     Output("rla", units.ANGLE),
-    Output("vinf_arrive", units.SPEED),
+    Output("vinf_arrive", units.SPEED, headline=True),
 ]
-_BURNS = [Output("dv_depart", units.SPEED), Output("dv_arrive", units.SPEED), Output("dv_total", units.SPEED)]
+_BURNS = [Output(name, units.SPEED, headline=True) for name in ("dv_depart", "dv_arrive", "dv_total")]
 
 
 class Transfer(BetweenEnds):
@@ -48,13 +47,13 @@ class Transfer(BetweenEnds):
     max_revolutions: Annotated[int, count(0, MOST_REVOLUTIONS)] = 0
     direction: Annotated[str, one_of("prograde", "retrograde")] = "prograde"
 
-    @model_validator(mode="after")
-    def _check_revolutions(self) -> Self:
+    def check_ends(self) -> None:
+        super().check_ends()
         if self.min_revolutions > self.max_revolutions:
             raise InputError(f"is below min_revolutions. Raise it to {self.min_revolutions}.", "max_revolutions")
-        return self
 
     def check(self) -> None:
+        self.check_ends()
         if self.depart is None:
             raise InputError("is missing. Add the date of departure, or vary it in the study.", "depart")
         if (self.flight_time is None) == (self.arrive is None):
@@ -83,6 +82,9 @@ class Transfer(BetweenEnds):
         return ["depart_utc", names[0], "arrive_utc", *names[1:4], *["branch"] * (self.max_revolutions > 0), *names[4:]]
 
     def seconds_per_case(self) -> float:
+        if self.forces.perturb:
+            simple = self.dynamics().is_oblate_only
+            return (1e-5 if simple else 1e-4) * (1 + self.max_revolutions) * len(self.families())
         return 1.5e-7 + 3e-7 * (len(self.families()) - 1)
 
     def families(self) -> list[tuple[int, bool]]:
@@ -101,7 +103,12 @@ class Transfer(BetweenEnds):
         depart = np.repeat(departs, len(grid.column_time))
         flight_time = (grid.row_time[:, None] + grid.column_time).ravel()
         for revolutions, large in self.families():
-            costs, codes = transfer_costs(self.mu, grid, revolutions, large)
+            if self.forces.perturb:
+                from ...core.dynamics.flown_transfers import flown_costs
+
+                costs, codes = flown_costs(self.dynamics(), grid, departs, revolutions, large)
+            else:
+                costs, codes = transfer_costs(self.mu, grid, revolutions, large)
             self._blame_ephemeris(grid, codes)
             family = np.full(len(codes), revolutions, np.int32), np.full(len(codes), large)
             yield Legs(depart, flight_time, costs, *family, codes)

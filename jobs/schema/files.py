@@ -69,6 +69,10 @@ class Folder:
     path: Path
     opened: list[InputFile] = field(default_factory=list)
 
+    @classmethod
+    def beside(cls, file: InputFile) -> "Folder":
+        return cls(Path(file.path).parent)
+
     def open(self, name: Any, travels: bool = True) -> InputFile:
         if not isinstance(name, str):
             raise InputError(f"is {shown(name)}. Write a file's path, in quotes.")

@@ -16,6 +16,7 @@ class Output(NamedTuple):
 
     name: str
     dimension: Dimension
+    headline: bool = False  # whether answers and plots show it
 
     @property
     def column(self) -> str:

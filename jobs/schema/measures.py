@@ -48,9 +48,9 @@ class Measure:
     batched: bool = True
 
     def __get_pydantic_core_schema__(self, _source: Any, _handler: Any) -> core_schema.CoreSchema:
-        return core_schema.no_info_plain_validator_function(self._read_field)
+        return core_schema.no_info_plain_validator_function(self.read_field)
 
-    def _read_field(self, raw: Any) -> float:
+    def read_field(self, raw: Any) -> float:
         if not isinstance(raw, Mapping):
             return self.read(raw)
         if not raw or not raw.keys() <= {"min", "max"}:
@@ -89,11 +89,28 @@ class Measure:
         ]
         return " and ".join(["a whole number"] * (self.dimension == units.COUNT) + terms) or "finite"
 
+    @property
+    def spread(self) -> Dimension:
+        """The dimension of a difference between two values."""
+        return units.SECONDS if self.dimension == units.DATE else self.dimension
+
     def to_core(self, value: Real) -> Real:
         return timescales.from_mjd(value) if self.dimension == units.DATE else value * self.dimension.to_core
 
     def from_core(self, value: Real) -> Real:
         return timescales.mjd(value) if self.dimension == units.DATE else value / self.dimension.to_core
+
+
+class Offset(list[Any]):
+    """Three lengths and three speeds."""
+
+    MEASURES = (Measure(units.LENGTH),) * 3 + (Measure(units.SPEED),) * 3
+
+    @classmethod
+    def read(cls, raw: Any) -> "Offset":
+        if not isinstance(raw, list) or len(raw) != 6:
+            raise InputError("must be a list of three lengths and three speeds.")
+        return cls(read_key({str(k): raw[k]}, str(k), each.read_field) for k, each in enumerate(cls.MEASURES))
 
 
 def count(least: int, most: float) -> Measure:

@@ -11,7 +11,7 @@ from ...core.jit.lanes import Real
 from ...core.sky import frames
 from ...core.sky.bodies import SUN, Body, find_body
 from . import units
-from .measures import Angle, Distance, Epoch, Length, Measure, Position, Velocity
+from .measures import Angle, Distance, Epoch, Length, Measure, Offset, Position, Velocity
 from .sections import Section, one_of, read_by
 from .units import shown
 
@@ -51,6 +51,8 @@ class Orbit(Section):
     mean_anomaly: Angle | None = None
     position: Position | None = None
     velocity: Velocity | None = None
+    offset: Annotated[Offset, read_by(Offset.read)] = Offset([0.0] * 6)
+    offset_rtn: Annotated[Offset, read_by(Offset.read)] = Offset([0.0] * 6)
 
     @model_validator(mode="after")
     def check(self) -> Self:
@@ -94,6 +96,11 @@ class Orbit(Section):
                 state = state_from_elements(mu, elements)
             else:
                 state = state_from_mean_anomaly(mu, elements._replace(true_anomaly=0.0), self.mean_anomaly)
+        if any(map(np.any, self.offset_rtn)):
+            local, axes = np.stack(np.broadcast_arrays(*self.offset_rtn), axis=-1), frames.rtn_axes(state)
+            state = state + np.concatenate([frames.out_of(axes, part) for part in np.split(local, 2, axis=-1)], axis=-1)
+        if any(map(np.any, self.offset)):
+            state = state + np.stack(np.broadcast_arrays(*self.offset), axis=-1)
         return frames.ecliptic_to_icrf(state) if self.is_ecliptic else state
 
     @property

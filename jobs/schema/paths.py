@@ -2,12 +2,16 @@
 
 import types
 import typing
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple, TypeVar
+
+from pydantic import create_model
 
 from ...core.errors import InputError, suggest
-from .measures import Free, Measure
-from .sections import Section
+from .files import Folder
+from .measures import Free, Measure, Offset
+from .sections import Section, read_by
 
 Table = TypeVar("Table", bound=Section)
 
@@ -30,8 +34,52 @@ def free_fields(table: Section) -> list[Field]:
 def find_field(table: Section, path: str) -> Field:
     fields = measured_fields(table)
     if path not in fields:
-        raise InputError(f"is not a numeric or date field of the model. {suggest(path, fields)}", path)
+        raise InputError(f"is not a numeric or date field of the model. {suggest(path, fields)}")
     return fields[path]
+
+
+def find_reader(table: Section, path: str, folder: Folder) -> Callable[[Any], Any] | None:
+    """What validates a value of the field at this path, if there is such a field."""
+    node: Any = table
+    *parents, key = path.split(".")
+    for parent in parents:
+        node = node.get(parent) if isinstance(node, dict) else getattr(node, parent, None)
+    if isinstance(node, dict) and key in node and not isinstance(node[key], Section):
+        return lambda raw: raw
+    if not isinstance(node, Section) or key == "kind" or key not in type(node).model_fields:
+        return None
+    info = type(node).model_fields[key]
+    kind: Any = Annotated[info.annotation, *info.metadata, None]
+    holder = create_model("Holder", __base__=Section, value=(kind, ...))
+
+    def read(raw: Any) -> Any:
+        try:
+            return vars(holder.read({"value": raw}, folder))["value"]
+        except InputError as error:
+            raise InputError(error.problem, error.field.removeprefix("value").lstrip(".")) from None
+
+    return read
+
+
+@dataclass(frozen=True)
+class Ordered:
+    """A table that is read later, against the model, and whose order decides the rows."""
+
+    table: dict[str, Any]
+    folder: Folder
+
+    @property
+    def meaning(self) -> list[Any]:
+        return [list(pair) for pair in meaning(self.table)]
+
+
+def _read_ordered(raw: Any, folder: Folder) -> Ordered:
+    if not isinstance(raw, dict) or not raw:
+        raise InputError('must be a table with at least one of the model\'s fields, such as "orbit.a".')
+    return Ordered(raw, folder)
+
+
+OrderedTable = Annotated[Ordered, read_by(_read_ordered, with_folder=True)]
 
 
 def _walk(value: Any, measure: Measure | None, path: str) -> Iterator[Field]:
@@ -41,6 +89,9 @@ def _walk(value: Any, measure: Measure | None, path: str) -> Iterator[Field]:
             item = getattr(value, name)
             if item is not None or not _is_collection(info.annotation):
                 yield from _walk(item, _measure_in([*info.metadata, info.annotation]), prefix + name)
+    elif isinstance(value, Offset):
+        for index, (item, each) in enumerate(zip(value, Offset.MEASURES, strict=True)):
+            yield Field(f"{prefix}{index}", each, item)
     elif isinstance(value, list | dict):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
             yield from _walk(item, measure, f"{prefix}{key}")
@@ -75,7 +126,7 @@ def _replace(node: Any, values: Mapping[str, Any]) -> Any:
         head, _, rest = path.partition(".")
         below.setdefault(head, {})[rest] = value
     if isinstance(node, list):
-        return [_replace(item, below[str(k)]) if str(k) in below else item for k, item in enumerate(node)]
+        return type(node)(_replace(item, below[str(k)]) if str(k) in below else item for k, item in enumerate(node))
     if isinstance(node, dict):
         return node | {key: _replace(node[key], inner) for key, inner in below.items()}
     return node.model_copy(update={key: _replace(getattr(node, key), inner) for key, inner in below.items()})
@@ -95,7 +146,7 @@ def meaning(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
         for key, item in value.items():
             yield from meaning(item, prefix + key)
     elif isinstance(value, list):
-        yield path, [dict(meaning(item)) if isinstance(item, Section | dict) else _plain(item) for item in value]
+        yield path, [dict(meaning(item)) if isinstance(item, Section | dict | list) else _plain(item) for item in value]
     else:
         yield path, _plain(value)
 

@@ -31,8 +31,12 @@ class Section(BaseModel):
     @classmethod
     def _known_keys(cls, raw: Any) -> Any:
         if not isinstance(raw, cls):
-            check_keys(raw, list(cls.model_fields))
+            check_keys(raw, cls.known_keys())
         return raw
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
 
     @classmethod
     def read(cls, raw: Any, context: Any = None) -> Self:

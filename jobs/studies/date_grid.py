@@ -16,7 +16,7 @@ from ..schema import units
 from ..schema.axes import Axis, read_axis
 from ..schema.measures import Measure
 from ..schema.orbits import Orbit
-from ..schema.sections import read_by
+from ..schema.sections import inside, read_by
 from ..study import Study, require_fixed
 
 _MOST_SHIFT = 0.005
@@ -114,6 +114,8 @@ class OverDates(Study):
             problem = f'"{self.kind}" is for the transfer model. Use "grid" to sweep the dates of "{model.kind}".'
             raise InputError(problem, "study.kind")
         require_fixed(model)
+        with inside("model"):
+            model.check_ends()
         for name in ("depart", "flight_time", "arrive"):
             if getattr(model, name) is not None:
                 raise InputError("is set by this study's axes. Remove it from the model.", f"model.{name}")

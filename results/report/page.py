@@ -10,8 +10,11 @@ import jinja2
 
 from ..run import JOB, REPORT, Run
 from ..text import format_duration, format_value
+from .grids import grid_panels
 from .panels import Panel, as_png
+from .paths import burn_panels, path_panels
 from .porkchop import porkchop_panels
+from .samples import sample_panels
 from .windows import window_panels
 
 COMPARISON = "comparison.html"
@@ -19,6 +22,10 @@ COMPARISON = "comparison.html"
 VIEWS: dict[str, Callable[[Run, dict[str, Any]], list[Panel]]] = {
     "overview": porkchop_panels,
     "periods": window_panels,
+    "cases": grid_panels,
+    "convergence": sample_panels,
+    "burns": burn_panels,
+    "trajectory": path_panels,
 }
 """The panels that a run gets for having each table, in the order of the page."""
 
@@ -31,8 +38,9 @@ def write_report(run: Run) -> str:
     for panel, image in zip(panels, images, strict=True):
         if image:
             run.store.write(f"plots/{re.sub('[^a-z0-9]+', '-', panel.title.lower()).strip('-')}.png", image)
-    statuses = [{"status": name, "cases": f"{count:,}"} for name, count in summary["statuses"].items()]
-    closing = [Panel("Statuses", rows=statuses[:50]), Panel("This run", rows=[_facts(run)])]
+    commonest, total = sorted(summary["statuses"].items(), key=lambda item: -item[1]), sum(summary["statuses"].values())
+    statuses = [{"status": name, "cases": f"{count:,}", "share": f"{count / total:.3%}"} for name, count in commonest]
+    closing = [Panel("Cases by status", rows=statuses[:50]), Panel("This run", rows=[_facts(run)])]
     job = run.store.read(JOB).to_pybytes().decode()
     return _write(run, REPORT, summary["name"], summary["answer"], panels + closing, [*images, None, None], job)
 

@@ -8,6 +8,8 @@ import numpy as np
 from matplotlib import dates as mdates
 from matplotlib.figure import Figure
 
+ACCENT, BLUE = "#d9480f", "#2a6f97"
+
 _MJD_OF_1970 = 40587.0
 
 
@@ -30,6 +32,18 @@ def new_figure(rows: int = 1, columns: int = 1, height: float = 5.0, **options: 
     return figure, axes.ravel()
 
 
+def panel_grid(count: int, most_columns: int = 3) -> tuple[Figure, Any]:
+    """A figure with this many small plots."""
+    columns = min(count, 2 if count == 4 else most_columns)
+    rows = -(-count // columns)
+    figure, axes = new_figure(rows, columns, rows * (3.1 if columns == 3 else 4.0))
+    for unused in axes[count:]:
+        unused.remove()
+    for each in axes[:count]:
+        each.locator_params(nbins=5)
+    return figure, axes[:count]
+
+
 def literal(text: Any) -> str:
     """A user's text for a plot, where dollar signs would start a formula."""
     return str(text).replace("$", r"\$")
@@ -40,10 +54,10 @@ def calendar(mjd: Any) -> np.ndarray:
     return np.asarray(mjd, dtype=float) - _MJD_OF_1970 + mdates.date2num(np.datetime64("1970-01-01"))
 
 
-def use_calendar(axis: Any) -> None:
+def use_calendar(axis: Any, most_ticks: int = 9) -> None:
     """Label an axis of `calendar` values, once its limits are set."""
     low, high = axis.get_view_interval()
-    axis.set_major_locator(mdates.AutoDateLocator(minticks=4, maxticks=9))
+    axis.set_major_locator(mdates.AutoDateLocator(minticks=most_ticks // 2, maxticks=most_ticks + 1))
     axis.set_major_formatter(mdates.DateFormatter("%Y-%m-%d" if high - low > 6 else "%Y-%m-%d\n%H:%M"))
 
 

@@ -7,12 +7,11 @@ import pyarrow as pa
 from matplotlib.figure import Figure
 
 from ..run import Run
-from .panels import Panel, calendar, literal, new_figure, use_calendar
+from .panels import ACCENT, Panel, calendar, literal, new_figure, use_calendar
 from .porkchop import LABELS, Chart
 from .raster import read_raster
 
 _MOST_TARGETS, _MOST_ROWS = 25, 100
-_ACCENT = "#d9480f"
 
 
 def window_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
@@ -58,8 +57,8 @@ def window_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
 
 def _draw_period(chart: Chart, schedule: pa.Table) -> None:
     x, y = chart.place(schedule["depart_mjd_tdb"].to_numpy(), schedule["flight_time_d"].to_numpy())
-    chart.legend.append(chart.axes.axvspan(x[0], x[-1], color=_ACCENT, alpha=0.13, label="Launch period"))
-    style = {"color": _ACCENT, "markeredgecolor": "white", "markeredgewidth": 0.5, "markersize": 5}
+    chart.legend.append(chart.axes.axvspan(x[0], x[-1], color=ACCENT, alpha=0.13, label="Launch period"))
+    style = {"color": ACCENT, "markeredgecolor": "white", "markeredgewidth": 0.5, "markersize": 5}
     chart.legend += chart.axes.plot(x, y, "o", label="Each day's transfer", zorder=5, **style)
 
 
@@ -73,8 +72,8 @@ def _across_period(days: pa.Table, schedule: pa.Table, summary: dict[str, Any]) 
     dates = calendar(schedule["depart_mjd_tdb"])
     for each, name in zip(axes, names, strict=True):
         each.plot(calendar(days["depart_mjd_tdb"]), days[name].to_numpy(), ".", color="#9aa3ad")
-        each.plot(dates, schedule[name].to_numpy(), ".-", color=_ACCENT)
-        each.axvspan(dates[0], dates[-1], color=_ACCENT, alpha=0.08)
+        each.plot(dates, schedule[name].to_numpy(), ".-", color=ACCENT)
+        each.axvspan(dates[0], dates[-1], color=ACCENT, alpha=0.08)
         low, high = each.get_ylim()
         for limit in summary["limits"].get(name, ()):
             if limit is not None and 2 * low - high < limit < 2 * high - low:
@@ -92,8 +91,8 @@ def _calendar(periods: pa.Table, leaders: list[str], objective: str) -> Figure:
     worst, label = [row[f"worst_{objective}"] for row in rows], f"{LABELS[objective]}, worst of the period"
     figure, (axes,) = new_figure(height=max(4.0, 1.5 + 0.28 * len(leaders)))
     if len(leaders) == 1:
-        axes.hlines(worst, opens, closes, color=_ACCENT, linewidth=6)
-        axes.plot(opens, worst, "o", color=_ACCENT)
+        axes.hlines(worst, opens, closes, color=ACCENT, linewidth=6)
+        axes.plot(opens, worst, "o", color=ACCENT)
         for row, x, y in zip(rows[:40], opens, worst, strict=False):
             day = np.datetime64("1858-11-17") + int(row["open_mjd_tdb"] + 0.01)
             axes.annotate(str(day), (x, y), (0, 8), textcoords="offset points", ha="center", fontsize=9)

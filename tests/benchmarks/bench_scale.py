@@ -1,8 +1,24 @@
 """Large runs: memory, growth, a second worker, and the driver's share."""
 
+import itertools
+import pickle
+import tempfile
 import time
+from importlib.metadata import version
+from unittest import mock
 
 from harness import benchmark, row, run_job
+from idle import IdlePlan
+
+from orbitsweep.jobs.job import load_job
+from orbitsweep.results.lock import FolderLock
+from orbitsweep.results.store import Store
+from orbitsweep.sweep.engines.actor import Briefing
+from orbitsweep.sweep.engines.connection import connect
+from orbitsweep.sweep.ledger import Ledger
+from orbitsweep.sweep.resume import find_stored
+from orbitsweep.sweep.scheduler import Scheduler
+from orbitsweep.sweep.worker import Assignment
 
 
 def grid(cells):
@@ -43,37 +59,19 @@ def growth():
 
 @benchmark
 def scaling():
-    settings = [*grid(5.5e8), 'study.limits.c3.max="9 km^2/s^2"']
-    one, two = (
-        run_job("mars-2028", "--engine", "ray", "--workers", n, "--no-report", settings=settings) for n in (1, 2)
-    )
-    row(
-        "Two workers against one, Ray's start included",
-        f"{two.seconds:.1f} s",
-        f"{one.seconds:.1f} s",
-        one.seconds / two.seconds,
-    )
+    """The job takes one worker a minute. The same command with next to no work gives the cost of starting."""
+    limit, seconds = 'study.limits.c3.max="9 km^2/s^2"', {}
+    for workers, cells in itertools.product((1, 2), (1e5, 7.5e8)):
+        options = "--engine", "ray", "--workers", workers, "--no-report"
+        seconds[workers, cells] = run_job("mars-2028", *options, settings=[*grid(cells), limit]).seconds
+    for what, start in (("the whole command", 0), ("less the start", 1)):
+        one, two = (seconds[workers, 7.5e8] - start * seconds[workers, 1e5] for workers in (1, 2))
+        row(f"Two workers against one, {what}", f"{two:.1f} s", f"{one:.1f} s", one / two)
 
 
 @benchmark
 def driver():
     """The driver's CPU time for shards that do nothing, with enough actors that it must choose among them."""
-    import pickle
-    import tempfile
-    from importlib.metadata import version
-    from unittest import mock
-
-    from idle import IdlePlan
-
-    from orbitsweep.jobs.job import load_job
-    from orbitsweep.results.lock import FolderLock
-    from orbitsweep.results.store import Store
-    from orbitsweep.sweep.engines.actor import Briefing
-    from orbitsweep.sweep.engines.connection import connect
-    from orbitsweep.sweep.ledger import Ledger
-    from orbitsweep.sweep.resume import find_stored
-    from orbitsweep.sweep.scheduler import Scheduler
-    from orbitsweep.sweep.worker import Assignment
 
     with tempfile.TemporaryDirectory() as folder, FolderLock(Store(folder)) as lock, connect(None, 16) as environment:
         from orbitsweep.sweep.engines import pool

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from bench_lambert import ivlam_seconds
-from harness import benchmark, row, run_job
+from harness import benchmark, one_core, row, run_job
 
 JOB = """
 model = { kind = "transfer", origin = "earth" }
@@ -34,8 +34,12 @@ def survey():
     with tempfile.TemporaryDirectory() as folder:
         pd.DataFrame(orbits | angles).to_csv(Path(folder, "catalog.csv"), index_label="name")
         Path(folder, "survey.toml").write_text(JOB)
+        run_job("asteroid-survey", "--no-report")  # compiles
         run = run_job(Path(folder, "survey.toml"))
-    cores = run.manifest["runs"][0]["workers"]
-    ours, theirs = 1e9 * cores * run.seconds / run.summary["cases"], 1e9 * ivlam_seconds()
-    what = "10,000 asteroids, 3.65e8 transfers, the whole command: a transfer a core"
-    row(what, f"{ours:.0f} ns, {run.peak_mb:.0f} MB", f"ivlam {theirs:.0f} ns", theirs / ours)
+        with one_core():
+            alone = run_job(Path(folder, "survey.toml"), "--engine", "inline")
+    theirs = 1e9 * ivlam_seconds()
+    for where, each in (("one core", alone), ("two cores, Ray's start included", run)):
+        ours = 1e9 * each.manifest["runs"][0]["workers"] * each.seconds / each.summary["cases"]
+        what = f"Survey of 10,000 asteroids, a transfer a core, on {where}"
+        row(what, f"{ours:.0f} ns, {each.peak_mb:.0f} MB", f"ivlam {theirs:.0f} ns", theirs / ours)

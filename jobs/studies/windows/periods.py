@@ -10,6 +10,7 @@ from ....core.launch.periods import Period, best_period, longest_run, split_oppo
 from ....core.launch.refine import refine
 from ....core.sky import timescales
 from ....results.parts import make_table
+from ...models.trajectories import dated
 from ...statuses import Statuses
 from ..date_grid import DateGrid
 from .days import leg_table, score_tile, target_labels
@@ -129,7 +130,7 @@ class Finder:
         columns: dict[str, Any] = {"target": target_labels(judge, which)}
         columns["opportunity"] = np.array([chance.number for chance in found], int)
         for name, day in (("open", first), ("close", first + np.maximum(lengths - 1, 0))):
-            columns |= _dated(name, np.where(lengths > 0, self.grid.depart.values(day), np.nan))
+            columns |= dated(name, np.where(lengths > 0, self.grid.depart.values(day), np.nan))
         columns |= {"departures": lengths, "feasible_departures": np.array([c.feasible_days for c in found], int)}
         for name in dict.fromkeys(["c3_km2_s2", "vinf_arrive_km_s", "dla_deg", judge.objective.column]):
             values = schedule[name].to_numpy()
@@ -171,11 +172,7 @@ class Finder:
 
         columns = {}
         for prefix, scored in (("best", on_grid), ("refined", refined)):
-            columns |= _dated(f"{prefix}_depart", spread(scored.legs.depart))
+            columns |= dated(f"{prefix}_depart", spread(scored.legs.depart))
             names = "flight_time_d", judge.objective.column
             columns |= {f"{prefix}_{name}": spread(scored.column(name)) for name in names}
         return columns
-
-
-def _dated(name: str, tdb: np.ndarray) -> dict[str, np.ndarray]:
-    return {f"{name}_utc": timescales.utc_timestamps(tdb), f"{name}_mjd_tdb": timescales.mjd(tdb)}

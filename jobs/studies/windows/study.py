@@ -44,8 +44,8 @@ class LaunchWindow(OverDates):
 
     def plan(self, model: Model, seed: int) -> Plan:
         transfer, grid = self.date_grid(model)
-        if not transfer.is_interplanetary:
-            raise InputError('"launch-window" is for transfers about the Sun. Use "porkchop".', "study.kind")
+        if not transfer.is_interplanetary or transfer.forces.perturb:
+            raise InputError('"launch-window" is for two-body transfers about the Sun. Use "porkchop".', "study.kind")
         require_fixed(self, "study")
         targets = self._targets(transfer, grid)
         require_few_enough(grid.cells * len(targets))

@@ -1,0 +1,1 @@
+"""Perturbed motion: forces, integrators and events."""

@@ -1,0 +1,111 @@
+"""Events: where a function of the state crosses zero, found in the dense output."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import status
+from ..jit.lanes import Real
+from . import setting
+from .driver import Records
+from .flight import board, disembark, stretches
+from .setting import Dynamics, End
+
+DEAD_TIME = 1e-3
+"""A crossing within this many seconds of the start is the one that the flight starts from, and is not counted."""
+
+_MOST_CHECKS = 1000  # in one step
+_RESOLUTION = 1e-9
+
+
+class Event(NamedTuple):
+    function: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+    """Of the cases' numbers, their dates, and rows of position, velocity and mass."""
+    direction: int = 0  # 1 counts only where it rises with time, and -1 only where it falls
+    stop_at: int = 0  # the crossing that ends the flight; 0 for none
+    interval: float = np.inf  # the longest time between checks; every step is checked at least twice
+    jump: float = np.inf  # a larger change between checks is a wrap of an angle, not a crossing
+
+
+class Crossings(NamedTuple):
+    """In order of case, and then along the flight."""
+
+    case: np.ndarray
+    event: np.ndarray
+    elapsed: np.ndarray
+    states: np.ndarray  # position, velocity and mass
+
+
+class Stopped(NamedTuple):
+    end: End  # its `lowest` may include a few steps past the event
+    by: np.ndarray  # the event that ended each flight, or -1
+    crossings: Crossings
+
+
+def fly_until(dynamics: Dynamics, states: np.ndarray, epoch: Real, duration: Real, events: Sequence[Event]) -> Stopped:
+    """Fly for at most `duration`, noting each crossing until one that stops the flight."""
+    cases, codes = board(dynamics, states, epoch, duration)
+    by, seen = np.full(len(cases), -1), np.zeros((len(events), len(cases)), int)
+    log = [Crossings(np.empty(0, int), np.empty(0, int), np.empty(0), np.empty((0, 7)))]
+    for rows, records in stretches(dynamics, cases, codes):
+        found, stops = [], np.full(len(cases), np.inf)
+        for number, event in enumerate(events):
+            case, elapsed, reached = _cross(event, records, rows, cases[:, setting.EPOCH])
+            found.append(Crossings(case, np.full(len(case), number), elapsed, reached))
+            passes = seen[number, case] + 1 + np.arange(len(case)) - np.searchsorted(case, case)
+            seen[number] += np.bincount(case, minlength=len(cases))
+            lost = np.linalg.norm(reached[:, :3], axis=1) < dynamics.rules.floor * dynamics.physics.surface * (1 - 1e-9)
+            lost |= reached[:, 6] < cases[case, setting.DRY_MASS]
+            ends = (passes == event.stop_at) & (np.abs(elapsed) < stops[case]) & ~lost
+            ended = case[ends]
+            stops[ended], by[ended], codes[ended] = np.abs(elapsed[ends]), number, status.OK
+            cases[ended, :7], cases[ended, setting.ELAPSED] = reached[ends], elapsed[ends]
+        log += [Crossings(*(column[np.abs(each.elapsed) <= stops[each.case]] for column in each)) for each in found]
+    crossings = Crossings(*map(np.concatenate, zip(*log, strict=True)))
+    order = np.lexsort((np.abs(crossings.elapsed), crossings.case))
+    return Stopped(disembark(cases, codes), by, Crossings(*(column[order] for column in crossings)))
+
+
+def _cross(event: Event, records: Records, rows: np.ndarray, epochs: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The case, time and state of each crossing in the recorded steps."""
+    local, step = np.nonzero(np.arange(records.steps.shape[1]) < records.counts[:, None])
+    start, length = records.steps[local, step, 0], records.steps[local, step, 1]
+    checks = np.clip(np.ceil(np.abs(length) / event.interval), 2, _MOST_CHECKS).astype(int)
+    points = checks + (step == records.counts[local] - 1)  # a case's last step is checked at its end as well
+    owner = np.repeat(np.arange(len(local)), points)
+    times = start[owner] + length[owner] * (np.arange(len(owner)) - (np.cumsum(points) - points)[owner]) / checks[owner]
+
+    def value(steps: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
+        case = rows[local[steps]]
+        return event.function(case, epochs[case] + elapsed, records.at(local[steps], step[steps], elapsed))
+
+    values = value(owner, times)
+    before, after = values[:-1], values[1:]
+    crosses = (before != 0) & (np.sign(before) * after <= 0) & (np.abs(after - before) < event.jump)
+    crosses &= (local[owner[:-1]] == local[owner[1:]]) & (event.direction * length[owner[:-1]] * before <= 0)
+    at = np.flatnonzero(crosses)
+    roots = _roots(
+        lambda which, elapsed: value(owner[at[which]], elapsed), times[at], times[at + 1], before[at], after[at]
+    )
+    steps, roots = owner[at[np.abs(roots) > DEAD_TIME]], roots[np.abs(roots) > DEAD_TIME]
+    return rows[local[steps]], roots, records.at(local[steps], step[steps], roots)
+
+
+def _roots(
+    function: Callable[..., np.ndarray], a: np.ndarray, b: np.ndarray, fa: np.ndarray, fb: np.ndarray
+) -> np.ndarray:
+    """Roots in brackets, by the Anderson-Bjorck rule of false position; SciPy's costs far more for a small batch."""
+    active = np.flatnonzero(fb != 0)
+    for _ in range(100):
+        if not len(active):
+            break
+        x = b[active] - fb[active] * (b[active] - a[active]) / (fb[active] - fa[active])
+        fx = function(active, x)
+        flips, damping = fx * fb[active] < 0, 1.0 - fx / fb[active]
+        moved = np.abs(x - b[active])
+        a[active] = np.where(flips, b[active], a[active])
+        fa[active] = np.where(flips, fb[active], fa[active] * np.where(damping > 0, damping, 0.5))
+        b[active], fb[active] = x, fx
+        active = active[(moved > _RESOLUTION + 4e-16 * np.abs(x)) & (np.abs(fx) > 0)]
+    return b

@@ -1,0 +1,150 @@
+"""Lambert's problem under perturbations: correcting a two-body arc until it flies to its target.
+
+Moving the aim point against the miss is cheap and usually enough. What is left goes to Newton's method on the
+departure velocity, and what is left of that to a homotopy that turns the perturbations up in steps.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import status
+from ..lambert.arcs import Arc, solve_cases
+from .flight import fly
+from .setting import Dynamics
+
+MISS = 1e-11
+"""The miss that is accepted, as a share of the target's distance, if the integrator's tolerance allows it."""
+_HOMOTOPY_STEPS = 8
+
+
+@dataclass(frozen=True)
+class Problems:
+    """One row for each case."""
+
+    dynamics: Dynamics
+    epoch: np.ndarray
+    r1: np.ndarray
+    r2: np.ndarray
+    time: np.ndarray
+    normal: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Problems":
+        arrays = self.epoch, self.r1, self.r2, self.time, self.normal
+        return Problems(self.dynamics.take(rows), *(array[rows] for array in arrays))
+
+    def two_body(self, aim: np.ndarray, revolutions: int, large: bool) -> Arc:
+        return solve_cases(self.dynamics.physics.mu, self.r1, aim, self.time, self.normal, revolutions, large)
+
+    def fly(self, v1: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The miss; the miss over what is accepted; and rows of the final velocity and the lowest radius."""
+        end = fly(self.dynamics, np.concatenate([self.r1, v1], axis=1), self.epoch, self.time)
+        miss = end.states[:, :3] - self.r2
+        accepted = max(MISS, 10.0 * self.dynamics.rules.tolerance) * np.linalg.norm(self.r2, axis=1)
+        return miss, np.linalg.norm(miss, axis=1) / accepted, np.column_stack([end.states[:, 3:], end.lowest])
+
+
+@dataclass(frozen=True)
+class FlownArc(Arc):
+    lowest: np.ndarray  # the least distance from the centre
+
+
+def perturbed_lambert(problems: Problems, revolutions: int, large: bool, persist: bool = True) -> FlownArc:
+    """The arcs of one family. Without `persist`, there is no homotopy. An arc that dips into the body is an impact."""
+    dynamics = problems.dynamics
+    problems = replace(problems, dynamics=dynamics.ruled(floor=0.7 * dynamics.rules.floor, escape_radius=np.inf))
+    guess = problems.two_body(problems.r2, revolutions, large)
+    v1, ends, codes = guess.v1.copy(), np.full((len(guess.v1), 4), np.nan), guess.codes.copy()
+    rows = np.flatnonzero(guess.ok)
+    first = fly(
+        problems.dynamics.take(rows),
+        np.hstack([problems.r1[rows], v1[rows]]),
+        problems.epoch[rows],
+        problems.time[rows],
+    )
+    codes[rows] = first.codes
+    rows = rows[first.ok]
+    v1[rows], ends[rows] = _move_aim(problems.take(rows), v1[rows], first.states[first.ok, :3], revolutions, large)
+
+    def unsolved() -> np.ndarray:
+        return rows[np.isnan(ends[rows, 0]) | ~_same_family(problems.take(rows), guess.v1[rows], v1[rows])]
+
+    if len(rows := unsolved()):
+        v1[rows], ends[rows] = _newton(problems.take(rows), np.where(np.isfinite(v1[rows]), v1[rows], guess.v1[rows]))
+        if len(rows := unsolved()) and persist:
+            v1[rows], ends[rows] = _homotopy(problems.take(rows), guess.v1[rows])
+            rows = unsolved()
+    codes[ends[:, 3] < dynamics.rules.floor * dynamics.physics.surface] = status.IMPACT
+    codes[rows] = status.NOT_CONVERGED
+    v1[codes != status.OK], ends[codes != status.OK] = np.nan, np.nan
+    return FlownArc(codes, v1, ends[:, :3], ends[:, 3])
+
+
+def _move_aim(
+    problems: Problems, v1: np.ndarray, reached: np.ndarray, revolutions: int, large: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The best velocities found, and the ends of those that arrive."""
+    aim, ends = 2.0 * problems.r2 - reached, np.full((len(v1), 4), np.nan)
+    active, best = np.arange(len(v1)), np.full(len(v1), np.inf)
+    for _ in range(12):
+        if not len(active):
+            break
+        some = problems.take(active)
+        trial = some.two_body(aim[active], revolutions, large).v1
+        miss, size, end = some.fly(trial)
+        v1[active[size < best[active]]] = trial[size < best[active]]
+        ends[active[size <= 1.0]] = end[size <= 1.0]
+        aim[active] -= miss
+        going_well = (size > 1.0) & (size < 0.2 * best[active])
+        best[active], active = size, active[going_well]
+    return v1, ends
+
+
+def _newton(problems: Problems, v1: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Damped Newton steps, with the three columns of each Jacobian flown in the same batch as its case."""
+    count = len(v1)
+    v1, ends, active = v1.copy(), np.full((count, 4), np.nan), np.arange(count)
+    step, share, best = np.zeros((count, 3)), np.ones(count), np.full(count, np.inf)
+    for _ in range(20):
+        if not len(active):
+            break
+        trial = v1[active] + share[active, None] * step[active]
+        nudge = 1e-8 * np.linalg.norm(trial, axis=1)[:, None, None]
+        nudged = trial[:, None] + nudge * np.eye(4, 3, -1)
+        flown = problems.take(np.repeat(active, 4)).fly(nudged.reshape(-1, 3))
+        miss, size, end = flown[0].reshape(-1, 4, 3), flown[1][::4], flown[2][::4]
+        slopes = ((miss[:, 1:] - miss[:, :1]) / nudge).swapaxes(1, 2)
+        with np.errstate(invalid="ignore"):
+            better = (size < best[active]) & (np.abs(np.linalg.det(slopes)) > 0)
+        moved = active[better]
+        v1[moved], best[moved] = trial[better], size[better]
+        step[moved] = -np.linalg.solve(slopes[better], miss[better, 0, :, None])[..., 0]
+        share[active] *= 0.3
+        share[moved] = 1.0 / np.maximum(
+            1.0, 10.0 * np.linalg.norm(step[moved], axis=1) / np.linalg.norm(v1[moved], axis=1)
+        )
+        ends[active[size <= 1.0]], v1[active[size <= 1.0]] = end[size <= 1.0], trial[size <= 1.0]
+        active = active[~(size <= 1.0) & (share[active] > 2e-3) & np.isfinite(best[active])]
+    return v1, ends
+
+
+def _homotopy(problems: Problems, v1: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    v1, earlier, ends, active = v1.copy(), v1.copy(), np.full((len(v1), 4), np.nan), np.arange(len(v1))
+    for strength in np.arange(1, _HOMOTOPY_STEPS + 1) / _HOMOTOPY_STEPS:
+        some = problems.take(active)
+        found, end = _newton(
+            replace(some, dynamics=replace(some.dynamics, strength=strength)), 2.0 * v1[active] - earlier[active]
+        )
+        earlier[active], v1[active], ends[active] = v1[active], found, end
+        active = active[np.isfinite(end[:, 0])]
+    return v1, ends
+
+
+def _same_family(problems: Problems, guess: np.ndarray, v1: np.ndarray) -> np.ndarray:
+    """Whether a corrected arc still goes the same way round, about as many times, as its two-body guess."""
+    mu, radius = problems.dynamics.physics.mu, np.linalg.norm(problems.r1, axis=1)
+    turns = [
+        problems.time * np.maximum(2.0 * mu / radius - np.vecdot(v, v), 0.0) ** 1.5 / (2.0 * np.pi * mu)
+        for v in (guess, v1)
+    ]
+    return (np.abs(turns[0] - turns[1]) < 0.3) & (np.vecdot(np.cross(problems.r1, v1), problems.normal) >= 0)

@@ -1,0 +1,1 @@
+"""Sampling, and statistics of tables that do not fit in memory."""

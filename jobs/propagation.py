@@ -1,0 +1,54 @@
+"""`orbitsweep.propagate`. It lives here because it reads a job file's `forces` table."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..core.batches import as_cases
+from ..core.dynamics.flight import fly
+from ..core.dynamics.setting import End
+from ..core.errors import InputError
+from ..core.sky.bodies import EARTH
+from ..core.sky.ephemeris import open_ephemeris
+from .schema.dates import read_date
+from .schema.files import Folder
+from .schema.forces import Forces
+from .schema.sections import inside
+from .study import require_fixed
+
+_J2 = MappingProxyType({"zonal": 2})
+
+
+def propagate(
+    states: ArrayLike,
+    duration: ArrayLike,
+    forces: Mapping[str, Any] | None = _J2,
+    epoch: Any = None,
+    tolerance: float | None = None,
+) -> End:
+    """Fly states about the Earth (6 or n by 6, in km and km/s on ICRF axes) for `duration` seconds, either way.
+
+    `forces` and `epoch` are written as in a job file. The default tolerance keeps a low orbit to 2 mm a day.
+
+    >>> end = propagate([[7000, 0, 0, 0, 7.5, 1], [7000, 0, 0, 0, 5, 1]], 86400)
+    >>> end.status.tolist()
+    ['ok', 'impact']
+    """
+    with inside("forces"):
+        table = Forces.read(
+            {**(forces or {}), **({} if tolerance is None else {"tolerance": tolerance})}, Folder(Path.cwd())
+        )
+        table.check(EARTH)
+    require_fixed(table, "forces")
+    dynamics = table.dynamics(EARTH, open_ephemeris())
+    if epoch is None and dynamics.sources.count:
+        raise InputError('is needed by these forces. Give a date, such as "2027-01-01".', "epoch")
+    with inside("epoch"):
+        start = 0.0 if epoch is None else read_date(epoch).tdb
+    shape, (rows, times) = as_cases(states=(states, 6), duration=(duration, 0))
+    end = fly(dynamics, rows, start, times)
+    others = (array.reshape(shape) for array in (end.mass, end.elapsed, end.lowest))
+    return End(end.codes.reshape(shape), end.states.reshape(*shape, 6), *others)

@@ -1,0 +1,91 @@
+"""The `grid` study: any model at every point of some axes, or of a table."""
+
+from collections import Counter
+from typing import Annotated, Any
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...results.parts import make_table
+from ...results.run import Run
+from ...results.statistics import describe_columns
+from ...results.text import counted, format_statistics
+from ..cases import Evaluator, nested_keys
+from ..model import Model
+from ..schema.files import Folder, SentFile, about_file
+from ..schema.paths import OrderedTable
+from ..schema.sections import inside, one_of
+from ..study import Finding, Plan, Product, Study, Tables, headline_columns, require_few_enough, require_fixed
+from .points import Points, read_rows, read_series
+from .ramp import Ramp
+
+
+class Grid(Study):
+    vary: OrderedTable | None = None
+    combine: Annotated[str, one_of("product", "zip")] = "product"
+    rows: SentFile | None = None
+
+    def plan(self, model: Model, seed: int) -> Plan:
+        points = self._points(model)
+        require_fixed(model)
+        return GridPlan(points, Evaluator(model, [each.variable for each in points.series]))
+
+    def _points(self, model: Model) -> Points:
+        if self.rows is not None and self.vary is None:
+            with inside("study.rows"), about_file(self.rows.name):
+                return Points(read_rows(self.rows, model, Folder.beside(self.rows)), zipped=True)
+        if self.rows is not None or self.vary is None:
+            raise InputError("needs either a vary table of axes, or a file of rows. Give exactly one of them.", "study")
+        series = []
+        for path, raw in nested_keys(self.vary.table, model).items():
+            with inside(f"study.vary.{path}"):
+                series.append(read_series(path, raw, model, self.vary.folder))
+                if self.combine == "zip" and series[-1].size != series[0].size:
+                    raise InputError(
+                        f"has {series[-1].size} values, and the first axis {series[0].size}. To zip, make them equal."
+                    )
+        require_few_enough(
+            int(np.prod([each.size for each in series][: 1 if self.combine == "zip" else None], dtype=object))
+        )
+        return Points(series, self.combine == "zip")
+
+
+class GridPlan(Plan):
+    tables = ("cases",)
+
+    def __init__(self, points: Points, evaluate: Evaluator) -> None:
+        self.points, self.evaluate, self.cases = points, evaluate, len(points)
+        self._ramp = Ramp(self.cases, evaluate.seconds_per_case)
+        self.shards, self.seconds = self._ramp.shards, self.cases * evaluate.seconds_per_case
+        self.stored_bytes = 6.0 * self.cases * (1 + len(evaluate.outputs))
+
+    def size(self, shard: int) -> int:
+        return len(self._ramp[shard])
+
+    def run(self, shard: int, earlier: list[Tables]) -> Product:
+        cases = np.arange(self._ramp[shard].start, self._ramp[shard].stop)
+        values, inputs = self.points.at(cases)
+        outcome = self.evaluate(values, len(cases))
+        columns = {
+            "case": cases,
+            **inputs,
+            **self.evaluate.output_columns(outcome),
+            "status": outcome.statuses.column(),
+        }
+        return Product({"cases": make_table(columns)}, outcome.statuses.counts())
+
+    def finish(self, run: Run, statuses: Counter[str]) -> Finding:
+        return sum_up_grid(run, statuses, self.points, self.evaluate.outputs)
+
+
+def sum_up_grid(run: Run, statuses: Counter[str], points: Points, outputs: list[Any]) -> Finding:
+    inputs = [each.variable.column for each in points.series]
+    shown = headline_columns([output for output in outputs if output.column not in inputs])
+    statistics = describe_columns(run, "cases", [output.column for output in outputs]).by_column
+    for entry in statistics.values():
+        del entry["intervals"]  # a grid is no random sample
+    failed = len(points) - statuses["ok"]
+    table = format_statistics({name: statistics[name] for name in shown}, ("min", "p50", "max"))
+    answer = f"{counted(len(points), 'case')}{f', of which {failed:,} failed' * (failed > 0)}.\n{table}"
+    summary = {"inputs": inputs, "shape": points.shape, "headline": shown, "failed": failed, "statistics": statistics}
+    return Finding(answer, summary, succeeded=failed < len(points))

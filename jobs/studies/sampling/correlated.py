@@ -1,0 +1,101 @@
+"""Jointly normal errors of several fields, or of an orbit's state."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ....core.errors import InputError
+from ...model import Model
+from ...schema import units
+from ...schema.measures import Measure
+from ...schema.paths import Field, find_field, measured_fields
+from ...schema.sections import check_keys, choose, inside, read_key
+
+_OFFSETS = {"inertial": "offset", "rtn": "offset_rtn"}
+_ROUNDING = 1e-6
+"""How far from symmetric and semi-definite a printed correlation matrix may be."""
+
+
+@dataclass(frozen=True)
+class Correlated:
+    name: str
+    fields: tuple[Field, ...]
+    root: np.ndarray  # the covariance is this times its transpose
+
+    def draw(self, uniforms: list[np.ndarray]) -> list[np.ndarray]:
+        normals = special.ndtri(uniforms)
+        return [
+            field.value + sum(map(np.multiply, row, normals)) for field, row in zip(self.fields, self.root, strict=True)
+        ]
+
+
+def read_correlated(name: str, raw: dict[str, Any], model: Model) -> Correlated:
+    check_keys(raw, ["distribution", "fields", "axes", "covariance", "units", "sigma", "correlation"])
+    with inside("distribution"):
+        choose(raw.get("distribution", "normal"), {"normal": None})
+    fields = _fields(name, raw, model)
+    spreads = [field.measure.spread for field in fields]
+    if (
+        ("covariance" in raw) == ("sigma" in raw)
+        or ("units" in raw and "sigma" in raw)
+        or raw.keys() >= {"covariance", "correlation"}
+    ):
+        raise InputError("needs either covariance with units, or sigma with an optional correlation. Give one pair.")
+    if "sigma" in raw:
+        sigma = read_key(raw, "sigma", lambda given: _each(given, [Measure(each, least=0).read for each in spreads]))
+        with inside("correlation"):
+            matrix = _matrix(raw["correlation"], len(fields)) if "correlation" in raw else np.eye(len(fields))
+            if np.any(np.abs(np.diag(matrix) - 1.0) > _ROUNDING):
+                raise InputError("must have ones on its diagonal. For variances, use covariance.")
+            return Correlated(name, fields, np.array(sigma)[:, None] * _square_root(matrix))
+    readers = [lambda unit, each=each: Measure(each).read(f"1 {unit}".strip()) for each in spreads]
+    given = raw if "units" in raw or any(each.unit for each in spreads) else {"units": [""] * len(fields)}
+    scales = np.array(read_key(given, "units", lambda listed: _each(listed, readers)))
+    with inside("covariance"):
+        return Correlated(name, fields, scales[:, None] * _square_root(_matrix(raw["covariance"], len(fields))))
+
+
+def _fields(name: str, raw: dict[str, Any], model: Model) -> tuple[Field, ...]:
+    if "fields" not in raw:
+        if f"{name}.offset.0" not in measured_fields(model):
+            raise InputError("is not an orbit of the model. Name one, or list the correlated fields in `fields`.")
+        offset = read_key(raw, "axes", lambda given: choose(given, _OFFSETS))
+        return tuple(find_field(model, f"{name}.{offset}.{k}") for k in range(6))
+    with inside("fields"):
+        if "axes" in raw or not isinstance(raw["fields"], list) or not raw["fields"]:
+            raise InputError("must be a list of the model's fields, and goes without axes.")
+        fields = []
+        for path in map(str, raw["fields"]):
+            with inside(path):
+                fields.append(find_field(model, path))
+                if fields[-1].value is None or fields[-1].measure.dimension == units.COUNT:
+                    raise InputError("has no value to disperse. Name a quantity that the model sets.")
+    return tuple(fields)
+
+
+def _each(raw: Any, readers: list[Any]) -> list[Any]:
+    if not isinstance(raw, list) or len(raw) != len(readers):
+        raise InputError(f"must be a list of {len(readers)}, one for each field.")
+    return [read_key({str(k): item}, str(k), reader) for k, (item, reader) in enumerate(zip(raw, readers, strict=True))]
+
+
+def _matrix(raw: Any, size: int) -> np.ndarray:
+    return np.array(_each(raw, [lambda row: _each(row, [units.NUMBER.read] * size)] * size))
+
+
+def _square_root(covariance: np.ndarray) -> np.ndarray:
+    """The symmetric root of the correlations, scaled. It is unique, and takes a singular matrix."""
+    variances = np.diag(covariance)
+    scale = np.sqrt(np.where(variances > 0, variances, 1.0))
+    correlation = covariance / scale / scale[:, None]
+    if np.abs(correlation - correlation.T).max() > _ROUNDING:
+        row, column = np.unravel_index(np.abs(correlation - correlation.T).argmax(), correlation.shape)
+        raise InputError(f"is not symmetric: entries ({row}, {column}) and ({column}, {row}) differ. Make them equal.")
+    values, vectors = np.linalg.eigh(correlation)
+    if values[0] < -_ROUNDING or variances.min() < 0 or covariance[variances == 0].any():
+        raise InputError(
+            "is not positive semi-definite. Look for a negative variance, or correlations that are too strong."
+        )
+    return (scale * (variances > 0))[:, None] * (vectors * np.sqrt(np.maximum(values, 0.0)) @ vectors.T)

@@ -1,0 +1,112 @@
+"""The panels of a Monte Carlo study."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from matplotlib.figure import Figure
+
+from ..run import Run
+from .panels import ACCENT, BLUE, Panel, literal, panel_grid
+
+_DRAWN = 100_000
+_SCATTERED = 3000
+
+
+def sample_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
+    statistics = summary["statistics"]
+    names = [name for name in summary["headline"] if statistics[name]["std"]]
+    fields = ("mean", "std", "min", "p1", "p50", "p99", "max")
+    rows = [
+        {"column": name} | {field: entry[field] for field in fields} | {"95% interval of p99": _interval(entry)}
+        for name, entry in statistics.items()
+    ]
+    panels = [Panel("Statistics", "Over every case whose status is ok. Angles are taken as plain numbers.", rows=rows)]
+    if not names:
+        return panels
+    sample = run.top("cases", _DRAWN, where="status == 'ok'")
+    note = (
+        f"Drawn from the first {len(sample):,} cases. Lines are CDFs, and dashes mark p1, p50 and p99 of all the cases."
+    )
+    panels.insert(0, Panel("Distributions", note, _histograms(sample, names, statistics)))
+    note = "The ellipses are 1, 2 and 3 sigma of all the cases; of a normal scatter they hold 39, 86 and 99 %."
+    panels.append(Panel("Scatter", note, _scatter(sample.slice(0, _SCATTERED), names, summary)))
+    panels.append(Panel("Convergence", "The running mean, within two standard errors.", _convergence(run, names)))
+    if "sensitivity" in summary:
+        note = "The share of each variance that an input causes alone (first order), and with others (total)."
+        panels.append(Panel("Sensitivity", note, _sensitivity(summary["sensitivity"], names)))
+    return panels
+
+
+def _interval(entry: dict[str, Any]) -> str:
+    return " to ".join("?" if end is None else f"{end:.6g}" for end in entry["intervals"]["p99"])
+
+
+def _histograms(sample: pa.Table, names: list[str], statistics: dict[str, Any]) -> Figure:
+    figure, axes = panel_grid(len(names))
+    for each, name in zip(axes, names, strict=True):
+        values = np.sort(sample[name].to_numpy())
+        values = values[np.isfinite(values)]
+        low, high = np.quantile(values, [0.0002, 0.9998])
+        pad = 1e-9 * max(abs(low), abs(high), 1e-300)
+        each.hist(
+            values, np.linspace(low - pad, high + pad, int(np.clip(len(values) ** 0.5, 8, 60))), color=BLUE, alpha=0.6
+        )
+        cdf = each.twinx()
+        shares = np.linspace(0.0002, 0.9998, 400)
+        cdf.plot(np.quantile(values, shares), shares, color=ACCENT)
+        cdf.set_ylim(0, 1.02)
+        for quantile in ("p1", "p50", "p99"):
+            each.axvline(statistics[name][quantile], color="black", linestyle="dashed", linewidth=0.6)
+        each.set(xlabel=literal(name), yticks=[])
+    return figure
+
+
+def _scatter(sample: pa.Table, names: list[str], summary: dict[str, Any]) -> Figure:
+    pairs = [
+        *itertools.combinations(names[:3], 2),
+        *((each, names[0]) for each in summary["inputs"] if each != names[0]),
+    ][:6]
+    figure, axes = panel_grid(max(len(pairs), 1))
+    columns, matrix = summary["covariance"]["columns"], np.array(summary["covariance"]["matrix"], float)
+    circle = np.exp(np.linspace(0, 2j * np.pi, 100))
+    for each, pair in zip(axes, pairs, strict=False):
+        colours = np.where(sample["success"], BLUE, "#c1121f") if "success" in sample.column_names else BLUE
+        each.scatter(*(sample[name].to_numpy() for name in pair), s=4, c=colours, alpha=0.35, linewidths=0)
+        places = [columns.index(name) for name in pair]
+        variances, directions = np.linalg.eigh(np.nan_to_num(matrix[np.ix_(places, places)]))
+        outline = directions * np.sqrt(np.maximum(variances, 0)) @ [circle.real, circle.imag]
+        centre = np.array([[summary["statistics"][name]["mean"]] for name in pair], float)
+        for sigmas in (1, 2, 3):
+            each.plot(*(centre + sigmas * outline), color=ACCENT, linewidth=0.9)
+        each.set(xlabel=literal(pair[0]), ylabel=literal(pair[1]))
+    return figure
+
+
+def _convergence(run: Run, names: list[str]) -> Figure:
+    figure, axes = panel_grid(len(names))
+    for each, name in zip(axes, names, strict=True):
+        cases, mean, std = (
+            column.to_numpy() for column in run.arrow("convergence", ["cases", "mean", "std"], f"column == {name!r}")
+        )
+        later = cases >= min(30, cases[-1] // 4)
+        each.fill_between(
+            cases[later], *((mean + side * 2 * std / np.sqrt(cases))[later] for side in (-1, 1)), color=BLUE, alpha=0.2
+        )
+        each.semilogx(cases[later], mean[later], color=BLUE)
+        each.set(xlabel="Cases", ylabel=literal(name))
+    return figure
+
+
+def _sensitivity(indices: dict[str, Any], names: list[str]) -> Figure:
+    figure, axes = panel_grid(len(names))
+    for each, name in zip(axes, names, strict=True):
+        factors = sorted(indices[name]["total"], key=lambda factor: indices[name]["total"][factor] or 0)[-12:]
+        for shift, kind, label, colour in ((0.2, "first", "First order", BLUE), (-0.2, "total", "Total", ACCENT)):
+            shares = [indices[name][kind][factor] or 0 for factor in factors]
+            each.barh(np.arange(len(factors)) + shift, shares, 0.38, color=colour, label=label)
+        each.set_yticks(range(len(factors)), list(map(literal, factors)))
+        each.set(xlabel=literal(name), xlim=(0, 1.05))
+    axes[0].legend(loc="lower right")
+    return figure
