@@ -1,11 +1,17 @@
 """What every model provides."""
 
+import math
 from abc import abstractmethod
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
 
+import numpy as np
 import pyarrow as pa
 
+from ..core.errors import InputError
 from .schema.limits import Output
+from .schema.measures import Number
 from .schema.sections import Section
 from .statuses import Statuses
 
@@ -15,6 +21,32 @@ class Outcome(NamedTuple):
 
     columns: dict[str, Any]
     statuses: Statuses
+    residuals: np.ndarray | None = None  # the model's own constraints (cases, k), of order 1: these must be zero,
+    margins: np.ndarray | None = None  # and these not negative
+
+
+class Design(NamedTuple):
+    """A variable that a model brings to an optimiser, scaled to be of order 1."""
+
+    name: str
+    low: float
+    high: float
+    matters: tuple[float, float] = (-math.inf, math.inf)  # the part of its range that tells optima apart
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What a model tells an optimiser."""
+
+    objective: str = ""
+    design: tuple[Design, ...] = ()
+    tolerance: float = 0.0  # of its residuals
+    scales: Mapping[str, float] = field(default_factory=dict)  # a change of order 1 in a field, in core's units
+    noun: str = "point"
+    method: str = "de"
+    starts: int = 32
+    polished: int = 4
+    solves_itself: bool = False
 
 
 class Model(Section):
@@ -40,3 +72,40 @@ class Model(Section):
     def details(self) -> dict[str, pa.Table]:
         """Further tables about one case, such as its burns and its trajectory."""
         return {}
+
+    def goal(self) -> Goal:
+        return Goal()
+
+    def searches(self) -> "list[Model]":
+        """Cheaper forms of the model, the roughest first. An optimiser reports only what the model itself gives."""
+        return [self]
+
+    def guess(self) -> np.ndarray | None:
+        """A start for the design of one case, with each variable from 0 to 1 of its range."""
+        return None
+
+    def with_private(self, **values: Any) -> Self:
+        copy = self.model_copy()
+        for name, value in values.items():
+            setattr(copy, name, value)
+        return copy
+
+
+class Designed(Model):
+    """A model with variables of its own. An optimiser chooses them, or the job lists them."""
+
+    design: list[Number] | None = None
+
+    def require_design(self) -> None:
+        names = [each.name for each in self.goal().design]
+        if self.design is None:
+            fix = 'Set study.kind = "optimize" (in a grid, add [study.each]), or list its values'
+            raise InputError(f"is what an optimiser chooses. {fix}: {', '.join(names[:12])}.", "design")
+        if names and len(self.design) != len(names):
+            raise InputError(f"has {len(self.design)} values. Give {len(names)}: {', '.join(names[:12])}.", "design")
+
+    def design_rows(self, count: int) -> np.ndarray:
+        """A row for each variable, and a column for each case."""
+        if isinstance(self.design, np.ndarray) and self.design.ndim == 2:
+            return self.design
+        return np.array([np.broadcast_to(value, count) for value in ([] if self.design is None else self.design)])

@@ -44,7 +44,7 @@ def propagate(
         table.check(EARTH)
     require_fixed(table, "forces")
     dynamics = table.dynamics(EARTH, open_ephemeris())
-    if epoch is None and dynamics.sources.count:
+    if epoch is None and dynamics.sources.signals:
         raise InputError('is needed by these forces. Give a date, such as "2027-01-01".', "epoch")
     with inside("epoch"):
         start = 0.0 if epoch is None else read_date(epoch).tdb

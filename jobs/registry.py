@@ -14,6 +14,8 @@ MODELS = {
     "transfer": ".models.transfer:Transfer",
     "coast": ".models.coast:Coast",
     "python": ".models.python:Python",
+    "rendezvous": ".models.rendezvous:Rendezvous",
+    "flyby-tour": ".models.tour:FlybyTour",
 }
 STUDIES = {
     "single": ".studies.single:Single",
@@ -21,6 +23,7 @@ STUDIES = {
     "launch-window": ".studies.windows.study:LaunchWindow",
     "grid": ".studies.grid:Grid",
     "monte-carlo": ".studies.sampling.study:MonteCarlo",
+    "optimize": ".studies.optimize.study:Optimize",
 }
 
 

@@ -10,10 +10,10 @@ import pyarrow as pa
 
 from ..core.errors import InputError
 from ..results.run import Run
-from .model import Model
+from .model import Designed, Model
 from .schema.limits import Output
 from .schema.paths import free_fields
-from .schema.sections import Section
+from .schema.sections import Section, inside
 
 MOST_CASES = 10**11
 SHARD_SECONDS = 0.5
@@ -88,6 +88,14 @@ def require_fixed(table: Section, name: str = "model") -> None:
     for free in free_fields(table):
         problem = 'is { min, max }, which only an optimiser can use. Give one value, or set study.kind = "optimize".'
         raise InputError(problem, f"{name}.{free.path}")
+
+
+def require_complete(model: Model) -> None:
+    """Refuse a model that leaves anything to an optimiser."""
+    require_fixed(model)
+    if isinstance(model, Designed):
+        with inside("model"):
+            model.require_design()
 
 
 def headline_columns(outputs: list[Output]) -> list[str]:

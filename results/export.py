@@ -43,6 +43,8 @@ def _write_parquet(batches: Iterator[pa.Table], schema: pa.Schema, path: Path) -
 
 
 def _write_csv(batches: Iterator[pa.Table], schema: pa.Schema, path: Path) -> None:
+    if any(pa.types.is_list(kind) for kind in schema.types):
+        raise InputError("holds lists, which CSV cannot. Export it as .parquet.", "--table")
     names = _defused(pa.array(schema.names)).to_pylist()
     with csv.CSVWriter(str(path), schema.empty_table().rename_columns(names).schema) as writer:
         for batch in batches:

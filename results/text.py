@@ -51,3 +51,9 @@ def format_statistics(
         *((name, [format_value(entry[f], name) for f in fields]) for name, entry in statistics.items()),
     ]
     return "\n".join(f"  {name:<{width}}" + "".join(f"{cell:>15}" for cell in cells) for name, cells in rows)
+
+
+def format_table(columns: dict[str, list[Any]]) -> str:
+    cells = [[name, *(format_value(value, name) for value in values)] for name, values in columns.items()]
+    widths = [max(map(len, column)) for column in cells]
+    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in zip(*cells, strict=True))

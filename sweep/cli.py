@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from ..core.errors import InputError, RunError, suggest
+from ..results.text import format_table
 from . import terminal
 from .engines.allocator import keep_freed_memory
 
@@ -118,7 +119,7 @@ def show(
 
     opened = open_run(run)
     terminal.warn_if_unfinished(opened)
-    terminal.print_rows(opened.top(table or opened.tables[0], top, sort, where))
+    print(format_table(opened.top(table or opened.tables[0], top, sort, where).to_pydict()))
 
 
 @app.command()

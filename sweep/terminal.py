@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING
 from ..results.text import counted, format_duration, format_size, format_value
 
 if TYPE_CHECKING:
-    import pyarrow as pa
-
     from ..jobs.job import Job
     from ..results.run import Run
 
@@ -84,10 +82,3 @@ def print_status(run: "Run") -> None:
 def warn_if_unfinished(run: "Run") -> None:
     if run.manifest["state"] != "done":
         print(f"{run.store.label} is not finished: these are the rows stored so far.", file=sys.stderr)
-
-
-def print_rows(table: "pa.Table") -> None:
-    columns = [[name, *(format_value(value, name) for value in table[name].to_pylist())] for name in table.column_names]
-    widths = [max(map(len, column)) for column in columns]
-    for row in zip(*columns, strict=True):
-        print("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))

@@ -47,12 +47,12 @@ class Records(NamedTuple):
 
 def advance(dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray, room: int = 0) -> Records:
     """Fly the cases that are FLYING, in place. With `room`, record their steps and pause after that many."""
-    flying, sources = cases[codes == FLYING], dynamics.sources
+    flying, sources, given = cases[codes == FLYING], dynamics.sources, dynamics.rules
     dates = np.concatenate([flying[:, EPOCH], flying[:, EPOCH] + flying[:, DURATION]]) if len(flying) else np.zeros(1)
     signals = Signals(sources.piece, *sources.table(dates.min(), dates.max()))
     records = Records(np.empty((len(cases), room, dop853.DENSE_SIZE)), np.zeros(len(cases), np.int64))
     work = workspace((COEFFICIENTS + signals.table.shape[1] + _OWN_ROWS) * WIDTH)
-    rules = Rules(*(kind(rule) for kind, rule in zip((float, int, float, float), dynamics.rules, strict=True)))
+    rules = Rules(float(given.tolerance), int(given.most_steps), float(given.floor), float(given.escape_radius))
     _fly_cases(dynamics.physics, rules, signals, cases, codes, records, work, np.empty((2, WIDTH), np.int64))
     return records
 

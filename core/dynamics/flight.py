@@ -43,7 +43,7 @@ def board(dynamics: Dynamics, states: np.ndarray, epoch: Real, duration: Real) -
 
     starts, times = cases[:, setting.EPOCH], cases[:, setting.DURATION]
     codes = np.where(times == 0, status.OK, FLYING).astype(np.int8)
-    if dynamics.sources.count:
+    if dynamics.sources.signals:
         first, last = dynamics.sources.span
         codes[(np.minimum(starts, starts + times) < first) | (np.maximum(starts, starts + times) > last)] = (
             status.OUTSIDE_EPHEMERIS

@@ -15,9 +15,8 @@ def flown_costs(
     shift, r, v = grid.row_shift[row, None], targets[:, :3], targets[:, 3:]
     change = -shift * dynamics.physics.mu * r / np.linalg.norm(r, axis=1, keepdims=True) ** 3
     r1, r2, times = origins[:, :3], r + shift * (v + 0.5 * change), grid.row_time[row] + grid.column_time[column]
-    arc = perturbed_lambert(
-        Problems(dynamics.take(row), departs[row], r1, r2, times, grid.normals[row]), revolutions, large
-    )
+    family = np.full(len(row), revolutions), np.full(len(row), large)
+    arc = perturbed_lambert(Problems(dynamics.take(row), departs[row], r1, r2, times, grid.normals[row], *family))
 
     leaving, plane = arc.v1 - origins[:, 3:], np.cross(r1, r2)
     sine = np.linalg.norm(plane, axis=1) * np.sign(np.vecdot(plane, np.cross(r1, arc.v1)))

@@ -91,7 +91,7 @@ class Dynamics:
     def is_oblate_only(self) -> bool:
         """Whether the forces are a point mass and at most J2 about a fixed axis."""
         physics = self.physics
-        others = self.sources.count or physics.scale_height or physics.shadow != OFF or physics.thrust_axes != OFF
+        others = self.sources.signals or physics.scale_height or physics.shadow != OFF or physics.thrust_axes != OFF
         return physics.degree <= 2 and not others
 
     @property

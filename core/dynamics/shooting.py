@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import status
-from ..lambert.arcs import Arc, solve_cases
+from ..lambert.arcs import Arc
+from ..lambert.families import Families, arcs_of
 from .flight import fly
 from .setting import Dynamics
 
@@ -28,13 +29,17 @@ class Problems:
     r2: np.ndarray
     time: np.ndarray
     normal: np.ndarray
+    revolutions: np.ndarray
+    large: np.ndarray
 
     def take(self, rows: np.ndarray) -> "Problems":
-        arrays = self.epoch, self.r1, self.r2, self.time, self.normal
+        arrays = self.epoch, self.r1, self.r2, self.time, self.normal, self.revolutions, self.large
         return Problems(self.dynamics.take(rows), *(array[rows] for array in arrays))
 
-    def two_body(self, aim: np.ndarray, revolutions: int, large: bool) -> Arc:
-        return solve_cases(self.dynamics.physics.mu, self.r1, aim, self.time, self.normal, revolutions, large)
+    def two_body(self, aim: np.ndarray) -> Arc:
+        return arcs_of(
+            self.dynamics.physics.mu, self.r1, aim, self.time, self.normal, Families(self.revolutions, self.large)
+        )
 
     def fly(self, v1: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The miss; the miss over what is accepted; and rows of the final velocity and the lowest radius."""
@@ -49,11 +54,25 @@ class FlownArc(Arc):
     lowest: np.ndarray  # the least distance from the centre
 
 
-def perturbed_lambert(problems: Problems, revolutions: int, large: bool, persist: bool = True) -> FlownArc:
-    """The arcs of one family. Without `persist`, there is no homotopy. An arc that dips into the body is an impact."""
+def rough_lambert(problems: Problems) -> tuple[FlownArc, np.ndarray]:
+    """For searches: arcs whose aim is moved once and not checked, and a speed by which each may be out."""
+    first = problems.two_body(problems.r2)
+    end = fly(problems.dynamics, np.hstack([problems.r1, first.v1]), problems.epoch, problems.time)
+    codes = np.where(first.ok, end.codes, first.codes)
+    if problems.dynamics.is_keplerian:
+        return FlownArc(codes, first.v1, first.v2, end.lowest), np.zeros(len(codes))
+    arc = problems.two_body(2.0 * problems.r2 - end.states[:, :3])
+    moved = np.linalg.norm(arc.v1 - first.v1, axis=1)
+    doubt = moved * np.minimum(1.0, moved * problems.time / np.linalg.norm(problems.r2, axis=1))
+    v2 = end.states[:, 3:] + arc.v2 - first.v2
+    return FlownArc(np.where(codes == status.OK, arc.codes, codes), arc.v1, v2, end.lowest), doubt
+
+
+def perturbed_lambert(problems: Problems, persist: bool = True) -> FlownArc:
+    """Without `persist`, there is no homotopy. An arc that dips into the body is an impact."""
     dynamics = problems.dynamics
     problems = replace(problems, dynamics=dynamics.ruled(floor=0.7 * dynamics.rules.floor, escape_radius=np.inf))
-    guess = problems.two_body(problems.r2, revolutions, large)
+    guess = problems.two_body(problems.r2)
     v1, ends, codes = guess.v1.copy(), np.full((len(guess.v1), 4), np.nan), guess.codes.copy()
     rows = np.flatnonzero(guess.ok)
     first = fly(
@@ -64,7 +83,7 @@ def perturbed_lambert(problems: Problems, revolutions: int, large: bool, persist
     )
     codes[rows] = first.codes
     rows = rows[first.ok]
-    v1[rows], ends[rows] = _move_aim(problems.take(rows), v1[rows], first.states[first.ok, :3], revolutions, large)
+    v1[rows], ends[rows] = _move_aim(problems.take(rows), v1[rows], first.states[first.ok, :3])
 
     def unsolved() -> np.ndarray:
         return rows[np.isnan(ends[rows, 0]) | ~_same_family(problems.take(rows), guess.v1[rows], v1[rows])]
@@ -80,9 +99,7 @@ def perturbed_lambert(problems: Problems, revolutions: int, large: bool, persist
     return FlownArc(codes, v1, ends[:, :3], ends[:, 3])
 
 
-def _move_aim(
-    problems: Problems, v1: np.ndarray, reached: np.ndarray, revolutions: int, large: bool
-) -> tuple[np.ndarray, np.ndarray]:
+def _move_aim(problems: Problems, v1: np.ndarray, reached: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The best velocities found, and the ends of those that arrive."""
     aim, ends = 2.0 * problems.r2 - reached, np.full((len(v1), 4), np.nan)
     active, best = np.arange(len(v1)), np.full(len(v1), np.inf)
@@ -90,7 +107,7 @@ def _move_aim(
         if not len(active):
             break
         some = problems.take(active)
-        trial = some.two_body(aim[active], revolutions, large).v1
+        trial = some.two_body(aim[active]).v1
         miss, size, end = some.fly(trial)
         v1[active[size < best[active]]] = trial[size < best[active]]
         ends[active[size <= 1.0]] = end[size <= 1.0]

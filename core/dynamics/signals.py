@@ -33,13 +33,13 @@ class Sources(NamedTuple):
     turning: bool
 
     @property
-    def count(self) -> int:
+    def signals(self) -> int:
         return 3 * (len(self.bodies) + self.turning)
 
     @property
     def piece(self) -> float:
         """A piece's length in seconds."""
-        if not self.count:
+        if not self.signals:
             return math.inf
         return 8.0 * DAY if self.center == SUN and MOON not in self.bodies else DAY
 
@@ -52,7 +52,7 @@ class Sources(NamedTuple):
 
     def table(self, first: float, last: float) -> tuple[int, np.ndarray]:
         """The number of the first piece, and a row of coefficients (highest power first) for each up to `last`."""
-        if not self.count:
+        if not self.signals:
             return 0, np.empty((1, 0))
         pages = range(math.floor(first / self.piece / _PAGE), math.floor(last / self.piece / _PAGE) + 1)
         return pages.start * _PAGE, np.concatenate([_fit_page(self, page) for page in pages])

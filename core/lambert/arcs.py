@@ -69,16 +69,6 @@ def lambert(
     return Arc(codes.reshape(shape), v1.reshape(*shape, 3), v2.reshape(*shape, 3))
 
 
-def solve_cases(
-    mu: float, r1: np.ndarray, r2: np.ndarray, tof: np.ndarray, normal: np.ndarray, revolutions: int, large: bool
-) -> Arc:
-    """`lambert` for rows of cases that are known to be well formed."""
-    arc = Arc(np.empty(len(tof), np.int8), np.empty((len(tof), 3)), np.empty((len(tof), 3)))
-    problem = np.full(len(tof), mu), r1, r2, tof, normal, np.zeros(len(tof))
-    _solve([frozen(array) for array in problem], revolutions, large, arc.v1, arc.v2, arc.codes)
-    return arc
-
-
 def _solve(problem: list[np.ndarray], revolutions: int, large: bool, *found: np.ndarray) -> None:
     mu, r1, r2, tof, normal, way = problem
     v1, v2, codes = found

@@ -11,7 +11,7 @@ from .timescales import DAY, J2000_JD, from_tdb
 EARTH_RATE = 2.0 * math.pi * 1.00273781191135448 / DAY  # of the Earth rotation angle, IERS 2010
 
 
-def orientation(tdb: np.ndarray, later: ArrayLike = 0.0) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def orientation(tdb: np.ndarray, later: np.ndarray | float = 0.0) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The pole's X and Y on ICRF axes, and the angle turned about it, at dates `later` seconds after these.
 
     The angle runs on smoothly from each date, through whole turns and leap seconds.

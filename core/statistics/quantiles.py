@@ -67,7 +67,7 @@ class _Search:
                 self.counts[k],
                 list(np.array(self.ranks)[bins == k]),
             )
-            for k in np.unique(bins)
+            for k in map(int, np.unique(bins))
         ]
 
 

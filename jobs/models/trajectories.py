@@ -1,4 +1,4 @@
-"""The `trajectory` table, which several models give for one case."""
+"""The `trajectory` and `burns` tables, which several models give for one case."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...core.conics.elements import elements_from_state
-from ...core.sky import timescales
+from ...core.sky import frames, timescales
 from ...core.sky.bodies import Body
 from ...results.parts import make_table
 from ..schema import units
@@ -52,3 +52,26 @@ def trajectory_table(paths: Sequence[Path]) -> pa.Table:
     columns = {name: np.repeat(values, lengths) for name, values in names.items()} | dated("epoch", dates)
     columns |= {"time_s": dates - dates[0], **dict(zip(STATE_COLUMNS, states.T, strict=False))}
     return make_table(columns | ({"mass_kg": states[:, 6]} if np.isfinite(states[:, 6]).any() else {}))
+
+
+class Burn(NamedTuple):
+    name: str
+    date: float
+    before: np.ndarray  # the state
+    dv: np.ndarray  # NaN for a burn deep in a planet's well, which has only a `size`
+    size: float | None = None
+
+
+def burn_table(burns: Sequence[Burn]) -> pa.Table:
+    states, dv = (
+        np.array([burn.before[:6] for burn in burns]).reshape(-1, 6),
+        np.array([burn.dv for burn in burns]).reshape(-1, 3),
+    )
+    sizes = np.array([np.linalg.norm(burn.dv) if burn.size is None else burn.size for burn in burns], float)
+    columns = {
+        "burn": pa.array([burn.name for burn in burns], pa.string()),
+        **dated("epoch", np.array([burn.date for burn in burns], float)),
+    }
+    parts = np.hstack([frames.onto(frames.vnc_axes(states), dv), dv])
+    columns |= {"dv_km_s": sizes} | {f"dv_{axis}_km_s": part for axis, part in zip("vncxyz", parts.T, strict=True)}
+    return make_table(columns | dict(zip(STATE_COLUMNS[:3], states.T, strict=False)))

@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import hashlib
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -73,10 +74,13 @@ class Folder:
     def beside(cls, file: InputFile) -> "Folder":
         return cls(Path(file.path).parent)
 
-    def open(self, name: Any, travels: bool = True) -> InputFile:
+    def locate(self, name: Any) -> Path:
         if not isinstance(name, str):
-            raise InputError(f"is {shown(name)}. Write a file's path, in quotes.")
-        path = (self.path / Path(name).expanduser()).absolute()
+            raise InputError(f"is {shown(name)}. Write a path, in quotes.")
+        return (self.path / os.path.expanduser(name)).absolute()
+
+    def open(self, name: Any, travels: bool = True) -> InputFile:
+        path = self.locate(name)
         if travels:
             content = read_file(path, MOST_BYTES)
             found = InputFile(name, str(path), hashlib.sha256(content).hexdigest(), content)

@@ -8,26 +8,46 @@ import numpy as np
 from ...core.errors import InputError
 from ...results.parts import make_table
 from ...results.run import Run
-from ...results.statistics import describe_columns
-from ...results.text import counted, format_statistics
 from ..cases import Evaluator, nested_keys
 from ..model import Model
+from ..registry import read_study
 from ..schema.files import Folder, SentFile, about_file
 from ..schema.paths import OrderedTable
-from ..schema.sections import inside, one_of
-from ..study import Finding, Plan, Product, Study, Tables, headline_columns, require_few_enough, require_fixed
+from ..schema.sections import inside, one_of, read_by
+from ..study import (
+    Finding,
+    Plan,
+    Product,
+    Study,
+    Tables,
+    require_complete,
+    require_few_enough,
+)
+from .grid_summary import sum_up_grid
 from .points import Points, read_rows, read_series
 from .ramp import Ramp
+
+
+def _read_each(raw: Any, folder: Folder) -> Study:
+    study = read_study({"kind": "optimize"} | raw if isinstance(raw, dict) else raw, folder)
+    if study.kind != "optimize":
+        raise InputError('must be "optimize".', "kind")
+    return study
 
 
 class Grid(Study):
     vary: OrderedTable | None = None
     combine: Annotated[str, one_of("product", "zip")] = "product"
     rows: SentFile | None = None
+    each: Annotated[Study, read_by(_read_each, with_folder=True)] | None = None
 
     def plan(self, model: Model, seed: int) -> Plan:
         points = self._points(model)
-        require_fixed(model)
+        if self.each is not None:
+            from .trade import TradePlan
+
+            return TradePlan(points, model, self.each, seed)
+        require_complete(model)
         return GridPlan(points, Evaluator(model, [each.variable for each in points.series]))
 
     def _points(self, model: Model) -> Points:
@@ -76,16 +96,3 @@ class GridPlan(Plan):
 
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:
         return sum_up_grid(run, statuses, self.points, self.evaluate.outputs)
-
-
-def sum_up_grid(run: Run, statuses: Counter[str], points: Points, outputs: list[Any]) -> Finding:
-    inputs = [each.variable.column for each in points.series]
-    shown = headline_columns([output for output in outputs if output.column not in inputs])
-    statistics = describe_columns(run, "cases", [output.column for output in outputs]).by_column
-    for entry in statistics.values():
-        del entry["intervals"]  # a grid is no random sample
-    failed = len(points) - statuses["ok"]
-    table = format_statistics({name: statistics[name] for name in shown}, ("min", "p50", "max"))
-    answer = f"{counted(len(points), 'case')}{f', of which {failed:,} failed' * (failed > 0)}.\n{table}"
-    summary = {"inputs": inputs, "shape": points.shape, "headline": shown, "failed": failed, "statistics": statistics}
-    return Finding(answer, summary, succeeded=failed < len(points))

@@ -9,12 +9,12 @@ from ...results.run import Run
 from ...results.text import format_row
 from ..model import Model
 from ..schema.sections import inside
-from ..study import Finding, Plan, Product, Study, Tables, require_fixed
+from ..study import Finding, Plan, Product, Study, Tables, require_complete
 
 
 class Single(Study):
     def plan(self, model: Model, seed: int) -> Plan:
-        require_fixed(model)
+        require_complete(model)
         with inside("model"):
             model.check()
         return SinglePlan(model)
@@ -32,7 +32,7 @@ class SinglePlan(Plan):
         return 1
 
     def run(self, shard: int, earlier: list[Tables]) -> Product:
-        columns, statuses = self.model.evaluate(1)
+        columns, statuses = self.model.evaluate(1)[:2]
         table = make_table({"case": pa.array([0]), **columns, "status": statuses.column()})
         return Product({"cases": table}, statuses.counts())
 

@@ -15,6 +15,7 @@ from .panels import Panel, as_png
 from .paths import burn_panels, path_panels
 from .porkchop import porkchop_panels
 from .samples import sample_panels
+from .searches import primer_panels, search_panels
 from .windows import window_panels
 
 COMPARISON = "comparison.html"
@@ -26,6 +27,8 @@ VIEWS: dict[str, Callable[[Run, dict[str, Any]], list[Panel]]] = {
     "convergence": sample_panels,
     "burns": burn_panels,
     "trajectory": path_panels,
+    "primer": primer_panels,
+    "candidates": search_panels,
 }
 """The panels that a run gets for having each table, in the order of the page."""
 

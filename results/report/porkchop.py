@@ -71,7 +71,7 @@ class Chart:
         self._per_day = 24.0 if raster.flight_time.max() <= 5.0 else 1.0
         self.x, self.y = self.place(raster.depart, raster.flight_time)
         self.legend: list[Any] = []
-        levels = useful_levels(self.values, 5.0 if layer == "c3_km2_s2" else 3.0)
+        levels = useful_levels(self.values, {"c3_km2_s2": 5.0, "vinf_arrive_km_s": 3.0}.get(layer, 20.0))
         self.useful = self.values <= levels[-1]
         shades = colors.ListedColormap(0.3 + 0.7 * colormaps["viridis"](np.linspace(0.15, 1, 256))[:, :3])
         filled = self.axes.contourf(

@@ -70,13 +70,13 @@ def _scatter(sample: pa.Table, names: list[str], summary: dict[str, Any]) -> Fig
     ][:6]
     figure, axes = panel_grid(max(len(pairs), 1))
     columns, matrix = summary["covariance"]["columns"], np.array(summary["covariance"]["matrix"], float)
-    circle = np.exp(np.linspace(0, 2j * np.pi, 100))
+    turn = np.linspace(0, 2 * np.pi, 100)
     for each, pair in zip(axes, pairs, strict=False):
         colours = np.where(sample["success"], BLUE, "#c1121f") if "success" in sample.column_names else BLUE
         each.scatter(*(sample[name].to_numpy() for name in pair), s=4, c=colours, alpha=0.35, linewidths=0)
         places = [columns.index(name) for name in pair]
         variances, directions = np.linalg.eigh(np.nan_to_num(matrix[np.ix_(places, places)]))
-        outline = directions * np.sqrt(np.maximum(variances, 0)) @ [circle.real, circle.imag]
+        outline = directions * np.sqrt(np.maximum(variances, 0)) @ np.array([np.cos(turn), np.sin(turn)])
         centre = np.array([[summary["statistics"][name]["mean"]] for name in pair], float)
         for sigmas in (1, 2, 3):
             each.plot(*(centre + sigmas * outline), color=ACCENT, linewidth=0.9)

@@ -250,8 +250,16 @@ def test_perturbed_lambert_finds_the_flight_that_made_its_problem(revolutions):
     dynamics, count = dynamics_of({"zonal": 2}), 200
     times = 5615 * (revolutions + np.random.default_rng(revolutions).uniform(0.1, 0.9, count))
     starts, r2 = np.tile(LEO, (count, 1)), propagate(LEO, times).states[:, :3]
-    problems = Problems(dynamics, np.zeros(count), starts[:, :3], r2, times, frames.rtn_axes(starts)[:, 2])
-    arcs = [perturbed_lambert(problems, revolutions, large) for large in (False, True)]
+    given = (
+        dynamics,
+        np.zeros(count),
+        starts[:, :3],
+        r2,
+        times,
+        frames.rtn_axes(starts)[:, 2],
+        np.full(count, revolutions),
+    )
+    arcs = [perturbed_lambert(Problems(*given, np.full(count, large))) for large in (False, True)]
     assert np.mean(np.fmin(*(norm(arc.v1 - LEO[3:], axis=1) for arc in arcs)) < 1e-6) > 0.85
     for arc in arcs:
         flown = propagate(np.hstack([starts[:, :3], arc.v1])[arc.ok], times[arc.ok], {"zonal": 3, "j3": 0})

@@ -21,7 +21,17 @@ from ...schema.limits import Output, read_limits, within
 from ...schema.measures import count
 from ...schema.paths import OrderedTable
 from ...schema.sections import inside, one_of
-from ...study import Finding, Plan, Product, Study, Tables, headline_columns, require_few_enough, require_fixed
+from ...study import (
+    Finding,
+    Plan,
+    Product,
+    Study,
+    Tables,
+    headline_columns,
+    require_complete,
+    require_few_enough,
+    require_fixed,
+)
 from ..ramp import Ramp
 from .dispersions import Dispersion, read_dispersion
 
@@ -41,7 +51,7 @@ class MonteCarlo(Study):
         return () if self.sampler == "latin-hypercube" else ("samples",)
 
     def plan(self, model: Model, seed: int) -> Plan:
-        require_fixed(model)
+        require_complete(model)
         require_fixed(self, "study")
         dispersions = []
         for name, raw in nested_keys(self.vary.table, model).items():
@@ -62,7 +72,9 @@ class MonteCarloPlan(Plan):
         for each in dispersions:
             medians = each.draw([np.array([0.5])] * len(each.fields))
             for field, median in zip(each.fields, medians, strict=True):
-                variables.append(Variable(field.path, field.measure, median if field.value is None else [field.value]))
+                variables.append(
+                    Variable(field.path, field.measure, list(median) if field.value is None else [field.value])
+                )
         self.evaluate = Evaluator(model, variables)
         ends_in_state = set(STATE_COLUMNS) <= {output.column for output in self.evaluate.outputs}
         self.outputs = _DEVIATIONS * (ends_in_state and model.kind != "python") + self.evaluate.outputs

@@ -1,0 +1,61 @@
+"""A local polish by CMA-ES (Hansen, 2016), which needs no derivatives and learns its way along kinks and valleys."""
+
+import math
+
+import numpy as np
+
+from .scores import Scorer, ranking
+
+_SETTLED = 1e-10
+
+
+def polish(
+    score: Scorer, start: np.ndarray, random: np.random.Generator, generations: int, members: int
+) -> tuple[np.ndarray, int]:
+    """The best point found, and the generations spent. A point outside the cube is scored on its wall."""
+    size, parents = len(start), members // 2
+    weights = math.log(parents + 0.5) - np.log(np.arange(1, parents + 1))
+    weights /= weights.sum()
+    mass = 1.0 / np.sum(weights**2)
+    path_rate, step_rate = (4 + mass / size) / (size + 4 + 2 * mass / size), (mass + 2) / (size + mass + 5)
+    rank_one = 2.0 / ((size + 1.3) ** 2 + mass)
+    rank_many = min(1 - rank_one, 2 * (mass - 2 + 1 / mass) / ((size + 2) ** 2 + mass))
+    damping = 1 + step_rate + 2 * max(0.0, math.sqrt((mass - 1) / (size + 1)) - 1)
+    usual_length = math.sqrt(size) * (1 - 1 / (4 * size) + 1 / (21 * size**2))
+
+    mean, sigma, covariance = start.copy(), 1e-3, np.eye(size)
+    path, step_path = np.zeros(size), np.zeros(size)
+    first = score(start[None])
+    best, record, generation = start, (first.violation[0], first.cost[0]), 0
+    for generation in range(1, generations + 1):  # noqa: B007
+        variances, axes = np.linalg.eigh(covariance)
+        normals = random.standard_normal((members, size))
+        steps = normals * np.sqrt(np.maximum(variances, 1e-16 * variances[-1])) @ axes.T
+        wanted = mean + sigma * steps
+        points = np.clip(wanted, 0.0, 1.0)
+        cost, violation = score(points)[:2]
+        outside = np.sum((wanted - points) ** 2, axis=1)  # draws the mean back to the wall
+        order = ranking(cost + outside * (np.abs(cost) + 1e-300), violation)
+        if (violation[order[0]], cost[order[0]]) < record:
+            best, record = points[order[0]], (violation[order[0]], cost[order[0]])
+        chosen = steps[order[:parents]]
+        mean = mean + sigma * weights @ chosen
+        whitened = axes @ (weights @ normals[order[:parents]])
+        step_path = (1 - step_rate) * step_path + math.sqrt(step_rate * (2 - step_rate) * mass) * whitened
+        length = float(np.linalg.norm(step_path)) / usual_length
+        path = (1 - path_rate) * path + (length < 1.4 + 2 / (size + 1)) * math.sqrt(
+            path_rate * (2 - path_rate) * mass
+        ) * weights @ chosen
+        covariance = (
+            (1 - rank_one - rank_many) * covariance
+            + rank_one * np.outer(path, path)
+            + rank_many * (chosen.T * weights) @ chosen
+        )
+        sigma *= math.exp(min(1.0, step_rate / damping * (length - 1)))
+        with np.errstate(invalid="ignore"):
+            flat = violation[order[parents]] == 0 and cost[order[parents]] - cost[order[0]] <= _SETTLED * abs(
+                cost[order[0]]
+            )
+        if flat or not 1e-13 < sigma * math.sqrt(variances[-1]) < 10.0:
+            break
+    return best, generation

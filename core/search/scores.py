@@ -1,0 +1,36 @@
+"""How points compare: the lesser violation wins, and then the lesser cost (Deb's feasibility rules, 2000)."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Scores(NamedTuple):
+    """One row for each point. Cost and violation are infinite where there is no answer."""
+
+    cost: np.ndarray
+    violation: np.ndarray
+    residuals: np.ndarray  # must be zero
+    margins: np.ndarray  # must not be negative
+
+
+Scorer = Callable[[np.ndarray], Scores]
+
+
+def ranking(cost: np.ndarray, violation: np.ndarray) -> np.ndarray:
+    """Indices along the last axis, the best first."""
+    return np.lexsort((cost, violation))
+
+
+def beats(cost: np.ndarray, violation: np.ndarray, other_cost: np.ndarray, other_violation: np.ndarray) -> np.ndarray:
+    return (violation < other_violation) | ((violation == other_violation) & (cost < other_cost))
+
+
+def cluster(points: np.ndarray, radius: float) -> np.ndarray:
+    """For points in order of merit, the index of the first that lies within `radius` of each on every axis."""
+    leaders = np.full(len(points), -1)
+    for index in range(len(points)):
+        if leaders[index] < 0:
+            leaders[(leaders < 0) & (np.abs(points - points[index]).max(axis=1, initial=0.0) <= radius)] = index
+    return leaders

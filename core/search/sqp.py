@@ -1,0 +1,119 @@
+"""SciPy's SLSQP, with each Jacobian scored as one batch of central differences."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from .scores import Scorer, Scores
+
+_NUDGE = 1e-6
+_CLEARANCE = 1e-9
+"""Inequalities are aimed this far inside, so that the answer passes a strict check."""
+
+
+class Descent(NamedTuple):
+    point: np.ndarray
+    iterations: int
+    path: np.ndarray  # rows of cost and violation
+
+
+class _Lost(Exception):
+    """The model has no answer around a point."""
+
+
+def _columns(scores: Scores) -> np.ndarray:
+    return np.column_stack([scores.cost, scores.residuals, scores.margins - _CLEARANCE])
+
+
+def jacobian(score: Scorer, point: np.ndarray, stretch: np.ndarray) -> np.ndarray:
+    """Slopes (cost, residuals, margins; variables). They are one-sided at a bound, or where the model has no answer."""
+    size = len(point)
+    ends = np.clip(
+        point + np.concatenate([np.diag(_NUDGE / stretch), np.diag(-_NUDGE / stretch), np.zeros((1, size))]), 0, 1
+    )
+    values = _columns(score(ends))
+    unknown = ~np.isfinite(values).all(axis=1)
+    ends[unknown], values[unknown] = point, values[-1]
+    spans = np.diag(ends[:size] - ends[size:-1])
+    with np.errstate(invalid="ignore"):
+        return np.where(spans > 0, (values[:size] - values[size:-1]).T / spans, 0.0)
+
+
+def descend(score: Scorer, start: np.ndarray, stretch: np.ndarray, iterations: int, tolerance: float) -> Descent:
+    """Minimise from `start`. SLSQP sees each variable times its `stretch`. Its own verdict is not used."""
+    first = score(start[None])
+    if not np.isfinite(_columns(first)).all():
+        return Descent(start, 0, np.empty((0, 2)))
+    equalities = 1 + first.residuals.shape[1]
+    weights = np.append(1.0 / (abs(first.cost[0]) or 1.0), np.ones(_columns(first).shape[1] - 1))
+    remembered: dict[str, tuple[bytes, np.ndarray]] = {}
+    path, reached = [], start
+
+    def values(z: np.ndarray) -> np.ndarray:
+        if remembered.get("values", (b"",))[0] != z.tobytes():
+            scores = score(np.clip(z / stretch, 0.0, 1.0)[None])
+            found = _columns(scores)[0] * weights
+            # A wall of large numbers makes the line search step back from where there is no answer.
+            remembered["values"] = (
+                z.tobytes(),
+                found if np.isfinite(found).all() else np.append(1e6, np.full(len(found) - 1, -1e3)),
+            )
+            remembered["scores"] = b"", np.array([scores.cost[0], scores.violation[0]])
+        return remembered["values"][1]
+
+    def slopes(z: np.ndarray) -> np.ndarray:
+        nonlocal reached
+        if remembered.get("slopes", (b"",))[0] != z.tobytes():
+            point = np.clip(z / stretch, 0.0, 1.0)
+            found = jacobian(score, point, stretch) * weights[:, None] / stretch
+            if not np.isfinite(found).all():
+                raise _Lost
+            values(z)
+            remembered["slopes"], reached = (z.tobytes(), np.ascontiguousarray(found)), point
+            path.append(remembered["scores"][1])
+        return remembered["slopes"][1]
+
+    kinds = {"eq": slice(1, equalities), "ineq": slice(equalities, len(weights))}
+    constraints = [
+        {"type": kind, "fun": lambda z, rows=rows: values(z)[rows], "jac": lambda z, rows=rows: slopes(z)[rows]}
+        for kind, rows in kinds.items()
+        if rows.stop > rows.start
+    ]
+    try:
+        found = minimize(
+            lambda z: values(z)[0],
+            start * stretch,
+            jac=lambda z: slopes(z)[0],
+            method="SLSQP",
+            bounds=[(0.0, top) for top in stretch],
+            constraints=constraints,
+            options={"maxiter": iterations, "ftol": tolerance},
+        )
+        reached = np.clip(found.x / stretch, 0.0, 1.0) if values(found.x)[0] < 1e6 else reached
+    except _Lost:
+        pass
+    return Descent(reached, len(path), np.array(path).reshape(-1, 2))
+
+
+def project(exact: Scorer, model: Scorer, point: np.ndarray, stretch: np.ndarray) -> np.ndarray:
+    """The least moves that meet the exact constraints, with slopes from a cheaper model of them."""
+    best, least, held = point, np.inf, np.zeros(0, bool)
+    for _ in range(8):
+        scores = exact(point[None])
+        size = np.abs(scores.residuals).sum() + np.maximum(-scores.margins, 0.0).sum() * 1e3
+        if (not size < 0.9 * least and scores.violation[0] == 0) or not np.isfinite(size):
+            break
+        if size < least:
+            best, least = point, size
+        near = scores.margins[0] < 1e-6
+        held = near | held if len(held) else near
+        rows = np.concatenate([[False], np.ones(scores.residuals.shape[1], bool), held])
+        errors = _columns(scores)[0] * np.concatenate(
+            [np.ones(1 + scores.residuals.shape[1]), scores.margins[0] < _CLEARANCE]
+        )
+        slopes = jacobian(model, point, stretch)[rows] / stretch * ((point > 0) & (point < 1))
+        if size == 0 or not np.isfinite(slopes).all():
+            break
+        point = np.clip(point - np.linalg.lstsq(slopes, errors[rows], rcond=1e-10)[0] / stretch, 0.0, 1.0)
+    return best

@@ -1,0 +1,1 @@
+"""Tours past several planets."""

@@ -1,0 +1,185 @@
+"""The `rendezvous` model: a chaser meets a target with a given number of burns."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...core.conics.elements import elements_from_state
+from ...core.dynamics.flight import fly, sample_path
+from ...core.dynamics.impulses import Impulses, plan_impulses
+from ...core.dynamics.primer import primer
+from ...core.dynamics.setting import Dynamics
+from ...core.errors import InputError
+from ...core.jit.lanes import Real
+from ...core.sky import frames
+from ...results.parts import make_table
+from ..model import Design, Designed, Goal, Model, Outcome
+from ..schema import units
+from ..schema.limits import Output
+from ..schema.measures import Length, Measure, Position, count
+from ..schema.orbits import Orbit
+from ..schema.sections import one_of
+from ..statuses import Statuses
+from .flown import Flown
+from .trajectories import Burn, Path, burn_table, sample_times, trajectory_table
+
+_ROUGH, _CONVERGED, _FLOWN = range(3)
+_STEEPNESS = 7.0
+"""An offset is sinh(7 u) / sinh(7) of the orbit's radius, so one box serves from kilometres to the whole orbit."""
+
+
+class Rendezvous(Flown, Designed):
+    chaser: Orbit
+    target: Orbit
+    time_limit: Annotated[Real, Measure(units.SECONDS, above=0)]
+    impulses: Annotated[int, count(2, 8)] = 2
+    dv_limit: Annotated[Real, Measure(units.SPEED, above=0)] | None = None
+    min_altitude: Length | None = None
+    aim: Position | None = None
+    max_revolutions: Annotated[int, count(0, 1000)] = 100
+    offsets_from: Annotated[str, one_of("virtual-arc", "orbits")] | None = None
+    _level: int = _FLOWN
+    _virtual: bool = True
+    _rounding: float = 0.0  # of the kink in a burn's size at zero, as a share of the total, so that SQP can shed a burn
+
+    def check(self) -> None:
+        if self.target.center != self.chaser.center:
+            raise InputError(f"is not the chaser's, {self.chaser.center}. Use one centre.", "target.center")
+        if self.forces.thrust:
+            raise InputError("is not for this model's coasts. Remove it.", "forces.thrust")
+        self.check_forces(self.chaser.center, self.chaser.epoch, self.chaser.epoch + self.time_limit, "time_limit")
+
+    def goal(self) -> Goal:
+        middle = range(2, self.impulses)
+        # Past 0 and 1 these stay on the window's ends, where the best burns usually are, so a search lands there often.
+        shares = [Design("share_first", -0.5, 1.0, (0.0, 1.0)), Design("share_last", 0.0, 1.5, (0.0, 1.0))]
+        shares += [
+            Design(f"share_{burn}", -0.5 * (burn > 2), 1.0, (0.0, 1.0)) for burn in middle
+        ]  # below 0 a burn is left out
+        offsets = [Design(f"offset_{burn}_{axis}", -1.0, 1.0, (0.0, 0.0)) for burn in middle for axis in "rtn"]
+        return Goal("dv_total", (*shares, *offsets), noun="rendezvous", polished=4)
+
+    def searches(self) -> list[Model]:
+        rough = [self.with_private(_level=_ROUGH, _rounding=share) for share in (0.0, 1e-2, 1e-3, 1e-4, 1e-5)]
+        return [*rough, self.with_private(_level=_CONVERGED)]
+
+    def outputs(self) -> list[Output]:
+        outputs = [Output("dv_total", units.SPEED, headline=True), Output("lowest_altitude", units.LENGTH)]
+        outputs += [Output(f"{end}_burn", units.SECONDS, headline=True) for end in ("first", "last")]
+        flown = [Output("miss_position", units.LENGTH, headline=True), Output("miss_velocity", units.SPEED)]
+        return outputs + [*flown, Output("primer_max", units.NUMBER, headline=True)] * (self._level == _FLOWN)
+
+    def seconds_per_case(self) -> float:
+        flight = self.flight_seconds(self.chaser, self.time_limit)
+        return (flight + 1e-6 * self.impulses) * (4, 8, 600)[self._level]
+
+    def model_post_init(self, _context: Any) -> None:
+        """Settled once, on the orbits as written, so that a design means the same in every case of a study."""
+        mu = self.chaser.center.mu
+        chaser, target = (elements_from_state(mu, orbit.state(mu)).a for orbit in (self.chaser, self.target))
+        self._virtual = self.offsets_from == "virtual-arc" if self.offsets_from else not 0.93 < chaser / target < 1.07
+
+    def _dynamics(self) -> Dynamics:
+        return self.forces.dynamics(self.chaser.center, self.sky())
+
+    def _coast(self, dynamics: Dynamics, orbit: Orbit, dates: np.ndarray) -> np.ndarray:
+        return fly(
+            dynamics,
+            np.broadcast_to(orbit.state(dynamics.physics.mu), (len(dates), 6)),
+            orbit.epoch,
+            dates - orbit.epoch,
+        ).states
+
+    def _aimed(self, target: np.ndarray) -> np.ndarray:
+        """The aim point, at rest on the target's own axes."""
+        if self.aim is None:
+            return target
+        offset = frames.out_of(frames.rtn_axes(target), np.stack(np.broadcast_arrays(*self.aim), axis=-1))
+        spin = np.cross(target[:, :3], target[:, 3:]) / np.sum(target[:, :3] ** 2, axis=1, keepdims=True)
+        return target + np.hstack([offset, np.cross(spin, offset)])
+
+    def _plan(self, dynamics: Dynamics, count: int) -> tuple[np.ndarray, np.ndarray, Impulses]:
+        """The burns' dates, the state to be met, and the burns."""
+        design = self.design_rows(count)
+        times = [np.maximum(design[0], 0.0) * self.time_limit]
+        last = times[0] + np.minimum(design[1], 1.0) * (self.time_limit - times[0])
+        for share in design[2 : self.impulses]:
+            times.append(times[-1] + np.maximum(share, 0.0) * (last - times[-1]))
+        dates = self.chaser.epoch + np.array([*times, last])
+        start, end = (
+            self._coast(dynamics, self.chaser, dates[0]),
+            self._aimed(self._coast(dynamics, self.target, dates[-1])),
+        )
+        reach = np.linalg.norm(start[:, :3], axis=1, keepdims=True) / np.sinh(_STEEPNESS)
+        offsets = reach * np.sinh(_STEEPNESS * design[self.impulses :]).reshape(-1, 3, count).swapaxes(1, 2)
+        return (
+            dates,
+            end,
+            plan_impulses(
+                dynamics, start, end, dates, offsets, self.max_revolutions, self._virtual, self._level == _ROUGH
+            ),
+        )
+
+    def evaluate(self, count: int) -> Outcome:
+        dynamics = self._dynamics()
+        dates, end, plan = self._plan(dynamics, count)
+        total, altitude = (
+            np.linalg.norm(plan.dv, axis=-1).sum(axis=0) + plan.doubt,
+            plan.lowest - dynamics.physics.surface,
+        )
+        values, margins = [total, altitude, *(dates[[0, -1]] - self.chaser.epoch)], [np.empty((count, 0))]
+        if self.dv_limit is not None:
+            margins.append(1.0 - total / self.dv_limit)
+        if self.min_altitude is not None:
+            margins.append((altitude - self.min_altitude) / dynamics.physics.surface)
+        if self._level == _FLOWN:
+            miss = self._refly(dynamics, dates, plan)[-1] - end
+            peaks = np.full(count, np.nan)
+            for case in np.flatnonzero(plan.codes == 0):
+                peaks[case] = np.linalg.norm(self._primer(dynamics, dates, plan, case)[1], axis=1).max()
+            values += [np.linalg.norm(miss[:, :3], axis=1), np.linalg.norm(miss[:, 3:], axis=1), peaks]
+        columns = dict(zip((output.column for output in self.outputs()), values, strict=True))
+        return Outcome(columns, Statuses(plan.codes), None, np.column_stack(margins))
+
+    def _refly(self, dynamics: Dynamics, dates: np.ndarray, plan: Impulses) -> np.ndarray:
+        """The state after each burn, in one flight from the chaser's epoch at a hundredth of the tolerance."""
+        dynamics = dynamics.ruled(tolerance=max(dynamics.rules.tolerance / 100, 1e-16))
+        states = [self._coast(dynamics, self.chaser, dates[0])]
+        for burn, dv in enumerate(plan.dv):
+            states[-1][:, 3:] += dv
+            if burn + 1 < len(dates):
+                states.append(fly(dynamics, states[-1], dates[burn], dates[burn + 1] - dates[burn]).states)
+        return np.array(states)
+
+    def _primer(
+        self, dynamics: Dynamics, dates: np.ndarray, plan: Impulses, case: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        opens, length = (np.broadcast_to(each, dates.shape[1])[case] for each in (self.chaser.epoch, self.time_limit))
+        after = plan.before[:, case] + np.pad(plan.dv[:, case], ((0, 0), (3, 0)))
+        return primer(dynamics.take(np.array(case)), dates[:, case], after, plan.dv[:, case], (opens, opens + length))
+
+    def details(self) -> dict[str, pa.Table]:
+        dynamics, center, epoch = self._dynamics(), self.chaser.center, self.chaser.epoch
+        dates, _, plan = self._plan(dynamics, 1)
+        starts = [self.chaser.state(dynamics.physics.mu), *self._refly(dynamics, dates, plan)[:-1, 0]]
+        stretches = [
+            (f"to burn {k + 1}", "craft", *each)
+            for k, each in enumerate(zip(starts, [epoch, *dates[:-1, 0]], dates[:, 0], strict=True))
+        ]
+        stretches.append(
+            ("coast", "target", self._coast(dynamics, self.target, np.array([epoch]))[0], epoch, dates[-1, 0])
+        )
+        paths = []
+        for label, craft, state, begin, end in stretches:
+            if end - begin > 1e-3:
+                times = sample_times(dynamics.physics.mu, state, end - begin)
+                paths.append(
+                    Path(label, center, begin + times, sample_path(dynamics, state, begin, times)[:, :6], craft)
+                )
+        burns = [Burn(f"burn {k + 1}", dates[k, 0], plan.before[k, 0], plan.dv[k, 0]) for k in range(len(dates))]
+        when, vectors = self._primer(dynamics, dates, plan, 0)
+        lengths = {"time_s": when - epoch, "length": np.linalg.norm(vectors, axis=1)} | dict(
+            zip("xyz", vectors.T, strict=True)
+        )
+        return {"burns": burn_table(burns), "trajectory": trajectory_table(paths), "primer": make_table(lengths)}

@@ -1,0 +1,152 @@
+"""The keys of an `optimize` study, and the defaults that follow from the problem's size and cost."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+import pyarrow as pa
+
+from ....core.errors import InputError, RunError
+from ....core.search.islands import LEAST_POPULATION, Algorithm
+from ....results.run import open_run
+from ...model import Model
+from ...schema import units
+from ...schema.files import Folder
+from ...schema.measures import Measure, count
+from ...schema.sections import choose, inside, one_of, read_by, read_key
+from ...study import MOST_CASES, Plan, Study, require_fixed
+from .archipelago import Archipelago
+from .plan import OptimizePlan
+from .problem import Problem
+from .starts import Starts
+
+METHODS = (*LEAST_POPULATION, "sqp")
+_USUAL_SECONDS = 5.0
+_MOST_SHARDS = 1_000_000
+
+Share = Annotated[float, Measure(units.NUMBER, least=0, most=1)]
+
+
+@dataclass(frozen=True)
+class EarlierRun:
+    rows: pa.Table
+
+    @property
+    def meaning(self) -> str:
+        return hashlib.sha256(repr(self.rows.to_pylist()).encode()).hexdigest()
+
+
+def _read_earlier(raw: Any, folder: Folder) -> EarlierRun:
+    try:
+        run = open_run(folder.locate(raw))
+        return EarlierRun(run.top("optima" if "optima" in run.tables else "candidates", 32))
+    except (InputError, RunError) as error:
+        raise InputError(f"must be the folder of a finished optimisation. {error}") from None
+
+
+def _read_methods(raw: Any) -> list[str]:
+    methods = [
+        choose(each, {name: name for name in METHODS}) for each in (raw if isinstance(raw, list) and raw else [raw])
+    ]
+    if "sqp" in methods and len(methods) > 1:
+        raise InputError('"sqp" does not run on islands. Give it alone.')
+    return methods
+
+
+class Optimize(Study):
+    method: Annotated[list[str], read_by(_read_methods)] | None = None
+    objective: str | None = None
+    maximize: bool = False
+    constraints: dict[str, Any] = {}  # noqa: RUF012
+    polish: Annotated[int, count(0, 1000)] | None = None
+    start_from: Annotated[EarlierRun, read_by(_read_earlier, with_folder=True)] | None = None
+
+    islands: Annotated[int, count(1, 10_000)] | None = None
+    population: Annotated[int, count(1, 10_000)] | None = None
+    evaluations: Annotated[int, count(1, MOST_CASES)] | None = None
+    time: Annotated[float, Measure(units.SECONDS, above=0, most=1e7)] | None = None
+    target: Any = None
+    epoch: Annotated[int, count(1, 10**6)] | None = None
+    topology: Annotated[str, one_of("ring", "full", "random", "none")] = "ring"
+    migrants: Annotated[int, count(1, 1000)] = 1
+    weight: Annotated[float, Measure(units.NUMBER, above=0, most=2)] = 0.85
+    crossover: Share = 0.85
+    mutation: Share | None = None
+    bits: Annotated[int, count(2, 52)] = 24
+
+    starts: Annotated[int, count(1, 10**6)] | None = None
+    iterations: Annotated[int, count(1, 10_000)] = 60
+
+    def plan(self, model: Model, seed: int) -> Plan:
+        require_fixed(self, "study")
+        problem = Problem(model, self.objective, self.maximize, self.constraints)
+        methods = self.method or [problem.goal.method]
+        seeds = problem.points_of(self.start_from.rows) if self.start_from else np.empty((0, problem.size))
+        with inside("study"):
+            self._refuse_strays(methods)
+            if self.start_from and np.isnan(seeds).all():
+                raise InputError("has none of this job's variables. Name a run of the same model.", "start_from")
+            if methods == ["sqp"]:
+                search = Starts(problem, self.starts or problem.goal.starts, self.iterations, seed, seeds)
+            else:
+                search = self._archipelago(problem, methods, seed, seeds)
+        polished = self.polish if self.polish is not None else max(problem.goal.polished, 8 * (methods == ["sqp"]))
+        return OptimizePlan(problem, search, polished, methods == ["sqp"], seed)
+
+    def _refuse_strays(self, methods: list[str]) -> None:
+        owners = {"starts": ["sqp"], "iterations": ["sqp"], "weight": ["de-rand-1-bin"], "bits": ["ga-binary"]}
+        owners |= {"crossover": ["de-rand-1-bin", "ga", "ga-binary"], "mutation": ["ga", "ga-binary"]}
+        owners |= {
+            key: list(LEAST_POPULATION)
+            for key in ("islands", "population", "evaluations", "time", "target", "epoch", "topology", "migrants")
+        }
+        for key in sorted(self.model_fields_set & owners.keys()):
+            if not set(owners[key]) & set(methods):
+                raise InputError(f"is for the method {' or '.join(owners[key])}. Remove it, or change the method.", key)
+
+    def _archipelago(self, problem: Problem, methods: list[str], seed: int, seeds: np.ndarray) -> Archipelago:
+        size, seconds = problem.size, problem.searches[0].seconds_per_case() + 3e-7
+        members = self.population or min(100, (4 + 2 * max(size, 6)) * (2 if methods[0].startswith("ga") else 1))
+        for method in methods:
+            if members < LEAST_POPULATION[method]:
+                raise InputError(f"is too small for {method}. Give at least {LEAST_POPULATION[method]}.", "population")
+        usual = int(np.clip(_USUAL_SECONDS / seconds, 2000 * size, 80_000 * size**2))
+        evaluations = self.evaluations or usual
+        islands = self.islands or max(
+            len(methods), 2 * int(np.clip(evaluations / (members * (150 + 60 * size)), 1, 40))
+        )
+        if islands < len(methods):
+            raise InputError(f"is fewer than the {len(methods)} methods. Raise it.", "islands")
+        if evaluations < islands * members:
+            raise InputError(f"is less than one generation of {islands * members}. Raise it.", "evaluations")
+        target = None
+        if self.target is not None:
+            target = problem.sign * read_key(
+                {"target": self.target}, "target", Measure(problem.objective.dimension).read_in_unit
+            )
+        rates = {"ga": 0.3 / size, "ga-binary": 1.0 / (size * self.bits)}
+        algorithms = [
+            Algorithm(
+                name,
+                self.weight,
+                self.crossover,
+                rates.get(name, 0.0) if self.mutation is None else self.mutation,
+                self.bits,
+            )
+            for name in methods
+        ]
+        settings = self.epoch, self.topology, self.migrants, target, self.time, seed, seeds
+        search = Archipelago(problem, algorithms, islands, members, evaluations, *settings)
+        if self.time and not self.evaluations:  # more than the time can hold, even with a worker for each group
+            search = Archipelago(
+                problem,
+                algorithms,
+                islands,
+                members,
+                max(evaluations, int(2 * self.time * len(search.groups) / seconds)),
+                *settings,
+            )
+        if search.shards > _MOST_SHARDS or islands * members * size > 1e8:
+            raise InputError(f"makes over {_MOST_SHARDS:,} shards or 1e8 genes. Lengthen epoch, or lower the budget.")
+        return search

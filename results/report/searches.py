@@ -1,0 +1,75 @@
+"""The panels of an optimisation."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..run import Run
+from .panels import ACCENT, BLUE, Panel, calendar, literal, new_figure, panel_grid, use_calendar
+
+_MOST_LINES = 64
+
+
+def search_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
+    panels = []
+    if summary["best"]:
+        rows = run.top("optima", 25).select(["found", *summary["shown"]]).to_pylist()
+        panels.append(Panel("Distinct optima", "`found` counts the islands or starts that ended there.", rows=rows))
+    if "history" in run.tables:
+        note = "Each line is one island's best so far, or one start's path, on the model that the search uses."
+        panels.append(Panel("Convergence", note, _convergence(run, summary)))
+    if summary["best"] and summary["variables"]:
+        panels.append(
+            Panel("Where the searches ended", "Orange marks the distinct feasible optima.", _landscape(run, summary))
+        )
+    return panels
+
+
+def primer_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
+    table = run.table("primer")
+    figure, (axes,) = new_figure(height=3.2)
+    axes.plot(table["time_s"] / 3600.0, table["length"], color=BLUE)
+    axes.axhline(1.0, color=ACCENT, linestyle="dashed", linewidth=0.9)
+    axes.set(xlabel="Time (h)", ylabel="Length of the primer vector")
+    peak = table["length"].max()
+    verdict = "One more burn, near its peak, would lower the total." if peak > 1.01 else "One more burn would not help."
+    return [Panel("Primer vector", f"It peaks at {peak:.4f}. {verdict}", figure)] if np.isfinite(peak) else []
+
+
+def _convergence(run: Run, summary: dict[str, Any]) -> Figure:
+    history = run.table("history", where=f"island < {_MOST_LINES}").replace([np.inf, -np.inf], np.nan)
+    constrained = bool((history["violation"] > 0).any())
+    figure, axes = new_figure(1, 1 + constrained, 4.2)
+    for _, line in history.groupby("island"):
+        axes[0].plot(line["evaluations"], line["objective"], linewidth=0.8)
+        if constrained:
+            axes[1].semilogy(line["evaluations"], line["violation"].clip(lower=1e-12), linewidth=0.8)
+    ends = history.groupby("island")["objective"].last().dropna()
+    if len(ends):
+        low, high = (ends.quantile(0.25), ends.max()) if summary["maximize"] else (ends.min(), ends.quantile(0.75))
+        pad = max(high - low, 0.1 * abs(low), 1e-12)
+        axes[0].set_ylim(*((low - pad, high + 0.1 * pad) if summary["maximize"] else (low - 0.1 * pad, high + pad)))
+    for each, label in zip(axes, (literal(summary["objective"]), "Violation"), strict=False):
+        each.set(xlabel="Evaluations of each", ylabel=label)
+    return figure
+
+
+def _landscape(run: Run, summary: dict[str, Any]) -> Figure:
+    names, objective = summary["variables"][:6], summary["objective"]
+    figure, axes = panel_grid(len(names))
+    tables = run.top("candidates", 5000, where="status == 'ok'"), run.top("optima", 200)
+    for each, name in zip(axes, names, strict=True):
+        is_date = name.endswith("_mjd_tdb")
+        for table, colour, size in zip(tables, (BLUE, ACCENT), (12, 30), strict=True):
+            each.scatter(
+                calendar(table[name]) if is_date else table[name].to_numpy(),
+                table[objective].to_numpy(),
+                size,
+                colour,
+                alpha=0.7,
+            )
+        each.set(xlabel=literal(name.removesuffix("_mjd_tdb")), ylabel=literal(objective))
+        if is_date:
+            use_calendar(each.xaxis, 3 if len(names) > 2 else 5)
+    return figure
