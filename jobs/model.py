@@ -46,7 +46,7 @@ class Goal:
     method: str = "de"
     starts: int = 32
     polished: int = 4
-    solves_itself: bool = False
+    evaluations: int | None = None  # enough for an island search, if the usual budget is more than it needs
 
 
 class Model(Section):
@@ -109,3 +109,20 @@ class Designed(Model):
         if isinstance(self.design, np.ndarray) and self.design.ndim == 2:
             return self.design
         return np.array([np.broadcast_to(value, count) for value in ([] if self.design is None else self.design)])
+
+
+class SelfSolving(Model):
+    """A model that brings its own local solver, and can be evaluated only with one of its solutions."""
+
+    _solution_found: np.ndarray | None = None
+
+    @abstractmethod
+    def solve(self, start: int, random: np.random.Generator) -> tuple[np.ndarray, int, str]:
+        """From the guess with this number: a solution as plain numbers, the iterations taken, and a status."""
+
+    @property
+    def solution(self) -> np.ndarray | None:
+        return self._solution_found
+
+    def with_solution(self, solution: np.ndarray) -> Self:
+        return self.with_private(_solution_found=solution)

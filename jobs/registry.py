@@ -16,6 +16,9 @@ MODELS = {
     "python": ".models.python:Python",
     "rendezvous": ".models.rendezvous:Rendezvous",
     "flyby-tour": ".models.tour:FlybyTour",
+    "low-thrust": ".models.control.low_thrust:LowThrust",
+    "min-time": ".models.control.min_time:MinTime",
+    "optimal-control": ".models.control.optimal:OptimalControl",
 }
 STUDIES = {
     "single": ".studies.single:Single",

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ..core.errors import InputError
 from ..results.run import Run
-from .model import Designed, Model
+from .model import Designed, Model, SelfSolving
 from .schema.limits import Output
 from .schema.paths import free_fields
 from .schema.sections import Section, inside
@@ -93,6 +93,8 @@ def require_fixed(table: Section, name: str = "model") -> None:
 def require_complete(model: Model) -> None:
     """Refuse a model that leaves anything to an optimiser."""
     require_fixed(model)
+    if isinstance(model, SelfSolving):
+        raise InputError(f'must be "optimize" for {model.kind} (in a grid, add [study.each]). Change it.', "study.kind")
     if isinstance(model, Designed):
         with inside("model"):
             model.require_design()

@@ -1,5 +1,6 @@
 """Copying a table out of a run folder into one file."""
 
+import functools
 import os
 from collections.abc import Iterator
 from itertools import chain
@@ -11,6 +12,7 @@ from pyarrow import csv
 
 from ..core.errors import InputError
 from .filters import compute
+from .oem import oem_lines
 from .run import Run
 from .store import draft_path
 
@@ -19,9 +21,11 @@ _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 
 def export(run: Run, table: str, path: Path, where: str | None = None) -> None:
     """Write the table in the format that the file's ending names."""
-    writer = _WRITERS.get(path.suffix.lower())
+    oem = functools.partial(_write_oem, run.manifest["name"])
+    writers = {".csv": _write_csv, ".parquet": _write_parquet, ".oem": oem}
+    writer = writers.get(path.suffix.lower())
     if writer is None:
-        raise InputError(f"has an unknown ending. Use {' or '.join(_WRITERS)}.", file=str(path))
+        raise InputError(f"has an unknown ending. Use {' or '.join(writers)}.", file=str(path))
     batches = run.batches(table, where=where)
     first = next(batches)
     draft = draft_path(path)
@@ -57,4 +61,6 @@ def _defused(text: pa.Array) -> pa.Array:
     return compute.replace_substring_regex(text, _FORMULA, r"'\1")
 
 
-_WRITERS = {".csv": _write_csv, ".parquet": _write_parquet}
+def _write_oem(name: str, batches: Iterator[pa.Table], schema: pa.Schema, path: Path) -> None:
+    whole = pa.concat_tables(batches) if "craft" in schema.names else schema.empty_table()
+    path.write_text("\n".join(oem_lines(whole, name)) + "\n", "ascii")

@@ -135,7 +135,7 @@ def report(runs: Annotated[list[str], typer.Argument(metavar="RUN...", help="Run
 @app.command()
 def export(
     run: RunArgument,
-    to: Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .parquet file.")],
+    to: Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .parquet file, or .oem for a trajectory.")],
     table: TableOption = None,
     where: Where = None,
 ) -> None:
@@ -145,7 +145,7 @@ def export(
 
     opened = open_run(run)
     terminal.warn_if_unfinished(opened)
-    export_table(opened, table or opened.tables[0], to, where)
+    export_table(opened, table or ("trajectory" if to.suffix.lower() == ".oem" else opened.tables[0]), to, where)
     print(to)
 
 

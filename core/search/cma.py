@@ -35,7 +35,7 @@ def polish(
         points = np.clip(wanted, 0.0, 1.0)
         cost, violation = score(points)[:2]
         outside = np.sum((wanted - points) ** 2, axis=1)  # draws the mean back to the wall
-        order = ranking(cost + outside * (np.abs(cost) + 1e-300), violation)
+        order = ranking(cost + outside * np.where(np.isfinite(cost), np.abs(cost) + 1e-300, 0.0), violation)
         if (violation[order[0]], cost[order[0]]) < record:
             best, record = points[order[0]], (violation[order[0]], cost[order[0]])
         chosen = steps[order[:parents]]

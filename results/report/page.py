@@ -14,6 +14,7 @@ from .grids import grid_panels
 from .panels import Panel, as_png
 from .paths import burn_panels, path_panels
 from .porkchop import porkchop_panels
+from .profiles import profile_panels
 from .samples import sample_panels
 from .searches import primer_panels, search_panels
 from .windows import window_panels
@@ -27,6 +28,7 @@ VIEWS: dict[str, Callable[[Run, dict[str, Any]], list[Panel]]] = {
     "convergence": sample_panels,
     "burns": burn_panels,
     "trajectory": path_panels,
+    "profile": profile_panels,
     "primer": primer_panels,
     "candidates": search_panels,
 }

@@ -65,7 +65,9 @@ class OptimizePlan(Plan):
         held = self.smooth or scorers[-1](point[None]).residuals.size > 0
         path = [point]
         for score in scorers[1:] or scorers:
-            descent = descend(score, path[-1], problem.stretch, 300 if held else 30 + 8 * problem.size, 1e-11)
+            descent = descend(
+                score, path[-1], problem.stretch, 160 if held else 30 + 8 * problem.size, 1e-10 if held else 1e-11
+            )
             path.append(descent.point)
             iterations += descent.iterations
         if held:

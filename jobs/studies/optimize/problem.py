@@ -11,7 +11,7 @@ from ....core.errors import InputError
 from ....core.search.scores import Scorer, Scores
 from ....results.parts import make_table
 from ...cases import Evaluator, Variable
-from ...model import Model, Outcome
+from ...model import Model, Outcome, SelfSolving
 from ...schema import units
 from ...schema.limits import find_output, read_limits
 from ...schema.paths import assign, free_fields
@@ -30,7 +30,7 @@ class Problem:
         self._evaluate = Evaluator(model, self.fields)
         Evaluator(model, [Variable(field.path, field.measure, [field.value.high]) for field in free])
         self.model, self.goal, self.outputs = self._evaluate.model, model.goal(), self._evaluate.outputs
-        if not free and not self.goal.design and not self.goal.solves_itself:
+        if not free and not self.goal.design and not isinstance(model, SelfSolving):
             raise InputError("has nothing to optimise. Write a field as { min = ..., max = ... }.", "model")
         self._shaped = not all(field.batched for field in self.fields)
         if self._shaped and self.goal.design:

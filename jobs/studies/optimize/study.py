@@ -10,13 +10,14 @@ import pyarrow as pa
 from ....core.errors import InputError, RunError
 from ....core.search.islands import LEAST_POPULATION, Algorithm
 from ....results.run import open_run
-from ...model import Model
+from ...model import Model, SelfSolving
 from ...schema import units
 from ...schema.files import Folder
 from ...schema.measures import Measure, count
 from ...schema.sections import choose, inside, one_of, read_by, read_key
 from ...study import MOST_CASES, Plan, Study, require_fixed
 from .archipelago import Archipelago
+from .own_solver import OwnSolverPlan
 from .plan import OptimizePlan
 from .problem import Problem
 from .starts import Starts
@@ -81,6 +82,14 @@ class Optimize(Study):
     def plan(self, model: Model, seed: int) -> Plan:
         require_fixed(self, "study")
         problem = Problem(model, self.objective, self.maximize, self.constraints)
+        if isinstance(model, SelfSolving):
+            for field in problem.fields:
+                raise InputError(
+                    'cannot be { min, max } in this model. Sweep it in a "grid" with each.', f"model.{field.path}"
+                )
+            for key in sorted(self.model_fields_set - {"kind", "starts", "constraints"}):
+                raise InputError(f"is not for {model.kind}, which has its own solver. Remove it.", f"study.{key}")
+            return OwnSolverPlan(problem, model, self.starts or problem.goal.starts, seed)
         methods = self.method or [problem.goal.method]
         seeds = problem.points_of(self.start_from.rows) if self.start_from else np.empty((0, problem.size))
         with inside("study"):
@@ -91,7 +100,7 @@ class Optimize(Study):
                 search = Starts(problem, self.starts or problem.goal.starts, self.iterations, seed, seeds)
             else:
                 search = self._archipelago(problem, methods, seed, seeds)
-        polished = self.polish if self.polish is not None else max(problem.goal.polished, 8 * (methods == ["sqp"]))
+        polished = self.polish if self.polish is not None else max(problem.goal.polished, 6 * (methods == ["sqp"]))
         return OptimizePlan(problem, search, polished, methods == ["sqp"], seed)
 
     def _refuse_strays(self, methods: list[str]) -> None:
@@ -112,7 +121,7 @@ class Optimize(Study):
             if members < LEAST_POPULATION[method]:
                 raise InputError(f"is too small for {method}. Give at least {LEAST_POPULATION[method]}.", "population")
         usual = int(np.clip(_USUAL_SECONDS / seconds, 2000 * size, 80_000 * size**2))
-        evaluations = self.evaluations or usual
+        evaluations = self.evaluations or problem.goal.evaluations or usual
         islands = self.islands or max(
             len(methods), 2 * int(np.clip(evaluations / (members * (150 + 60 * size)), 1, 40))
         )

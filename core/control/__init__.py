@@ -1,0 +1,1 @@
+"""Continuous thrust: motion synthesis, the minimum principle and collocation."""

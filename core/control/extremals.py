@@ -1,0 +1,116 @@
+"""Minimum-time flight between coplanar orbits under constant thrust, steered by its costates.
+
+Units are canonical: mu, the first radius and the first mass are 1. A state is the radial and transverse speed, the
+radius, the three costates of those, and the polar angle.
+"""
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+
+from ..batches import frozen
+from ..jit.decorators import entry, inlined, kernel
+
+State: TypeAlias = tuple[float, float, float, float, float, float, float]
+Engine: TypeAlias = tuple[float, float]  # the thrust and the mass flow
+Signs: TypeAlias = tuple[float, float]  # of the bang-bang thrust on each axis; zeros under the minimum principle
+
+
+def fly_extremals(
+    costates: np.ndarray,
+    time: np.ndarray,
+    thrust: np.ndarray,
+    flow: np.ndarray,
+    bang_bang: bool,
+    steps: int,
+    kept: int = 1,
+) -> np.ndarray:
+    """States (cases, kept, 7) at `kept` even times up to `time`, from the circular orbit, with `steps` between them."""
+    path = np.empty((len(time), kept, 7))
+    _fly(*map(frozen, (costates, time, thrust, flow)), bang_bang, int(steps), path)
+    return path
+
+
+@inlined
+def _rates(y: State, time: float, engine: Engine, signs: Signs) -> State:
+    vr, vt, r, l1, l2, l3, _ = y
+    push, per_r = engine[0] / (1.0 - engine[1] * time), 1.0 / r
+    radial, transverse = signs
+    if radial == 0.0:
+        per_length = -1.0 / math.sqrt(l1 * l1 + l2 * l2)
+        radial, transverse = l1 * per_length, l2 * per_length
+    spin = vt * per_r
+    return (
+        vt * spin - per_r * per_r + push * radial,
+        push * transverse - vr * spin,
+        vr,
+        spin * l2 - l3,
+        (vr * l2 - 2.0 * vt * l1) * per_r,
+        (spin * (vt * l1 - vr * l2) - 2.0 * l1 * per_r * per_r) * per_r,
+        spin,
+    )
+
+
+@inlined
+def _moved(y: State, h: float, k: State) -> State:
+    return (
+        y[0] + h * k[0],
+        y[1] + h * k[1],
+        y[2] + h * k[2],
+        y[3] + h * k[3],
+        y[4] + h * k[4],
+        y[5] + h * k[5],
+        y[6] + h * k[6],
+    )
+
+
+@kernel
+def _runge_kutta(y: State, time: float, h: float, engine: Engine, signs: Signs) -> State:
+    k1 = _rates(y, time, engine, signs)
+    k2 = _rates(_moved(y, 0.5 * h, k1), time + 0.5 * h, engine, signs)
+    k3 = _rates(_moved(y, 0.5 * h, k2), time + 0.5 * h, engine, signs)
+    k4 = _rates(_moved(y, h, k3), time + h, engine, signs)
+    return _moved(y, h / 6.0, _moved(_moved(k1, 1.0, k4), 2.0, _moved(k2, 1.0, k3)))
+
+
+@kernel
+def _step(y: State, time: float, h: float, engine: Engine, signs: Signs) -> tuple[State, Signs]:
+    """One step. Where a costate changes sign inside it, the step stops there, switches, and goes on."""
+    end = y
+    for _ in range(4):
+        end = _runge_kutta(y, time, h, engine, signs)
+        first = y[3] / (y[3] - end[3]) if end[3] * signs[0] > 0.0 else 2.0
+        second = y[4] / (y[4] - end[4]) if end[4] * signs[1] > 0.0 else 2.0
+        if min(first, second) > 1.0:
+            break
+        costate, part = (3, first * h) if first < second else (4, second * h)
+        for _ in range(3):  # Newton's method on the time of the switch
+            part = min(max(part, 0.0), h)
+            end = _runge_kutta(y, time, part, engine, signs)
+            part -= end[costate] / _rates(end, time + part, engine, signs)[costate]
+        part = min(max(part, 0.0), h)
+        y, time, h = _runge_kutta(y, time, part, engine, signs), time + part, h - part
+        signs = (-signs[0], signs[1]) if costate == 3 else (signs[0], -signs[1])
+    return end, signs
+
+
+@entry
+def _fly(
+    costates: np.ndarray,
+    time: np.ndarray,
+    thrust: np.ndarray,
+    flow: np.ndarray,
+    bang_bang: bool,
+    steps: int,
+    path: np.ndarray,
+) -> None:
+    for case in range(len(time)):
+        y = (0.0, 1.0, 1.0, costates[case, 0], costates[case, 1], costates[case, 2], 0.0)
+        signs = (-math.copysign(1.0, y[3]), -math.copysign(1.0, y[4])) if bang_bang else (0.0, 0.0)
+        h = time[case] / (steps * path.shape[1])
+        for row in range(path.shape[1]):
+            for step in range(row * steps, (row + 1) * steps):
+                y, signs = _step(y, step * h, h, (thrust[case], flow[case]), signs)
+            for column in range(7):
+                path[case, row, column] = y[column]

@@ -1,0 +1,44 @@
+"""Multi-start for a model that brings its own solver: one shard a start."""
+
+from collections import Counter
+
+import numpy as np
+import pyarrow as pa
+
+from ....core.statistics.draws import stream
+from ....results.parts import make_table
+from ....results.run import Run
+from ...model import Model, SelfSolving
+from ...study import Finding, Plan, Product, Tables
+from .findings import sum_up
+from .problem import Problem
+from .stage import notes, point_column, read_points
+
+
+class OwnSolverPlan(Plan):
+    tables = ("candidates", "solutions")
+
+    def __init__(self, problem: Problem, model: SelfSolving, starts: int, seed: int) -> None:
+        self.problem, self.model, self.seed = problem, model, seed
+        self.shards = self.cases = starts
+        self.seconds, self.stored_bytes = starts * model.seconds_per_case(), 1e5 * starts
+
+    def size(self, shard: int) -> int:
+        return 1
+
+    def run(self, shard: int, earlier: list[Tables]) -> Product:
+        solution, iterations, verdict = self.model.solve(
+            shard, np.random.default_rng(stream(self.seed, "start", shard))
+        )
+        outcome = self.model.with_solution(solution).evaluate(1)
+        outcome.statuses.fail(0, verdict)
+        row = self.problem.rows(notes(shard, 1, "start", iterations), outcome)
+        kept = make_table({"candidate": np.array([shard]), "solution": point_column(solution[None])})
+        return Product({"candidates": row, "solutions": kept}, outcome.statuses.counts())
+
+    def finish(self, run: Run, statuses: Counter[str]) -> Finding:
+        def model_of(row: pa.Table) -> Model:
+            stored = run.arrow("solutions", where=f"candidate == {row['candidate'][0]}")
+            return self.model.with_solution(read_points(stored["solution"])[0])
+
+        return sum_up(self.problem, run.arrow("candidates"), model_of)
