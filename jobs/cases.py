@@ -1,5 +1,6 @@
 """Evaluating any model for a batch of cases whose fields a study has chosen."""
 
+import functools
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -70,9 +71,15 @@ class Evaluator:
             self.seconds_per_case = max(self.seconds_per_case, variant.seconds_per_case())
         self.outputs: list[Output] = list(outputs.values())
 
+    @functools.cached_property
+    def _prepared(self) -> Model:
+        return self.model.prepared()
+
     def at(self, values: Mapping[str, Any]) -> Model:
         """The model of one case."""
-        return assign(self.model, {each.path: each.setting(np.ravel(values[each.path])[0]) for each in self.variables})
+        return assign(
+            self._prepared, {each.path: each.setting(np.ravel(values[each.path])[0]) for each in self.variables}
+        )
 
     def __call__(self, values: Mapping[str, np.ndarray], count: int) -> Outcome:
         """A value outside its field's domain fails its own case."""
@@ -100,7 +107,7 @@ class Evaluator:
         """The cases that agree in every field that is not batched, and a model with those fields set."""
         rows, shaping = np.flatnonzero(statuses.ok), [variable for variable in self.variables if not variable.batched]
         if not shaping or not len(rows):
-            return [(rows, self.model)] if len(rows) else []
+            return [(rows, self._prepared)] if len(rows) else []
         keys, group = np.unique([values[variable.path][rows] for variable in shaping], axis=1, return_inverse=True)
         members = np.split(rows[np.argsort(group, kind="stable")], np.cumsum(np.bincount(group))[:-1])
         groups = []

@@ -73,6 +73,10 @@ class Model(Section):
         """Further tables about one case, such as its burns and its trajectory."""
         return {}
 
+    def prepared(self) -> "Model":
+        """The model after any work on its nominal case that all the varied ones can share."""
+        return self
+
     def goal(self) -> Goal:
         return Goal()
 

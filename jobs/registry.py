@@ -19,6 +19,7 @@ MODELS = {
     "low-thrust": ".models.control.low_thrust:LowThrust",
     "min-time": ".models.control.min_time:MinTime",
     "optimal-control": ".models.control.optimal:OptimalControl",
+    "mission": ".models.mission.model:Mission",
 }
 STUDIES = {
     "single": ".studies.single:Single",

@@ -102,7 +102,7 @@ def require_complete(model: Model) -> None:
 
 def headline_columns(outputs: list[Output]) -> list[str]:
     """The few outputs that an answer prints and a report plots."""
-    return [output.column for output in [each for each in outputs if each.headline] or outputs][:6]
+    return [output.column for output in [each for each in outputs if each.headline] or outputs][:9]
 
 
 def require_few_enough(cases: int) -> None:

@@ -68,3 +68,20 @@ def elements_from_state(mu: Real, states: ArrayLike) -> Elements:
     anomaly = np.where(e > _ROUNDING, np.arctan2(e_sine, e_cosine), latitude)
     angles = (angle % (2 * np.pi) for angle in (raan, latitude - anomaly, anomaly))
     return Elements(semilatus / (1.0 + e), e, np.arctan2(tilt, momentum[..., 2]), *angles)
+
+
+def eccentric_anomaly_of(orbit: Elements) -> np.ndarray:
+    """From 0 to 2 pi on an ellipse; NaN on any other conic."""
+    with np.errstate(invalid="ignore"):
+        flat = np.sqrt(np.where(orbit.e < 1.0, 1.0 - orbit.e**2, np.nan))
+    return np.arctan2(flat * np.sin(orbit.true_anomaly), orbit.e + np.cos(orbit.true_anomaly)) % (2 * np.pi)
+
+
+def mean_anomaly_of(orbit: Elements) -> np.ndarray:
+    eccentric = eccentric_anomaly_of(orbit)
+    return eccentric - orbit.e * np.sin(eccentric)
+
+
+def true_anomaly_of(e: np.ndarray, mean_anomaly: np.ndarray) -> np.ndarray:
+    state = state_from_mean_anomaly(1.0, Elements(1.0, e, 0.0, 0.0, 0.0, 0.0), mean_anomaly)
+    return np.arctan2(state[..., 1], state[..., 0])

@@ -15,9 +15,11 @@ _MOST_INTERVALS = 160
 _SAMPLES = 9  # in each interval of a flight
 
 
-def solve(system: System, edges: np.ndarray, nodes: int, guess: Guess, time: float, tolerance: float) -> Solution:
+def solve(
+    system: System, edges: np.ndarray, nodes: int, guess: Guess, time: float, tolerance: float, warm: bool = False
+) -> Solution:
     """Halve the intervals that are out by over `tolerance`, or hold a switch, until the final time settles."""
-    best = collocate(system, edges, nodes, guess, time)
+    best = collocate(system, edges, nodes, guess, time, warm)
     for _ in range(_ROUNDS if best.verdict in SOLVED else 0):
         errors, switching = _errors(system, best), _switching(system, best)
         urgency = np.maximum(errors / tolerance, switching * np.diff(best.edges) * 1e3)
@@ -49,6 +51,7 @@ def _errors(system: System, solution: Solution) -> np.ndarray:
     defects = 0.1 * np.abs((slopes - halves[:, None, None] * rates.reshape(slopes.shape)) / system.state_scales).max(
         axis=(1, 2)
     )
+    return np.maximum(defects, 1e-2 * path.max(axis=1, initial=0.0))
 
 
 def _switching(system: System, solution: Solution) -> np.ndarray:

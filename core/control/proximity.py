@@ -12,8 +12,8 @@ from scipy.spatial.transform import Rotation
 
 from .collocation import Guess, Solution, System
 
-_TORQUE_PENALTY = 2e-4
-"""A share of the time that full torque costs. It settles the roll about the thruster, which is otherwise free."""
+TORQUE_PENALTIES = (5e-2, 2e-3)
+"""The share of the time that full torque costs, at first and in the end. It settles the roll, which is nearly free."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Attitude:
             else 2.0 * (np.pi / spin_up) ** 0.5
         )
 
-    def system(self, approach: Approach) -> System:
+    def system(self, approach: Approach, least_time: float = 0.0, penalty: float = TORQUE_PENALTIES[-1]) -> System:
         """States: position, velocity, quaternion and rate. Controls: the thrust and the torques, over their bounds."""
         free, inertia = approach.free_direction(True), casadi.DM(self.inertia)
 
@@ -88,20 +88,20 @@ class Attitude:
             axis = q4 * q4 + q1 * q1 - q2 * q2 - q3 * q3, 2 * (q1 * q2 + q3 * q4), 2 * (q1 * q3 - q2 * q4)
             turning = [0.5 * (q4 * w + casadi.cross(x[6:9], w)), -0.5 * casadi.dot(x[6:9], w)]
             spinning = (self.torque * u[1:] - casadi.cross(w, inertia * w)) / inertia
-            return [*approach.rates(x, [u[0] * part for part in axis]), *turning, spinning]
+            return [*approach.rates(x, [u[0] * part / casadi.sumsqr(x[6:10]) for part in axis]), *turning, spinning]
 
         return replace(
             free,
             rates=rates,
             initial=np.concatenate([approach.state, self.quaternion / np.linalg.norm(self.quaternion), np.zeros(3)]),
-            time_bounds=(free.time_bounds[0], free.time_bounds[1] + 10.0 * self.slew_time),
+            time_bounds=(max(least_time, free.time_bounds[0]), free.time_bounds[1] + 10.0 * self.slew_time),
             state_bounds=np.outer([-1.0, 1.0], [np.inf] * 10 + [self.rate] * 3),
             control_bounds=np.array([[-1.0 * self.reversible, -1.0, -1.0, -1.0], np.ones(4)]),
             state_scales=np.concatenate(
                 [approach.scales, np.ones(4), np.full(3, min(self.rate, 6.0 / self.slew_time))]
             ),
             control_scales=np.ones(4),
-            running_cost=lambda x, u, t: _TORQUE_PENALTY * casadi.sumsqr(u[1:]),
+            running_cost=lambda x, u, t: penalty * casadi.sumsqr(u[1:]),
         )
 
     def follow(self, point_mass: Solution, sign: float, may_flip: bool) -> Guess:

@@ -47,6 +47,12 @@ def out_of(axes: np.ndarray, components: np.ndarray) -> np.ndarray:
     return (axes * components[..., None]).sum(axis=-2)
 
 
+def from_rtn(states: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """Offsets (..., 6) of position and velocity, turned from the RTN axes of these states."""
+    axes = rtn_axes(states)
+    return np.concatenate([out_of(axes, offsets[..., :3]), out_of(axes, offsets[..., 3:])], axis=-1)
+
+
 def _unit(vectors: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore", divide="ignore"):
         return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)

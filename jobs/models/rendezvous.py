@@ -12,7 +12,7 @@ from ...core.dynamics.primer import primer
 from ...core.dynamics.setting import Dynamics
 from ...core.errors import InputError
 from ...core.jit.lanes import Real
-from ...core.sky import frames
+from ...core.sky.rotating import at_rest_beside
 from ...results.parts import make_table
 from ..model import Design, Designed, Goal, Model, Outcome
 from ..schema import units
@@ -93,11 +93,7 @@ class Rendezvous(Flown, Designed):
 
     def _aimed(self, target: np.ndarray) -> np.ndarray:
         """The aim point, at rest on the target's own axes."""
-        if self.aim is None:
-            return target
-        offset = frames.out_of(frames.rtn_axes(target), np.stack(np.broadcast_arrays(*self.aim), axis=-1))
-        spin = np.cross(target[:, :3], target[:, 3:]) / np.sum(target[:, :3] ** 2, axis=1, keepdims=True)
-        return target + np.hstack([offset, np.cross(spin, offset)])
+        return target if self.aim is None else at_rest_beside(target, np.stack(np.broadcast_arrays(*self.aim), axis=-1))
 
     def _plan(self, dynamics: Dynamics, count: int) -> tuple[np.ndarray, np.ndarray, Impulses]:
         """The burns' dates, the state to be met, and the burns."""

@@ -97,8 +97,7 @@ class Orbit(Section):
             else:
                 state = state_from_mean_anomaly(mu, elements._replace(true_anomaly=0.0), self.mean_anomaly)
         if any(map(np.any, self.offset_rtn)):
-            local, axes = np.stack(np.broadcast_arrays(*self.offset_rtn), axis=-1), frames.rtn_axes(state)
-            state = state + np.concatenate([frames.out_of(axes, part) for part in np.split(local, 2, axis=-1)], axis=-1)
+            state = state + frames.from_rtn(state, np.stack(np.broadcast_arrays(*self.offset_rtn), axis=-1))
         if any(map(np.any, self.offset)):
             state = state + np.stack(np.broadcast_arrays(*self.offset), axis=-1)
         return frames.ecliptic_to_icrf(state) if self.is_ecliptic else state

@@ -88,7 +88,9 @@ def _walk(value: Any, measure: Measure | None, path: str) -> Iterator[Field]:
         for name, info in type(value).model_fields.items():
             item = getattr(value, name)
             if item is not None or not _is_collection(info.annotation):
-                yield from _walk(item, _measure_in([*info.metadata, info.annotation]), prefix + name)
+                yield from _walk(
+                    item, value.measure_of(name) or _measure_in([*info.metadata, info.annotation]), prefix + name
+                )
     elif isinstance(value, Offset):
         for index, (item, each) in enumerate(zip(value, Offset.MEASURES, strict=True)):
             yield Field(f"{prefix}{index}", each, item)

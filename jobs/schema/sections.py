@@ -38,6 +38,10 @@ class Section(BaseModel):
     def known_keys(cls) -> list[str]:
         return [field.alias or name for name, field in cls.model_fields.items()]
 
+    def measure_of(self, key: str) -> Any:
+        """The measure of a field whose dimension depends on the table's other keys."""
+        return None
+
     @classmethod
     def read(cls, raw: Any, context: Any = None) -> Self:
         """Validate a table, or raise the InputError of its first fault."""

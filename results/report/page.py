@@ -12,7 +12,7 @@ from ..run import JOB, REPORT, Run
 from ..text import format_duration, format_value
 from .grids import grid_panels
 from .panels import Panel, as_png
-from .paths import burn_panels, path_panels
+from .paths import burn_panels, path_panels, segment_panels, view_panels
 from .porkchop import porkchop_panels
 from .profiles import profile_panels
 from .samples import sample_panels
@@ -28,6 +28,8 @@ VIEWS: dict[str, Callable[[Run, dict[str, Any]], list[Panel]]] = {
     "convergence": sample_panels,
     "burns": burn_panels,
     "trajectory": path_panels,
+    "views": view_panels,
+    "segments": segment_panels,
     "profile": profile_panels,
     "primer": primer_panels,
     "candidates": search_panels,

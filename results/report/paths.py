@@ -70,3 +70,36 @@ def _path_figure(run: Run) -> Figure:
     distance.set(xlabel="Time (d)", ylabel=f"Distance from {center} ({unit})")
     figure.legend(loc="outside lower center", ncols=7, frameon=False, fontsize=9)
     return figure
+
+
+def view_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
+    panels = []
+    for frame, path in run.table("views").groupby("frame"):
+        figure, axes = new_figure(1, 2, 4.8)
+        for each, upward in zip(axes, ("y_km", "z_km"), strict=True):
+            for _, part in path.groupby((path["segment"] != path["segment"].shift()).cumsum()):
+                each.plot(part["x_km"], part[upward], linewidth=1.2)
+            each.plot(0, 0, "k+", markersize=10)
+            each.set(xlabel="x (km)", ylabel=f"{upward[0]} (km)")
+            each.set_aspect("equal", "datalim")
+        panels.append(Panel(f"In the {frame} frame", "The cross marks the frame's origin.", figure))
+    return panels
+
+
+def segment_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
+    rows = (
+        run.top("segments", 200).select(["segment", "kind", "end_utc", "duration_s", "center", "mass_kg"]).to_pylist()
+    )
+    panels = [Panel("Segments", "In the order in which they end.", rows=rows)]
+    if "iterations" in run.tables:
+        errors = run.table("iterations", where="item == 'error_over_tolerance' and kept")
+        figure, (axes,) = new_figure(height=3.6)
+        for _, solve in list(errors.groupby((errors["iteration"] == 0).cumsum()))[:_MOST_LABELS]:
+            axes.semilogy(
+                solve["iteration"], solve["value"].clip(lower=1e-6), ".-", label=literal(solve["target"].iloc[0])
+            )
+        axes.axhline(1.0, color="black", linestyle="dashed", linewidth=0.7)
+        axes.set(xlabel="Iteration", ylabel="Worst error over its tolerance")
+        axes.legend(fontsize=8)
+        panels.append(Panel("Solvers", figure=figure))
+    return panels

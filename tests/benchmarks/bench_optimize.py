@@ -117,5 +117,5 @@ def optimal_control():
         )
     for reversible in ("true", "false"):
         run = run_job("single-axis", settings=[f"model.attitude.reversible_thrust={reversible}"])
-        found = f"{best(run, 'final_time_s'):.2f} s, missing by {1e3 * best(run, 'miss_position_km'):.1g} m, in {run.seconds:.0f} s"
-        row(f"`single-axis`, reversible thrust {reversible}", found)
+        found = f"{best(run, 'final_time_s'):.2f} s, missing by {1e3 * best(run, 'miss_position_km'):.1g} m"
+        row(f"`single-axis`, reversible thrust {reversible}", f"{found}, in {run.seconds:.0f} s")

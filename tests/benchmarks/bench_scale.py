@@ -60,12 +60,14 @@ def growth():
 @benchmark
 def scaling():
     """The job takes one worker a minute. The same command with next to no work gives the cost of starting."""
-    limit, seconds = 'study.limits.c3.max="9 km^2/s^2"', {}
-    for workers, cells in itertools.product((1, 2), (1e5, 7.5e8)):
+    forces, seconds = "model.forces={ gravity = { degree = 4 } }", {}
+    run_job("injection-errors", "--no-report", settings=[forces, "study.samples=50"])  # compiles
+    for workers, samples in itertools.product((1, 2), (50, 200_000)):
         options = "--engine", "ray", "--workers", workers, "--no-report"
-        seconds[workers, cells] = run_job("mars-2028", *options, settings=[*grid(cells), limit]).seconds
+        run = run_job("injection-errors", *options, settings=[forces, f"study.samples={samples}"])
+        seconds[workers, samples] = run.seconds
     for what, start in (("the whole command", 0), ("less the start", 1)):
-        one, two = (seconds[workers, 7.5e8] - start * seconds[workers, 1e5] for workers in (1, 2))
+        one, two = (seconds[workers, 200_000] - start * seconds[workers, 50] for workers in (1, 2))
         row(f"Two workers against one, {what}", f"{two:.1f} s", f"{one:.1f} s", one / two)
 
 

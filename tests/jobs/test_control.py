@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from numpy.linalg import norm
@@ -49,7 +51,7 @@ def powered(mu, exhaust, state, times, thrusts):
         thrust = np.array([np.interp(time, times, part) for part in thrusts.T])
         return [*y[3:6], *(thrust / y[6] - mu * y[:3] / norm(y[:3]) ** 3), -norm(thrust) / exhaust]
 
-    for span in zip(times, times[1:], strict=False):
+    for span in itertools.pairwise(times):
         state = solve_ivp(rates, span, state, "DOP853", rtol=1e-13, atol=1e-13).y[:, -1]
     return state
 

@@ -40,9 +40,7 @@ class OwnSystem(OptimalControl):
         for key in ("initial", "controls"):
             if not getattr(self, key):
                 raise InputError("is empty. Name at least one.", key)
-        for key, name in [
-            (key, name) for key in ("final", "bounds") for name in getattr(self, key) if name not in self.initial
-        ]:
+        for name in sorted((self.final.keys() | self.bounds.keys()) - self.initial.keys()):
             raise InputError(
                 f"is not a state. {suggest(name, self.initial)}",
                 f"final.{name}" if name in self.final else f"bounds.{name}",

@@ -137,10 +137,12 @@ class SingleAxis(Approach):
         time = point_mass.time + attitude.slew_time * (
             0.5 if start < (4 if attitude.reversible else 1) else random.uniform(0, 3)
         )
-        edges = np.union1d(
-            even, np.linspace(0, min(attitude.slew_time / time, even[1]), 4)[:-1]
-        )  # finer for the first slew
-        return meshes.solve(self.equations(), edges, self.nodes, guess, time, 10.0 * self.tolerance)
+        edges = np.union1d(even, np.linspace(0, even[1], 5)[:-1])  # finer for the first slew
+        gentle, final = (
+            attitude.system(approach, 0.999 * point_mass.time, each) for each in proximity.TORQUE_PENALTIES
+        )
+        first = collocate(gentle, edges, self.nodes, guess, time)
+        return meshes.solve(final, edges, self.nodes, first.at, first.time, 10.0 * self.tolerance, warm=True)
 
     def state_names(self) -> list[str]:
         return super().state_names() + [f"quaternion_{k}" for k in "1234"] + [f"rate_{axis}" for axis in "xyz"]

@@ -58,6 +58,8 @@ def read_correlated(name: str, raw: dict[str, Any], model: Model) -> Correlated:
 
 
 def _fields(name: str, raw: dict[str, Any], model: Model) -> tuple[Field, ...]:
+    if "fields" not in raw and f"{name}.5" in measured_fields(model) and "axes" not in raw:
+        return tuple(find_field(model, f"{name}.{k}") for k in range(6))
     if "fields" not in raw:
         if f"{name}.offset.0" not in measured_fields(model):
             raise InputError("is not an orbit of the model. Name one, or list the correlated fields in `fields`.")

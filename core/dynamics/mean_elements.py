@@ -1,0 +1,39 @@
+"""Mean elements under J2, by averaging the flown orbit over one period on either side with triangular weights."""
+
+import numpy as np
+
+from ..conics.elements import Elements, elements_from_state, mean_anomaly_of, true_anomaly_of
+from .flight import fly
+from .setting import Dynamics
+
+_SAMPLES = 48  # in a period, which is enough up to an eccentricity of about 0.6
+
+
+def mean_elements(oblate: Dynamics, states: np.ndarray) -> Elements:
+    """For states (n, 6), under a point mass and J2. Equinoctial elements are averaged, which stay regular."""
+    mu, shares = oblate.physics.mu, np.arange(1 - _SAMPLES, _SAMPLES) / _SAMPLES
+    now = elements_from_state(mu, states)
+    if oblate.is_keplerian:
+        return now
+    times = (2.0 * np.pi * np.sqrt(now.a**3 / mu))[:, None] * shares
+    flown = fly(oblate.ruled(floor=0.0), np.repeat(states, len(shares), axis=0), 0.0, times.ravel()).states
+    orbit = elements_from_state(mu, flown.reshape(*times.shape, 6))
+
+    def average(values: np.ndarray) -> np.ndarray:
+        return np.sum(values * (1.0 - np.abs(shares)), axis=1) / _SAMPLES
+
+    j2 = -np.sqrt(5.0) * oblate.physics.terms[2, 0]
+    drift = -3.0 * np.pi * j2 * (oblate.physics.field_radius / (now.periapsis * (1.0 + now.e))) ** 2 * np.cos(now.i)
+    node = average(np.tan(orbit.i / 2.0) * np.exp(1j * (orbit.raan - drift[:, None] * shares)))
+    apse = average(orbit.e * np.exp(1j * (orbit.raan + orbit.argp)))
+    longitude = average(np.unwrap(orbit.raan + orbit.argp + mean_anomaly_of(orbit), axis=1))
+    e, raan, turn = np.abs(apse), np.angle(node), 2.0 * np.pi
+    anomaly = true_anomaly_of(e, longitude - np.angle(apse))
+    return Elements(
+        average(orbit.a) * (1.0 - e),
+        e,
+        2.0 * np.arctan(np.abs(node)),
+        raan % turn,
+        (np.angle(apse) - raan) % turn,
+        anomaly % turn,
+    )

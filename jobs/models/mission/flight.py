@@ -1,0 +1,187 @@
+"""A batch of cases part of the way through a mission."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ....core import status
+from ....core.dynamics.flight import fly
+from ....core.dynamics.setting import Dynamics, End
+from ....core.sky.bodies import Body
+from ....core.sky.ephemeris import Ephemeris
+from ...schema.forces import Forces
+from ...schema.orbits import Orbit
+from ...schema.paths import assign
+from ...schema.sections import Section
+from ..trajectories import Burn, Path
+
+Table = TypeVar("Table", bound=Section)
+
+PROPERTIES = ("mass", "dry_mass", "drag_area", "cd", "radiation_area", "cr")
+
+
+@dataclass(frozen=True)
+class Craft:
+    """A value for each case. A property is NaN until a segment sets it."""
+
+    center: Body
+    date: np.ndarray
+    state: np.ndarray
+    dv: np.ndarray  # spent so far
+    began: np.ndarray
+    properties: Mapping[str, np.ndarray]
+
+    @classmethod
+    def nowhere(cls, center: Body, count: int) -> "Craft":
+        blank = np.full(count, np.nan)
+        return cls(center, blank, np.full((count, 6), np.nan), np.zeros(count), blank, dict.fromkeys(PROPERTIES, blank))
+
+    def take(self, rows: np.ndarray) -> "Craft":
+        arrays = (each[rows] for each in (self.date, self.state, self.dv, self.began))
+        return Craft(self.center, *arrays, {name: values[rows] for name, values in self.properties.items()})  # pyright: ignore
+
+    def about(self, body: Body, sky: Ephemeris) -> "Craft":
+        return (
+            self
+            if body == self.center
+            else replace(self, center=body, state=self.state + sky.states(self.center, body, self.date))
+        )
+
+    def having(self, **properties: Any) -> "Craft":
+        return replace(
+            self,
+            properties={**self.properties, **{k: np.full(len(self.date), v, float) for k, v in properties.items()}},
+        )
+
+
+class World(NamedTuple):
+    """What stays the same through a mission."""
+
+    segments: Mapping[str, Any]
+    forces: Forces
+    others: Mapping[str, Orbit]
+    home: Body
+    sky: Ephemeris
+    starts: Mapping[tuple[str, int], np.ndarray]  # a target's nominal answer, by its name and its pass
+
+
+@dataclass
+class Log:
+    """One case in detail."""
+
+    paths: list[Path] = field(default_factory=list)
+    burns: list[Burn] = field(default_factory=list)
+    segments: list[tuple[str, str, Craft, Craft]] = field(default_factory=list)
+    iterations: list[tuple[str, int, str, float, bool]] = field(default_factory=list)
+    answers: dict[tuple[str, int], np.ndarray] = field(default_factory=dict)
+
+
+@dataclass
+class Flight:
+    """A failed case keeps its first reason, and its state is NaN from there on."""
+
+    world: World
+    values: dict[str, np.ndarray]  # the fields that differ between cases, by their paths in the model
+    craft: Craft
+    reasons: np.ndarray
+    marks: dict[str, Craft] = field(default_factory=dict)  # at the end of each segment
+    spent: dict[str, np.ndarray] = field(default_factory=dict)  # dv, by segment
+    passes: Counter[str] = field(default_factory=Counter)
+    sense: float = 1.0  # -1 in a backward sequence
+    planning: bool = False  # a solver's trial, which has no errors of execution and passes through bodies
+    leaving: str = ""  # "stop" or "return", until a sequence has heeded it
+    log: Log | None = None
+
+    def __len__(self) -> int:
+        return len(self.reasons)
+
+    def trial(self, rows: np.ndarray) -> "Flight":
+        """A copy of these cases for a solver to try."""
+        values, spent = ({name: array[rows] for name, array in each.items()} for each in (self.values, self.spent))
+        marks = {name: mark.take(rows) for name, mark in self.marks.items()}
+        return Flight(
+            self.world,
+            values,
+            self.craft.take(rows),
+            self.reasons[rows],
+            marks,
+            spent,
+            self.passes.copy(),
+            self.sense,
+            True,
+        )
+
+    def varied(self, table: Table, path: str) -> Table:
+        """The table at this path of the model, with each case's values."""
+        own = {
+            key.removeprefix(f"{path}."): values for key, values in self.values.items() if key.startswith(f"{path}.")
+        }
+        return assign(table, own) if own else table
+
+    def fail(self, rows: Any, reason: Any) -> None:
+        failing = np.zeros(len(self), bool)
+        failing[rows] = True
+        if failing.any():
+            self.reasons = np.where(failing & (self.reasons == ""), np.asarray(reason, object), self.reasons)
+            self.craft = replace(self.craft, state=np.where(failing[:, None], np.nan, self.craft.state))
+
+    def fail_by_codes(self, codes: np.ndarray, segment: str) -> None:
+        for code in np.unique(codes[codes != status.OK]):
+            self.fail(codes == code, f"{status.NAMES[code]} in {segment}")
+
+    def run(self, sequence: list[str]) -> None:
+        for name in sequence:
+            segment, before = self.varied(self.world.segments[name], f"segments.{name}"), self.craft
+            segment.run(self, name)
+            self.passes[name] += 1
+            self.marks[name] = self.craft
+            if self.log:
+                self.log.segments.append((name, segment.kind, before, self.craft))
+            if self.leaving:
+                break
+        self.leaving = self.leaving.replace("return", "")
+
+    def forces_about(self, center: Body, own: Forces | None = None) -> Forces:
+        """A segment's own forces; or else the mission's, which hold about its first centre only."""
+        return own or (
+            self.varied(self.world.forces, "forces") if center == self.world.home else Forces.model_construct()
+        )
+
+    def dynamics(self, own: Forces | None) -> Dynamics:
+        """For the craft as it is now."""
+        given, forces = self.craft.properties, self.forces_about(self.craft.center, own)
+        changes: dict[str, Any] = {"mass": given["mass"]}
+        for force, surface, coefficient in (("drag", forces.drag, "cd"), ("radiation", forces.radiation, "cr")):
+            if surface:
+                area, factor = given[f"{force}_area"], given[coefficient]
+                changes[f"{force}.area"] = np.where(np.isnan(area), surface.area_for(given["mass"]), area)
+                changes |= {
+                    f"{force}.area_to_mass": None,
+                    f"{force}.{coefficient}": np.where(np.isnan(factor), getattr(surface, coefficient), factor),
+                }
+        dynamics = replace(
+            assign(forces, changes).dynamics(self.craft.center, self.world.sky), dry_mass=given["dry_mass"]
+        )
+        return dynamics.ruled(floor=0.0 if self.planning else 1.0, escape_radius=np.inf)
+
+    def arrive(self, end: End, segment: str) -> None:
+        self.craft = replace(self.craft, date=self.craft.date + end.elapsed, state=end.states).having(mass=end.mass)
+        self.fail_by_codes(end.codes, segment)
+
+    def spend(self, segment: str, dv: np.ndarray) -> None:
+        self.spent[segment] = self.spent.get(segment, 0.0) + dv
+        self.craft = replace(self.craft, dv=self.craft.dv + dv)
+
+    def other(self, name: str, rows: np.ndarray, dates: np.ndarray, center: Body) -> np.ndarray:
+        """Another craft's states about a body, for these cases at these dates."""
+        orbit, world = self.varied(self.world.others[name], f"craft.{name}"), self.world
+        dynamics = self.forces_about(orbit.center).dynamics(orbit.center, world.sky)
+        start, epoch = (
+            np.broadcast_to(orbit.state(dynamics.physics.mu), (len(self), 6)),
+            np.full(len(self), orbit.epoch),
+        )
+        states = fly(dynamics.take(rows), start[rows], epoch[rows], dates - epoch[rows]).states
+        return states + world.sky.states(orbit.center, center, dates)

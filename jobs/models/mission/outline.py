@@ -1,0 +1,98 @@
+"""Checking a mission's sequence by walking it, without flying."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ....core.errors import InputError, suggest
+from ....core.sky.bodies import Body
+from ...schema.sections import inside
+from .burns import Lambert
+from .quantities import Asked
+from .segments import Backward, Group, Initial, Leave, Placed, Segment, Sequence
+from .targeting import Target
+from .views import Viewpoint
+
+MOST_SEGMENTS_FLOWN = 100_000
+MOST_DEPTH = 12
+
+
+@dataclass
+class Outline:
+    segments: Mapping[str, Segment]
+    others: Mapping[str, Any]
+    flown: list[str] = field(default_factory=list)
+    home: Body | None = None
+    effort: float = 0.0  # coasts flown for one case
+    _visits: int = 0
+    _stopped: bool = False
+
+    def walk(
+        self, sequence: list[str], where: str, within: tuple[str, ...] = (), weight: float = 1.0, repeats: int = 1
+    ) -> set[str]:
+        """Raise InputError for the first fault, or give the names of the segments inside."""
+        inner = set()
+        for name in sequence:
+            if name not in self.segments:
+                raise InputError(f'"{name}" is not a segment. {suggest(name, self.segments)}', where)
+            if name in within:
+                raise InputError(f"goes round in a circle: {' > '.join([*within, name])}. Break it.", where)
+            segment, path = self.segments[name], f"segments.{name}"
+            self._visits += repeats
+            if self._visits > MOST_SEGMENTS_FLOWN or len(within) > MOST_DEPTH:
+                raise InputError(
+                    f"flies over {MOST_SEGMENTS_FLOWN:,} segments, or nests over {MOST_DEPTH} deep. Shorten it.", where
+                )
+            if isinstance(segment, Initial):
+                self.home = self.home or segment.orbit.center
+            elif self.home is None and not isinstance(segment, Group):
+                raise InputError(f'flies "{name}" before any initial segment. Put one first.', where)
+            if isinstance(segment, Lambert) and any(isinstance(self.segments[outer], Backward) for outer in within):
+                raise InputError("cannot be flown backwards. Take it out of the backward sequence.", path)
+            below: set[str] = set()
+            if isinstance(segment, Group):
+                times = segment.repeat if isinstance(segment, Sequence) else 1
+                cost = times * (5.0 * (1 + len(segment.vary)) if isinstance(segment, Target) else 1.0)
+                below = self.walk(segment.sequence, f"{path}.sequence", (*within, name), weight * cost, repeats * times)
+            with inside(path):
+                self._check(segment, below)
+            self.effort += weight * (1.0 if isinstance(segment, Lambert) or getattr(segment, "until", None) else 0.02)
+            self.flown += [name] * (name not in self.flown)
+            inner |= {name} | below
+            self._stopped |= segment.kind == "stop"
+            if isinstance(segment, Leave) or self._stopped:
+                break
+        return inner
+
+    def _check(self, segment: Segment, below: set[str]) -> None:
+        if isinstance(segment, Placed) and segment.forces and self.home:
+            with inside("forces"):
+                segment.forces.model_copy(update={"mass": 1.0}).check(segment.center or self.home)
+                if segment.forces.thrust or segment.forces.mass:
+                    raise InputError(
+                        "cannot hold a thrust or a mass in a mission. Use a maneuver and the initial segment."
+                    )
+        if isinstance(segment, Target):
+            segment.check_solver()
+            segment.fields(self.segments, below)
+        self.check_names(segment)
+        for key, keys in _viewpoints(segment):
+            with inside(key):
+                self.check_names(keys)
+
+    def check_names(self, table: Any) -> None:
+        if isinstance(table, Asked):
+            _ = table.definition
+        for key, known, what in (
+            ("craft", self.others, "is not one of model.craft"),
+            *((k, self.flown, "is not flown by then") for k in ("at", "since")),
+        ):
+            if (name := getattr(table, key, None)) is not None and name not in known:
+                raise InputError(f'"{name}" {what}. {suggest(name, known)}', key)
+
+
+def _viewpoints(segment: Segment) -> Iterator[tuple[str, Viewpoint]]:
+    for key, value in segment:
+        for index, item in enumerate(value if isinstance(value, list) else [value]):
+            if isinstance(item, Viewpoint):
+                yield f"{key}.{index}" if isinstance(value, list) else key, item

@@ -1,0 +1,213 @@
+"""The quantities that a mission can stop at, aim for, bound or report. Each is NaN where it has no meaning."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....core.conics.elements import eccentric_anomaly_of, elements_from_state, mean_anomaly_of, state_from_elements
+from ....core.errors import InputError
+from ....core.sky import frames
+from ....core.sky.bodies import SUN
+from ....core.sky.earth import EARTH_RATE, earth_fixed_axes
+from ...schema import units
+from ...schema.sections import choose, inside
+from .views import View, Viewpoint
+
+TURN = 2.0 * np.pi
+
+
+class Quantity(NamedTuple):
+    dimension: units.Dimension
+    value: Callable[[View], np.ndarray]  # in core's units
+    wraps: bool = False
+    needs: tuple[str, ...] = ()
+
+
+def wrapped(angle: np.ndarray) -> np.ndarray:
+    return (angle + np.pi) % TURN - np.pi
+
+
+def _length(vectors: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(vectors, axis=-1)
+
+
+def _between(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.arctan2(_length(np.cross(a, b)), np.vecdot(a, b))
+
+
+def _ascension(view: View) -> np.ndarray:
+    return np.arctan2(view.r[:, 1], view.r[:, 0]) % TURN
+
+
+def _declination(view: View) -> np.ndarray:
+    return np.arctan2(view.r[:, 2], np.hypot(view.r[:, 0], view.r[:, 1]))
+
+
+def _azimuth(view: View) -> np.ndarray:
+    east = np.cross([0.0, 0.0, 1.0], view.r)
+    return np.arctan2(np.vecdot(view.v, east) * _length(view.r), np.vecdot(view.v, np.cross(view.r, east))) % TURN
+
+
+def _bound(view: View) -> np.ndarray:
+    """The semi-major axis of an ellipse."""
+    return np.where(view.orbit.e < 1.0, view.orbit.a, np.nan)
+
+
+def _mean_motion(view: View) -> np.ndarray:
+    return np.sqrt(view.mu / _bound(view) ** 3)
+
+
+def _apse(view: View) -> np.ndarray:
+    return view.orbit.raan + view.orbit.argp
+
+
+def _mean_longitude(view: View) -> np.ndarray:
+    return (_apse(view) + mean_anomaly_of(view.orbit)) % TURN
+
+
+def _on_equator(view: View) -> View:
+    """The orbit on the Earth's axes of the moment, held still."""
+    earth = view.through(frame="icrf", body=view.fixed.body)
+    axes, state = earth_fixed_axes(view.seen.date), state_from_elements(earth.mu, earth.orbit)
+    earth.orbit = elements_from_state(
+        earth.mu, np.hstack([frames.onto(axes, state[:, :3]), frames.onto(axes, state[:, 3:])])
+    )
+    return earth
+
+
+def _height_rate(view: View) -> np.ndarray:
+    latitude, longitude, _ = view.place
+    up = np.column_stack([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)])
+    return np.vecdot(view.fixed.v, up)
+
+
+def _b_plane(view: View) -> np.ndarray:
+    """B . T and B . R, with T in the frame's xy plane."""
+    momentum, excess = np.cross(view.r, view.v), np.sqrt(_c3(view))[:, None]
+    apse = np.cross(view.v, momentum) / view.mu - view.r / _length(view.r)[:, None]
+    incoming = (apse + np.cross(momentum, apse) * excess / view.mu) / np.vecdot(apse, apse)[:, None]
+    aim, t = np.cross(incoming, momentum) / excess, np.cross(incoming, [0.0, 0.0, 1.0])
+    return np.array([np.vecdot(aim, t), np.vecdot(aim, np.cross(incoming, t))]) / _length(t)
+
+
+def _c3(view: View) -> np.ndarray:
+    return np.vecdot(view.v, view.v) - 2.0 * view.mu / _length(view.r)
+
+
+def _angle(value: Callable[[View], np.ndarray], needs: tuple[str, ...] = ()) -> Quantity:
+    return Quantity(units.ANGLE, value, True, needs)
+
+
+def _difference(of: Quantity, other: Callable[[View], View], needs: str, mean: bool = False) -> Quantity:
+    def value(view: View) -> np.ndarray:
+        view = view.through(mean=True) if mean else view
+        change = of.value(view) - of.value(other(view))
+        return wrapped(change) if of.wraps else change
+
+    return Quantity(of.dimension, value, of.wraps, (needs, *of.needs))
+
+
+QUANTITIES: dict[str, Quantity] = {
+    **{name: Quantity(units.LENGTH, lambda view, k=k: view.r[:, k]) for k, name in enumerate(("x", "y", "z"))},
+    **{name: Quantity(units.SPEED, lambda view, k=k: view.v[:, k]) for k, name in enumerate(("vx", "vy", "vz"))},
+    "radius": Quantity(units.LENGTH, lambda view: _length(view.r)),
+    "speed": Quantity(units.SPEED, lambda view: _length(view.v)),
+    "altitude": Quantity(units.LENGTH, lambda view: _length(view.inertial[:, :3]) - view.radius),
+    "semi_major_axis": Quantity(units.LENGTH, lambda view: view.orbit.a),
+    "eccentricity": Quantity(units.NUMBER, lambda view: view.orbit.e),
+    "inclination": Quantity(units.ANGLE, lambda view: view.orbit.i),
+    "raan": _angle(lambda view: view.orbit.raan),
+    "argp": _angle(lambda view: view.orbit.argp),
+    "true_anomaly": _angle(lambda view: view.orbit.true_anomaly),
+    "mean_anomaly": _angle(lambda view: mean_anomaly_of(view.orbit)),
+    "eccentric_anomaly": _angle(lambda view: eccentric_anomaly_of(view.orbit)),
+    "argument_of_latitude": _angle(lambda view: (view.orbit.argp + view.orbit.true_anomaly) % TURN),
+    "periapsis_radius": Quantity(units.LENGTH, lambda view: view.orbit.periapsis),
+    "apoapsis_radius": Quantity(units.LENGTH, lambda view: _bound(view) * (1.0 + view.orbit.e)),
+    "periapsis_altitude": Quantity(units.LENGTH, lambda view: view.orbit.periapsis - view.radius),
+    "apoapsis_altitude": Quantity(units.LENGTH, lambda view: _bound(view) * (1.0 + view.orbit.e) - view.radius),
+    "period": Quantity(units.SECONDS, lambda view: TURN / _mean_motion(view)),
+    "mean_motion": Quantity(units.ANGULAR_RATE, _mean_motion),
+    "equinoctial_h": Quantity(units.NUMBER, lambda view: view.orbit.e * np.sin(_apse(view))),
+    "equinoctial_k": Quantity(units.NUMBER, lambda view: view.orbit.e * np.cos(_apse(view))),
+    "equinoctial_p": Quantity(units.NUMBER, lambda view: np.tan(view.orbit.i / 2.0) * np.sin(view.orbit.raan)),
+    "equinoctial_q": Quantity(units.NUMBER, lambda view: np.tan(view.orbit.i / 2.0) * np.cos(view.orbit.raan)),
+    "true_longitude": _angle(lambda view: (_apse(view) + view.orbit.true_anomaly) % TURN),
+    "mean_longitude": _angle(_mean_longitude),
+    "right_ascension": _angle(_ascension),
+    "declination": Quantity(units.ANGLE, _declination),
+    "flight_path_angle": Quantity(units.ANGLE, lambda view: 0.5 * np.pi - _between(view.r, view.v)),
+    "velocity_azimuth": _angle(_azimuth),
+    "dv_total": Quantity(units.SPEED, lambda view: view.seen.dv),
+    "mass": Quantity(units.MASS, lambda view: view.seen.properties["mass"]),
+    "elapsed": Quantity(units.SECONDS, lambda view: view.seen.date - view.seen.began),
+    "sun_angle": Quantity(
+        units.ANGLE,
+        lambda view: _between(*((each.inertial - view.chief.inertial)[:, :3] for each in (view, view.of_body(SUN)))),
+        needs=("craft",),
+    ),
+    "beta_angle": Quantity(
+        units.ANGLE,
+        lambda view: 0.5 * np.pi - _between(frames.rtn_axes(view.inertial)[:, 2], view.of_body(SUN).inertial[:, :3]),
+    ),
+    "range": Quantity(
+        units.LENGTH, lambda view: _length((view.inertial - view.chief.inertial)[:, :3]), needs=("craft",)
+    ),
+    "epoch_difference": Quantity(units.SECONDS, lambda view: view.seen.date - view.earlier.seen.date, needs=("since",)),
+    "position_difference": Quantity(units.LENGTH, lambda view: _length(view.r - view.earlier.r), needs=("since",)),
+    "velocity_difference": Quantity(units.SPEED, lambda view: _length(view.v - view.earlier.v), needs=("since",)),
+    "state_difference": Quantity(
+        units.NUMBER, lambda view: _length(view.r - view.earlier.r) + _length(view.v - view.earlier.v), needs=("since",)
+    ),
+    "longitude_drift_rate": Quantity(units.ANGULAR_RATE, lambda view: _mean_motion(_on_equator(view)) - EARTH_RATE),
+    "geo_mean_longitude": _angle(lambda view: wrapped(_mean_longitude(_on_equator(view)))),
+    "latitude": Quantity(units.ANGLE, lambda view: view.place[0]),
+    "longitude": _angle(lambda view: view.place[1]),
+    "height": Quantity(units.LENGTH, lambda view: view.place[2]),
+    "height_rate": Quantity(units.SPEED, _height_rate),
+    "node_longitude": _angle(lambda view: wrapped(_on_equator(view).orbit.raan)),
+    "c3": Quantity(units.SPEED_SQUARED, _c3),
+    "b_dot_t": Quantity(units.LENGTH, lambda view: _b_plane(view)[0]),
+    "b_dot_r": Quantity(units.LENGTH, lambda view: _b_plane(view)[1]),
+}
+_FORMATION = ("semi_major_axis", "eccentricity", "inclination", "raan", "argp", "true_anomaly", "mean_anomaly")
+for _name in (*_FORMATION, "argument_of_latitude", "period", "mean_motion"):
+    QUANTITIES[f"relative_{_name}"] = _difference(QUANTITIES[_name], lambda view: view.chief, "craft", mean=True)
+for _name in ("right_ascension", "declination"):
+    QUANTITIES[f"relative_{_name}"] = _difference(
+        QUANTITIES[_name], lambda view: view.of_body(view.keys.other_body or SUN), "other_body"
+    )
+
+CONE_TIPS = {
+    "eccentricity": ("equinoctial_h", "equinoctial_k", 1.0),
+    "inclination": ("equinoctial_p", "equinoctial_q", 2.0),
+}
+"""Quantities that have a kink at zero, with the components, and their factor, to correct on there."""
+
+
+def find_quantity(name: Any, keys: Viewpoint) -> Quantity:
+    """Raises InputError if there is none of this name, or if a key that it needs is missing."""
+    with inside("quantity"):
+        found = choose(name, {**QUANTITIES, "difference": None})
+    if found is None:
+        with inside("of"):
+            found = _difference(choose(keys.of, QUANTITIES), lambda view: view.earlier, "since")
+    for key in (*found.needs, *["craft"] * (keys.frame in ("rtn", "vnc"))):
+        if getattr(keys, key) is None:
+            raise InputError(f"is missing, and {name} needs it here. Add it.", key)
+    return found
+
+
+class Asked(Viewpoint):
+    """A quantity by name, at the end of a segment (by default the latest)."""
+
+    quantity: str
+    at: str | None = None
+
+    @property
+    def definition(self) -> Quantity:
+        return find_quantity(self.quantity, self)
+
+    def view(self, flight: Any) -> View:
+        return View(flight, np.arange(len(flight)), flight.marks[self.at] if self.at else flight.craft, self)

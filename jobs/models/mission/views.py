@@ -1,0 +1,123 @@
+"""A craft as one quantity sees it: about a body, in a frame, osculating or mean."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+
+from ....core.conics.elements import Elements, elements_from_state
+from ....core.dynamics.mean_elements import mean_elements
+from ....core.sky import frames, rotating
+from ....core.sky.bodies import EARTH, SUN, Body
+from ....core.sky.earth import EARTH_RATE, earth_fixed_axes, geodetic
+from ...schema.forces import Forces
+from ...schema.orbits import Center
+from ...schema.sections import Section, one_of
+from .flight import Craft, Flight
+
+FRAMES = ("icrf", "ecliptic", "earth-fixed", "vnc", "rtn", *rotating.ROTATING)
+
+
+class Viewpoint(Section):
+    """The keys that say how a quantity is taken."""
+
+    frame: Annotated[str, one_of(*FRAMES)] | None = None
+    body: Center | None = None
+    mean: bool = False
+    craft: str | None = None  # the one that relative quantities and the vnc and rtn frames refer to
+    other_body: Center | None = None
+    since: str | None = None  # the segment from whose end a difference is taken
+    of: str | None = None  # the quantity of a difference
+
+
+@dataclass
+class View:
+    flight: Flight
+    rows: np.ndarray
+    seen: Craft
+    keys: Viewpoint
+
+    def through(self, **changes: Any) -> "View":
+        return replace(self, keys=self.keys.model_copy(update=changes))
+
+    @cached_property
+    def body(self) -> Body:
+        return self.keys.body or (EARTH if self.keys.frame == "earth-fixed" else self.seen.center)
+
+    @cached_property
+    def _forces(self) -> Forces:
+        return self.flight.world.forces if self.body == self.flight.world.home else Forces.model_construct()
+
+    @property
+    def mu(self) -> float:
+        return self._forces.mu_of(self.body)
+
+    @property
+    def radius(self) -> float:
+        return self._forces.radius or self.body.radius
+
+    @cached_property
+    def inertial(self) -> np.ndarray:
+        return self.seen.about(self.body, self.flight.world.sky).state
+
+    @cached_property
+    def state(self) -> np.ndarray:
+        return self._in_frame(self.inertial)
+
+    def _in_frame(self, states: np.ndarray) -> np.ndarray:
+        frame, dates = self.keys.frame or ("ecliptic" if self.body == SUN else "icrf"), self.seen.date
+        if frame in rotating.ROTATING:
+            return rotating.in_rotating_frame(frame, self.flight.world.sky, self.body, dates, states)
+        if frame == "earth-fixed":
+            return rotating.into_turning(earth_fixed_axes(dates), np.array([0.0, 0.0, EARTH_RATE]), states)
+        if frame in ("rtn", "vnc"):
+            chief = self.chief.inertial
+            if frame == "rtn":
+                return rotating.into_turning(frames.rtn_axes(chief), rotating.orbital_spin(chief), states - chief)
+            turning = self.mu / np.linalg.norm(chief[:, :3], axis=1) / np.sum(chief[:, 3:] ** 2, axis=1)
+            return rotating.into_turning(
+                frames.vnc_axes(chief), rotating.orbital_spin(chief)[:, [0, 2, 1]] * turning[:, None], states - chief
+            )
+        return frames.icrf_to_ecliptic(states) if frame == "ecliptic" else states
+
+    @property
+    def r(self) -> np.ndarray:
+        return self.state[:, :3]
+
+    @property
+    def v(self) -> np.ndarray:
+        return self.state[:, 3:]
+
+    @cached_property
+    def orbit(self) -> Elements:
+        if not self.keys.mean:
+            return elements_from_state(self.mu, self.state)
+        forces = self._forces
+        oblate = Forces.model_construct(
+            zonal=2 * bool(forces.zonal > 1 or forces.gravity), mu=self.mu, radius=forces.radius, j2=forces.j2
+        )
+        return mean_elements(oblate.dynamics(self.body, self.flight.world.sky), self.state)
+
+    @cached_property
+    def chief(self) -> "View":
+        """The reference craft, at the same dates."""
+        states = self.flight.other(self.keys.craft or "", self.rows, self.seen.date, self.seen.center)
+        return replace(self, seen=replace(self.seen, state=states))
+
+    @cached_property
+    def earlier(self) -> "View":
+        return replace(self.through(body=self.body), seen=self.flight.marks[self.keys.since or ""].take(self.rows))
+
+    def of_body(self, body: Body) -> "View":
+        return replace(
+            self, seen=replace(self.seen, state=self.flight.world.sky.states(body, self.seen.center, self.seen.date))
+        )
+
+    @cached_property
+    def fixed(self) -> "View":
+        return self.through(frame="earth-fixed", body=EARTH)
+
+    @cached_property
+    def place(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return geodetic(self.seen.date, self.fixed.inertial[:, :3])
