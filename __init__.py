@@ -10,10 +10,12 @@ if TYPE_CHECKING:
     from .jobs.propagation import propagate
     from .results.run import Run, open_run
     from .sweep.runner import run
+    from .sweep.service.client import Client
 
-__all__ = ["InputError", "Run", "RunError", "kepler", "lambert", "open_run", "propagate", "run"]
+__all__ = ["Client", "InputError", "Run", "RunError", "kepler", "lambert", "open_run", "propagate", "run"]
 
 _HOMES = {
+    "Client": ".sweep.service.client",
     "InputError": ".core.errors",
     "Run": ".results.run",
     "RunError": ".core.errors",

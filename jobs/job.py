@@ -16,7 +16,7 @@ from .schema.files import Folder, InputFile
 from .schema.paths import meaning
 from .schema.sections import check_keys, inside, read_key
 from .schema.units import shown
-from .source import JobSource, read_source
+from .source import JobSource, Source, read_source
 from .study import Plan, Study
 
 
@@ -46,8 +46,12 @@ class Job:
 
 def load_job(job: JobSource, settings: Sequence[str] = ()) -> Job:
     """Read and check a job, or raise InputError. No case is computed."""
-    source = read_source(job, settings)
-    table, folder = source.table, Folder(source.folder)
+    source = read_source(job).changed(settings)
+    return make_job(source, Folder(source.folder))
+
+
+def make_job(source: Source, folder: Folder) -> Job:
+    table = source.table
     with inside(file=source.label):
         check_keys(table, ["name", "seed", "model", "study"])
         name, seed = table.get("name", source.name), table.get("seed", 0)

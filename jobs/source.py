@@ -29,36 +29,39 @@ class Source(NamedTuple):
     folder: Path
     text: str | None  # the TOML file, if the table is just what it says
 
+    def changed(self, settings: Sequence[str]) -> "Source":
+        for setting in settings:
+            with inside(file="--set"):
+                _apply(self.table, setting)
+        return self._replace(table=_plain(self.table, "", 0), text=None) if settings else self
 
-def read_source(job: JobSource, settings: Sequence[str] = ()) -> Source:
+
+def read_source(job: JobSource) -> Source:
     if isinstance(job, Mapping):
-        source = Source(_plain(job, "", 0), "", "job", Path.cwd(), None)
-    else:
-        source = _read_path(os.fspath(job))
-    for setting in settings:
-        with inside(file="--set"):
-            _apply(source.table, setting)
-    return source._replace(table=_plain(source.table, "", 0), text=None) if settings else source
-
-
-def _read_path(label: str) -> Source:
-    path, examples = Path(label), example_files()
+        return Source(_plain(job, "", 0), "", "job", Path.cwd(), None)
+    label, path, examples = os.fspath(job), Path(job), example_files()
     if label.lower() in examples and not os.path.isfile(label):
         path = examples[label.lower()]
     elif not os.path.exists(label) or os.path.isdir(label):
         raise InputError(f"is neither a job file nor a shipped example. {suggest(label, examples)}", file=label)
     with inside(file=label):
-        text = decode_text(read_file(path, MOST_BYTES))
-        is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
-        try:
-            table = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
-        except InputError:
-            raise
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"is not valid {'JSON' if is_json else 'TOML'}: {error}. {_hint(text, error)}") from None
-        if not isinstance(table, dict):
-            raise InputError('must hold one object, with "model" and "study".')
-        return Source(_plain(table, "", 0), label, path.stem, path.parent, None if is_json else text)
+        return parse_source(decode_text(read_file(path, MOST_BYTES)), label, path.stem, path.parent)
+
+
+def parse_source(text: str, label: str, name: str, folder: Path) -> Source:
+    text = text.removeprefix("\ufeff")
+    is_json = label.lower().endswith(".json") or text.lstrip().startswith("{")
+    try:
+        table = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+    except InputError:
+        raise
+    except RecursionError:
+        raise InputError(f"is nested more than {MOST_DEPTH} deep. Flatten it.") from None
+    except ValueError as error:
+        raise InputError(f"is not valid {'JSON' if is_json else 'TOML'}: {error}. {_hint(text, error)}") from None
+    if not isinstance(table, dict):
+        raise InputError('must hold one object, with "model" and "study".')
+    return Source(_plain(table, "", 0), label, name, folder, None if is_json else text)
 
 
 def _hint(text: str, error: Exception) -> str:

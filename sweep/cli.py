@@ -14,6 +14,8 @@ from ..core.errors import InputError, RunError, suggest
 from ..results.text import format_table
 from . import terminal
 from .engines.allocator import keep_freed_memory
+from .options import JobArgument, Settings
+from .service import commands as service
 
 app = typer.Typer(
     help="Parameter sweeps and optimisation for spacecraft trajectories. Start with: orbitsweep run mars-2028",
@@ -23,11 +25,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-JobArgument = Annotated[str, typer.Argument(metavar="JOB", help="A TOML or JSON file, or a shipped example's name.")]
+app.add_typer(service.app)
+
 RunArgument = Annotated[str, typer.Argument(metavar="RUN", help="A run folder or its URI.")]
-Settings = Annotated[
-    list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help='Change a field: study.depart.step="0.5 d".')
-]
 TableOption = Annotated[str | None, typer.Option(help="The table; by default the run's main one.")]
 Where = Annotated[str | None, typer.Option(metavar="EXPR", help='Keep rows such as "c3_km2_s2 < 10 and type == 1".')]
 
@@ -99,8 +99,20 @@ def check(job: JobArgument, settings: Settings = None) -> None:
 
 
 @app.command()
-def status(run: RunArgument) -> None:
+def status(
+    run: Annotated[
+        str | None, typer.Argument(metavar="[RUN]", help="A run folder; or, with --server, a job's id.")
+    ] = None,
+    server: Annotated[str | None, typer.Option(metavar="URL", help="Ask a service, about one job or all.")] = None,
+    token_file: service.TokenFile = None,
+) -> None:
     """Show a run's progress, its failures and what is left."""
+    is_folder = run is not None and ("://" in run or os.path.exists(run))
+    if server := server or (None if is_folder else os.environ.get("ORBITSWEEP_SERVER")):
+        service.print_status(server, token_file, run)
+        return
+    if run is None:
+        raise InputError("needs a run folder, or --server. Give one.", "status")
     from ..results.run import open_run
 
     terminal.print_status(open_run(run))

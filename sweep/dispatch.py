@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 import pickle
+import threading
 from collections.abc import Generator
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -52,7 +53,21 @@ class Placement:
             raise InputError(problem, "--workers")
 
 
-def receipts(placement: Placement, ledger: Ledger, lease_token: str) -> Generator[Receipt | None]:
+class Oversight:
+    """How whoever started a run may steer it. By default the run has the cluster to itself."""
+
+    def __init__(self) -> None:
+        self.cancelled = threading.Event()
+
+    def using_ray(self) -> contextlib.AbstractContextManager[None]:
+        return contextlib.nullcontext()
+
+    def sharers(self) -> int:
+        """How many runs share the cluster's CPUs."""
+        return 1
+
+
+def receipts(placement: Placement, ledger: Ledger, lease_token: str, oversight: Oversight) -> Generator[Receipt | None]:
     """Receipts to record in the ledger, and None whenever there is only time passing."""
     job, scheduler = ledger.job, ledger.scheduler
     assignment = Assignment(job.plan, ledger.store, job.hash)
@@ -63,7 +78,8 @@ def receipts(placement: Placement, ledger: Ledger, lease_token: str) -> Generato
     if not on_ray:
         yield from run_inline(assignment, scheduler, lambda: not (may_move and _proves_long(scheduler)))
     if scheduler.has_ready():
-        yield from _from_ray(placement, ledger, assignment, lease_token, min(cpus, scheduler.left))
+        with oversight.using_ray():
+            yield from _from_ray(placement, ledger, assignment, lease_token, min(cpus, scheduler.left), oversight)
 
 
 def _proves_long(scheduler: Scheduler) -> bool:
@@ -72,7 +88,7 @@ def _proves_long(scheduler: Scheduler) -> bool:
 
 
 def _from_ray(
-    placement: Placement, ledger: Ledger, assignment: Assignment, lease_token: str, cpus: int
+    placement: Placement, ledger: Ledger, assignment: Assignment, lease_token: str, cpus: int, oversight: Oversight
 ) -> Generator[Receipt | None]:
     log.info(
         f"Joining Ray at {placement.address}." if placement.address else f"Starting Ray on {counted(cpus, 'CPU')}."
@@ -84,7 +100,7 @@ def _from_ray(
 
         shared = {file.path: os.path.getsize(file.path) for file in ledger.job.files if not file.content}
         briefing = Briefing(pickle.dumps(assignment), version("orbitsweep"), lease_token, shared, environment)
-        pool = Pool(assignment, briefing, ledger.scheduler, placement.workers)
+        pool = Pool(assignment, briefing, ledger.scheduler, placement.workers, oversight.sharers)
         ledger.engine = "ray"
         try:
             with contextlib.closing(pool.run()) as results:

@@ -14,7 +14,7 @@ from ..results.lock import FolderLock
 from ..results.run import JOB, SUMMARY, Run
 from ..results.store import StorageError, Store
 from ..results.text import counted
-from .dispatch import Placement, receipts
+from .dispatch import Oversight, Placement, receipts
 from .ledger import Ledger
 from .progress import Progress
 from .resume import find_stored, remove_drafts
@@ -43,9 +43,21 @@ def run(
     placement = Placement(engine.lower(), workers, address, shard_timeout)
     loaded = load_job(job, settings)
     store = Store(os.path.join("runs", loaded.folder_name) if out is None else out)
+    return run_job(loaded, store, placement, report, progress)
+
+
+def run_job(
+    job: Job,
+    store: Store,
+    placement: Placement,
+    report: bool = True,
+    progress: bool = False,
+    oversight: Oversight | None = None,
+) -> Run:
+    """Raises KeyboardInterrupt if the oversight cancels it."""
     with FolderLock(store) as lock:
         try:
-            _complete(loaded, store, lock, placement, progress)
+            _complete(job, store, lock, placement, progress, oversight or Oversight())
             if report:
                 from ..results.report.page import write_report
 
@@ -56,7 +68,9 @@ def run(
     return Run(store)
 
 
-def _complete(job: Job, store: Store, lock: FolderLock, placement: Placement, show_progress: bool) -> None:
+def _complete(
+    job: Job, store: Store, lock: FolderLock, placement: Placement, show_progress: bool, oversight: Oversight
+) -> None:
     stored = find_stored(job, store)
     remove_drafts(job, store)
     if stored.done:
@@ -66,7 +80,7 @@ def _complete(job: Job, store: Store, lock: FolderLock, placement: Placement, sh
     store.write(JOB, job.text.encode())
     lock.on_beat = ledger.save
     try:
-        _run_shards(ledger, lock, placement, show_progress)
+        _run_shards(ledger, lock, placement, show_progress, oversight)
         _finish(ledger)
         ledger.state = "done"
     except BaseException as error:
@@ -80,17 +94,21 @@ def _complete(job: Job, store: Store, lock: FolderLock, placement: Placement, sh
     lock.on_beat = lambda: None
 
 
-def _run_shards(ledger: Ledger, lock: FolderLock, placement: Placement, show_progress: bool) -> None:
+def _run_shards(
+    ledger: Ledger, lock: FolderLock, placement: Placement, show_progress: bool, oversight: Oversight
+) -> None:
     with contextlib.ExitStack() as stack:
         progress = None
         if show_progress:
             progress = stack.enter_context(contextlib.closing(Progress(ledger.job.plan.cases, ledger.cases_done)))
-        for receipt in stack.enter_context(contextlib.closing(receipts(placement, ledger, lock.token))):
+        for receipt in stack.enter_context(contextlib.closing(receipts(placement, ledger, lock.token, oversight))):
             lock.check()
             if receipt is not None:
                 if receipt.fatal:
                     raise StorageError(receipt.error)
                 ledger.record(receipt)
+            if oversight.cancelled.is_set():
+                raise KeyboardInterrupt
             if progress is not None:
                 progress.update(ledger.cases_done)
     if failed := ledger.scheduler.failed:

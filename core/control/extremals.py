@@ -28,7 +28,7 @@ def fly_extremals(
 ) -> np.ndarray:
     """States (cases, kept, 7) at `kept` even times up to `time`, from the circular orbit, with `steps` between them."""
     path = np.empty((len(time), kept, 7))
-    _fly(*map(frozen, (costates, time, thrust, flow)), bang_bang, int(steps), path)
+    _fly(frozen(costates), frozen(time), frozen(thrust), frozen(flow), bang_bang, int(steps), path)
     return path
 
 

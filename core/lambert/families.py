@@ -21,8 +21,8 @@ class Families(NamedTuple):
 
 def arcs_of(mu: float, r1: np.ndarray, r2: np.ndarray, time: np.ndarray, normal: np.ndarray, families: Families) -> Arc:
     arc = Arc(np.empty(len(time), np.int8), np.empty((len(time), 3)), np.empty((len(time), 3)))
-    given = r1, r2, time, normal, families.revolutions.astype(np.int64), families.large
-    _solve_each(mu, *map(frozen, given), arc.v1, arc.v2, arc.codes)
+    counts, large = frozen(families.revolutions.astype(np.int64)), frozen(families.large)
+    _solve_each(mu, frozen(r1), frozen(r2), frozen(time), frozen(normal), counts, large, arc.v1, arc.v2, arc.codes)
     return arc
 
 

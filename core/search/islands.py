@@ -60,7 +60,7 @@ class Islands:
         """One generation. An island that has stalled spends it on a fresh population, which at first holds `seeds`."""
         members = self.points[:, :-1]
         trials, traits = self._breed(random, algorithm)
-        for island in np.flatnonzero(self.idle < 0):
+        for island in np.flatnonzero(self.idle < 0).tolist():
             trials[island], traits[island] = self._fresh(random, algorithm, island, seeds)
         cost, violation = (each.reshape(members.shape[:2]) for each in score(trials.reshape(-1, trials.shape[2]))[:2])
         taken = ~beats(self.cost[:, :-1], self.violation[:, :-1], cost, violation)

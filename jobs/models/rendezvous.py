@@ -132,7 +132,7 @@ class Rendezvous(Flown, Designed):
         if self._level == _FLOWN:
             miss = self._refly(dynamics, dates, plan)[-1] - end
             peaks = np.full(count, np.nan)
-            for case in np.flatnonzero(plan.codes == 0):
+            for case in np.flatnonzero(plan.codes == 0).tolist():
                 peaks[case] = np.linalg.norm(self._primer(dynamics, dates, plan, case)[1], axis=1).max()
             values += [np.linalg.norm(miss[:, :3], axis=1), np.linalg.norm(miss[:, 3:], axis=1), peaks]
         columns = dict(zip((output.column for output in self.outputs()), values, strict=True))

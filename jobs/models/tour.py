@@ -249,7 +249,7 @@ class FlybyTour(Flown):
                     dates[-1, 0],
                     last,
                     vector,
-                    float(self._arrival_burn(np.linalg.norm(change, keepdims=True))[0]),
+                    float(self._arrival_burn(np.linalg.norm([change], axis=1))[0]),
                 )
             )
         return {"burns": burn_table(burns), "trajectory": trajectory_table(paths)}

@@ -37,6 +37,8 @@ class UserFunction:
 
 
 def _read_function(raw: Any, folder: Folder) -> UserFunction:
+    if not folder.allow_code:
+        raise InputError("is Python code, which this service does not run. Ask for it to be started with --allow-code.")
     file, _, name = raw.rpartition(":") if isinstance(raw, str) else ("", "", "")
     if not file or not name.strip().isidentifier():
         raise InputError(f'is {shown(raw)}. Write the file and the function\'s name, as "model.py:simulate".')
@@ -52,6 +54,8 @@ def _load_module(file: InputFile, companions: tuple[InputFile, ...]) -> ModuleTy
     folder = Path(tempfile.mkdtemp(prefix="orbitsweep-code-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     for each in (file, *companions):
+        if Path(each.name).name in ("", ".."):
+            raise InputError(f'"{each.name}" is no name for a file. Rename it.')
         (folder / Path(each.name).name).write_bytes(each.content)
         if str(getattr(sys.modules.get(Path(each.name).stem), "__file__", "")).find("orbitsweep-code-") >= 0:
             del sys.modules[Path(each.name).stem]  # an earlier job's version

@@ -4,7 +4,7 @@ import codecs
 import contextlib
 import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
@@ -57,6 +57,7 @@ class InputFile:
     path: str
     digest: str
     content: bytes = field(default=b"", repr=False)
+    folder: Any = field(default=None, repr=False, compare=False)  # for any files that this one names
 
     @property
     def meaning(self) -> str:
@@ -69,21 +70,25 @@ class Folder:
 
     path: Path
     opened: list[InputFile] = field(default_factory=list)
-
-    @classmethod
-    def beside(cls, file: InputFile) -> "Folder":
-        return cls(Path(file.path).parent)
+    sent: Mapping[str, Path] | None = None  # of a submitted job: the only files that it may open, by name
+    allow_code: bool = True
 
     def locate(self, name: Any) -> Path:
         if not isinstance(name, str):
             raise InputError(f"is {shown(name)}. Write a path, in quotes.")
+        if self.sent is not None:
+            if name not in self.sent:
+                raise InputError(
+                    f"{shown(name)} was not sent with the job, and no other file can be read. Send it too."
+                )
+            return self.sent[name]
         return (self.path / os.path.expanduser(name)).absolute()
 
     def open(self, name: Any, travels: bool = True) -> InputFile:
         path = self.locate(name)
         if travels:
             content = read_file(path, MOST_BYTES)
-            found = InputFile(name, str(path), hashlib.sha256(content).hexdigest(), content)
+            found = InputFile(name, str(path), hashlib.sha256(content).hexdigest(), content, self)
         else:
             found = InputFile(name, str(path), file_digest(path))
         self.opened.append(found)

@@ -53,7 +53,7 @@ class Grid(Study):
     def _points(self, model: Model) -> Points:
         if self.rows is not None and self.vary is None:
             with inside("study.rows"), about_file(self.rows.name):
-                return Points(read_rows(self.rows, model, Folder.beside(self.rows)), zipped=True)
+                return Points(read_rows(self.rows, model, self.rows.folder), zipped=True)
         if self.rows is not None or self.vary is None:
             raise InputError("needs either a vary table of axes, or a file of rows. Give exactly one of them.", "study")
         series = []

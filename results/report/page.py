@@ -2,6 +2,7 @@
 
 import base64
 import re
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from .searches import primer_panels, search_panels
 from .windows import window_panels
 
 COMPARISON = "comparison.html"
+_DRAWING = threading.Lock()  # matplotlib's fonts are shared between threads
 
 VIEWS: dict[str, Callable[[Run, dict[str, Any]], list[Panel]]] = {
     "overview": porkchop_panels,
@@ -40,8 +42,9 @@ VIEWS: dict[str, Callable[[Run, dict[str, Any]], list[Panel]]] = {
 def write_report(run: Run) -> str:
     """Write report.html and plots/*.png, and return where the page is."""
     summary = run.summary
-    panels = _panels(run, summary)
-    images = [panel.figure and as_png(panel.figure) for panel in panels]
+    with _DRAWING:
+        panels = _panels(run, summary)
+        images = [panel.figure and as_png(panel.figure) for panel in panels]
     for panel, image in zip(panels, images, strict=True):
         if image:
             run.store.write(f"plots/{re.sub('[^a-z0-9]+', '-', panel.title.lower()).strip('-')}.png", image)

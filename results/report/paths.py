@@ -31,9 +31,8 @@ def in_view(center: str, vectors: np.ndarray) -> np.ndarray:
 
 
 def _path_figure(run: Run) -> Figure:
-    table = run.table("trajectory")
-    center = table["center"].iloc[0]
-    table = table[table["center"] == center]
+    center = run.top("trajectory", 1)["center"][0].as_py()
+    table = run.table("trajectory", where=f"center == {center!r}")
     points = in_view(center, table[["x_km", "y_km", "z_km"]].to_numpy())
     crafts, segments = table["craft"].to_numpy(), table["segment"].to_numpy()
     days = table["time_s"].to_numpy() / 86400.0

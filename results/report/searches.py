@@ -32,7 +32,7 @@ def primer_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     axes.plot(table["time_s"] / 3600.0, table["length"], color=BLUE)
     axes.axhline(1.0, color=ACCENT, linestyle="dashed", linewidth=0.9)
     axes.set(xlabel="Time (h)", ylabel="Length of the primer vector")
-    peak = table["length"].max()
+    peak = np.fmax.reduce(table["length"].to_numpy())
     verdict = "One more burn, near its peak, would lower the total." if peak > 1.01 else "One more burn would not help."
     return [Panel("Primer vector", f"It peaks at {peak:.4f}. {verdict}", figure)] if np.isfinite(peak) else []
 

@@ -27,6 +27,7 @@ _PRIVATE = {
 }
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 _LONGEST_FOLDER = 40  # Ray puts its sockets some 65 bytes below, and a socket's path ends at 107
+_callers_environment: dict[str, str | None] = {}  # while an embedded Ray runs, for every run that uses it
 
 
 def loopback_environment(home: Path) -> dict[str, str]:
@@ -48,7 +49,7 @@ def loopback_environment(home: Path) -> dict[str, str]:
 def connect(address: str | None, cpus: int) -> Iterator[dict[str, str | None]]:
     """Be connected to Ray. Yields the environment variables that the actors must put back."""
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
-        yield {}
+        yield dict(_callers_environment)
     elif address is None:
         with _embedded(cpus) as restore:
             yield restore
@@ -96,6 +97,8 @@ def _embedded(cpus: int) -> Iterator[dict[str, str | None]]:
         started = [str(child.pid) for child in set(psutil.Process().children()) - earlier]
         script = [sys.executable, "-P", Path(__file__).with_name("janitor.py"), home, *started]
         janitor.enter_context(subprocess.Popen(script, stdin=subprocess.PIPE, start_new_session=True))
+        _callers_environment.update(restore)
+        stack.callback(_callers_environment.clear)
         yield restore
 
 

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -42,8 +42,15 @@ class _Actor:
 class Pool:
     """Follows the cluster's CPUs as nodes come and go, unless `workers` fixes the number of actors."""
 
-    def __init__(self, assignment: Assignment, briefing: Briefing, scheduler: Scheduler, workers: int | None) -> None:
-        self.most_workers = 0
+    def __init__(
+        self,
+        assignment: Assignment,
+        briefing: Briefing,
+        scheduler: Scheduler,
+        workers: int | None,
+        sharers: Callable[[], int] = lambda: 1,
+    ) -> None:
+        self.most_workers, self._sharers, self._wanted = 0, sharers, 1
         self._assignment, self._scheduler, self._workers = assignment, scheduler, workers
         self._briefing = ray.put(briefing)
         self._class: Any = ray.remote(num_cpus=1, max_restarts=0)(ShardActor)
@@ -70,14 +77,18 @@ class Pool:
                 ray.kill(actor.handle)
 
     def _grow(self, now: float) -> None:
-        wanted = self._workers or max(1, int(ray.cluster_resources().get("CPU", 0)))
-        while len(self._actors) < min(wanted, self._scheduler.left) and now >= self._no_starts_before:
+        self._wanted = self._workers or max(1, int(ray.cluster_resources().get("CPU", 0)) // self._sharers())
+        while len(self._actors) < min(self._wanted, self._scheduler.left) and now >= self._no_starts_before:
             handle = self._class.remote()
             self._actors.append(_Actor(handle, deque([_Call(handle.start.remote(self._briefing), [])])))
 
     def _hand_out(self) -> None:
         """Idle actors come first. A second call hides the round trip, but only while work is plentiful."""
-        ready = [actor for actor in self._actors if actor.ready]
+        self._actors.sort(key=lambda actor: not actor.ready)
+        for actor in [actor for actor in self._actors[self._wanted :] if not (actor.ready and actor.calls)]:
+            ray.kill(actor.handle)  # its CPU has gone, or is now another run's
+            self._actors.remove(actor)
+        ready = [actor for actor in self._actors[: self._wanted] if actor.ready]
         self.most_workers = max(self.most_workers, len(ready))
         for depth, backlog in ((0, 1), (1, len(self._actors) + 1)):
             for actor in ready:

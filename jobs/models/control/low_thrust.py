@@ -52,7 +52,7 @@ class LowThrust(BetweenEnds, Designed):
     def _orbit_sizes(self) -> list[float]:
         starts = (self.states(end, np.array([float(self.depart)]))[0] for end in (self.origin, self.destination))
         return [
-            float(np.nan_to_num(abs(elements_from_state(self.mu, start).a), posinf=np.linalg.norm(start[:3])))
+            float(np.nan_to_num(abs(elements_from_state(self.mu, start).a), posinf=float(np.linalg.norm(start[:3]))))
             for start in starts
         ]
 

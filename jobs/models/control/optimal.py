@@ -1,7 +1,7 @@
 """The `optimal-control` model: what its systems share."""
 
 from abc import abstractmethod
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, cast
 
 import numpy as np
 import pyarrow as pa
@@ -34,7 +34,7 @@ class OptimalControl(SelfSolving):
 
         kinds = {"free-direction": FreeDirection, "single-axis": SingleAxis, "python": OwnSystem}
         kind = read_key(raw, "system", lambda name: choose(name, kinds))
-        return super(OptimalControl, kind).read(raw | {"system": raw["system"].strip().lower()}, context)
+        return cast(Any, super(OptimalControl, kind)).read(raw | {"system": raw["system"].strip().lower()}, context)
 
     @abstractmethod
     def equations(self) -> System: ...
@@ -65,9 +65,8 @@ class OptimalControl(SelfSolving):
         shapes = [(nodes + 1, states), (nodes, len(system.control_scales)), (nodes, states)]
         intervals = int(packed[1])
         edges, *rest = np.split(packed[2:], intervals + 1 + np.cumsum([0, *(intervals * a * b for a, b in shapes[:2])]))
-        return Solution(
-            packed[0], edges, *(part.reshape(intervals, *shape) for part, shape in zip(rest, shapes, strict=True))
-        )  # pyright: ignore
+        states, controls, costates = (part.reshape(intervals, *shape) for part, shape in zip(rest, shapes, strict=True))
+        return Solution(packed[0], edges, states, controls, costates)
 
     def evaluate(self, count: int) -> Outcome:
         system, names, statuses = self.equations(), [output.column for output in self.outputs()], Statuses.all_ok(1)

@@ -95,7 +95,7 @@ class Maneuver(Burning):
         state = flight.craft.state
         dv = self._vector(state)
         if self.thrust is not None:
-            self._burn(flight, name, self.as_flown(flight, dv))
+            self._burn(flight, name, self.thrust, self.as_flown(flight, dv))
             return
         if flight.sense < 0:  # its axes are those of the state before it, which is yet to be found
             for _ in range(150):
@@ -104,20 +104,19 @@ class Maneuver(Burning):
             flight.fail(unsettled, f"not_converged in {name}: no earlier state leads here by this burn")
         self.kick(flight, name, dv)
 
-    def _burn(self, flight: Flight, name: str, dv: np.ndarray) -> None:
+    def _burn(self, flight: Flight, name: str, thrust: Real, dv: np.ndarray) -> None:
         """Thrust along the dv, held on the steering axes, until it is delivered or a stop condition comes."""
-        craft, size, exhaust = flight.craft, np.linalg.norm(dv, axis=1), STANDARD_GRAVITY * self.isp
+        craft, size, exhaust = flight.craft, np.linalg.norm(dv, axis=1), STANDARD_GRAVITY * np.asarray(self.isp)
         along = dv / np.maximum(size, 1e-300)[:, None]
         held = frames.onto(_LOCAL_AXES[self.steering](craft.state), along) if self.steering in _LOCAL_AXES else along
         coasting, mass = flight.dynamics(self.forces), craft.properties["mass"]
-        engine = {"thrust": np.asarray(self.thrust)[..., None] * held, "exhaust_speed": exhaust}
+        engine = {"thrust": np.asarray(thrust)[..., None] * held, "exhaust_speed": exhaust}
         dynamics = replace(coasting, physics=coasting.physics._replace(thrust_axes=AXES[self.steering]), **engine)
         if flight.planning:
             dynamics = replace(dynamics, dry_mass=0.0)
-        lasts = np.abs(mass - self.mass_after(flight, size)) * exhaust / self.thrust
-        fly_to_stop(
-            flight, name, dynamics, self.until or [Stop.model_construct(duration=lasts)], mass * exhaust / self.thrust
-        )
+        lasts = np.abs(mass - self.mass_after(flight, size)) * exhaust / thrust
+        stops = self.until or [Stop.model_construct(duration=lasts)]
+        fly_to_stop(flight, name, dynamics, stops, mass * exhaust / thrust)
         spent = exhaust * np.abs(np.log(mass / flight.craft.properties["mass"]))
         flight.spend(name, spent)
         if flight.log:

@@ -71,7 +71,7 @@ class Target(Group):
             )
             answer[alive] = search.origin + found * search.steps
         elif self.solver != "corrector":
-            for row in alive:
+            for row in alive.tolist():
                 answer[row] = search.optimise(row)
         planned = search.fly(np.arange(len(flight)), answer)
         if flight.log:

@@ -1,0 +1,105 @@
+"""Using the service from Python."""
+
+import base64
+import io
+import os
+import time
+from collections.abc import Sequence
+from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
+
+import httpx
+
+from ...core.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ...jobs.source import JobSource
+    from ...results.run import Run
+
+
+class Client:
+    """A service at a URL. The token is by default that of the environment variable ORBITSWEEP_TOKEN."""
+
+    def __init__(self, server: str, token: str | None = None) -> None:
+        token = (token or os.environ.get("ORBITSWEEP_TOKEN", "")).strip()
+        if not token or not token.isascii():
+            raise InputError("needs a token. Set ORBITSWEEP_TOKEN, or give --token-file.", "--server")
+        self.server = (server if "://" in server else f"http://{server}").rstrip("/")
+        self._headers = {"Authorization": f"Bearer {token}"}
+
+    def _send(self, method: str, path: str, headers: dict[str, str] | None = None, **options: Any) -> httpx.Response:
+        try:
+            local = httpx.URL(self.server).host in ("localhost", "127.0.0.1", "::1")  # which no proxy can reach
+            url, headers = f"{self.server}/v1/{path}", self._headers | (headers or {})
+            reply = httpx.request(method, url, headers=headers, timeout=120, trust_env=not local, **options)
+        except (httpx.HTTPError, httpx.InvalidURL) as error:
+            raise RunError(f"cannot reach {self.server}: {error}. Check that the service is running.") from None
+        if reply.is_success:
+            return reply
+        detail = reply.json().get("detail") if "json" in reply.headers.get("content-type", "") else reply.reason_phrase
+        raise (InputError if reply.status_code in (401, 404, 413, 422) else RunError)(f"{self.server}: {detail}")
+
+    def _job(self, method: str, job_id: str, path: str = "", **options: Any) -> httpx.Response:
+        return self._send(method, f"jobs/{quote(job_id, safe='')}{path}", **options)
+
+    def submit(self, job: "JobSource", settings: Sequence[str] = (), key: str | None = None) -> dict[str, Any]:
+        """Check a job here, and send it with the files that it names. Sent again with the same `key`, it runs once."""
+        from ...jobs.job import load_job
+
+        loaded = load_job(job, settings)
+        files = {file.name: base64.b64encode(Path(file.path).read_bytes()).decode() for file in loaded.files}
+        body = {"job": loaded.text, "name": loaded.name, "files": files}
+        return self._send("POST", "jobs", {} if key is None else {"Idempotency-Key": quote(key)}, json=body).json()
+
+    def jobs(self) -> list[dict[str, Any]]:
+        return self._send("GET", "jobs").json()
+
+    def status(self, job_id: str) -> dict[str, Any]:
+        return self._job("GET", job_id).json()
+
+    def cancel(self, job_id: str) -> dict[str, Any]:
+        return self._job("POST", job_id, "/cancel").json()
+
+    def resume(self, job_id: str) -> dict[str, Any]:
+        return self._job("POST", job_id, "/resume").json()
+
+    def summary(self, job_id: str) -> dict[str, Any]:
+        return self._job("GET", job_id, "/summary").json()
+
+    def wait(self, job_id: str) -> dict[str, Any]:
+        """The summary, once the job is done. Raises RunError if it fails or is cancelled."""
+        pause = 0.05
+        while (status := self.status(job_id))["state"] in ("queued", "running"):
+            time.sleep(pause := min(1.2 * pause, 2.0))
+        if status["state"] != "done":
+            raise RunError(f"job {job_id} {'failed: ' + status['error'] if status['error'] else 'was cancelled.'}")
+        return self.summary(job_id)
+
+    def table(
+        self, job_id: str, name: str, columns: Sequence[str] | None = None, where: str | None = None
+    ) -> "pd.DataFrame":
+        import pandas as pd
+
+        query = {"columns": list(columns or ())} | ({"where": where} if where else {})
+        return pd.read_parquet(
+            io.BytesIO(self._job("GET", job_id, f"/tables/{quote(name, safe='')}", params=query).content)
+        )
+
+    def fetch(self, job_id: str, out: str | os.PathLike[str] | None = None) -> "Run":
+        """Copy the run folder to `out`, by default runs/<id>, which must be new or hold the same job."""
+        from ...results.run import MANIFEST, Run, read_manifest
+        from ...results.store import Store
+
+        manifest = self._job("GET", job_id, f"/files/{MANIFEST}").json()
+        store = Store(os.path.join("runs", job_id) if out is None else out)
+        if store.names() and (read_manifest(store) or {}).get("job_hash") != manifest["job_hash"]:
+            raise InputError("holds something other than this job. Choose another --out.", file=store.label)
+        store.write_json(MANIFEST, manifest | {"state": "interrupted"})  # until all of it is here
+        for name in self._job("GET", job_id, "/files").json():
+            if name != MANIFEST and not any(part[0] in "./" for part in PurePosixPath(name).parts):
+                store.write(name, self._job("GET", job_id, f"/files/{quote(name)}").content)
+        store.write_json(MANIFEST, manifest)
+        return Run(store)

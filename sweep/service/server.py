@@ -1,0 +1,60 @@
+"""Starting the service."""
+
+import contextlib
+import fcntl
+import logging
+import socket
+import tempfile
+from pathlib import Path
+
+import uvicorn
+
+from ...core.errors import InputError
+from ..engines.connection import connect
+from ..engines.cpus import usable_cpus
+from ..runner import run
+from .gate import read_token
+from .queue import Queue
+from .routes import create_app
+from .submissions import Shelf
+
+log = logging.getLogger("orbitsweep")
+
+
+def serve(
+    root: Path, host: str, port: int, address: str | None, allow_code: bool, most_queued: int, most_cases: int
+) -> None:
+    """Run until SIGINT or SIGTERM."""
+    with contextlib.ExitStack() as stack:
+        try:
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            fcntl.flock(stack.enter_context(open(root / ".lock", "a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+            token = read_token(root / "token")
+        except BlockingIOError:
+            raise InputError(
+                "is in use by another service. Stop it, or choose another --root.", file=str(root)
+            ) from None
+        except OSError as error:
+            raise InputError(f"cannot write there ({error.strerror}). Choose another --root.", file=str(root)) from None
+        try:
+            family = socket.AF_INET6 if ":" in host else socket.AF_INET
+            listener = stack.enter_context(socket.create_server((host, port), family=family))
+        except OSError as error:
+            raise InputError(
+                f"cannot listen on {host}:{port} ({error.strerror}). Choose another --host or --port."
+            ) from None
+        stack.enter_context(connect(address, usable_cpus()))
+        with tempfile.TemporaryDirectory() as scratch:  # load the usual libraries and kernels before the first job
+            run("mars-2028", scratch, "inline", report=False, settings=["study.depart.step=99 d"])
+        queue = Queue(
+            Shelf(root.absolute(), allow_code), 4 if address else min(4, usable_cpus()), most_queued, most_cases
+        )
+        stack.callback(queue.close)
+        queue.start()
+        print(
+            f"Serving on http://{host if family == socket.AF_INET else f'[{host}]'}:{listener.getsockname()[1]}",
+            flush=True,
+        )
+        log.warning("The token is in %s.", root / "token")
+        config = uvicorn.Config(create_app(queue, token), log_level="warning", ws="none", timeout_graceful_shutdown=3)
+        uvicorn.Server(config).run([listener])

@@ -1,0 +1,229 @@
+import base64
+import http.client
+import os
+import shutil
+import stat
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import httpx
+import pandas as pd
+import psutil
+import pytest
+import tomli_w
+from support import assert_all_ended, assert_same_tables, call, count_parts, example, finish, start, wait_until
+
+import orbitsweep
+
+SMALL = example("mars-2028", study__depart__step="10 d", study__flight_time__step="20 d")
+LARGE = example(
+    "mars-2028",
+    study__depart__step="0.02 d",
+    study__flight_time__step="0.05 d",
+    study__limits={"c3": {"max": "9.1 km^2/s^2"}},
+)
+ENDLESS = example("mars-2028", study=LARGE["study"], study__depart__step="0.0005 d")
+MARKUP = "<img src=x onerror=\"document.title='run'\">/../x"
+
+
+class Service:
+    def __init__(self, root, *options):
+        self.root, self.process = root, start("serve", "--root", root, "--port", 0, *options)
+        line = self.process.stdout.readline()
+        assert line.startswith("Serving on http://127.0.0.1:"), finish(self.process).err
+        self.url, self.token = line.split()[-1], (root / "token").read_text().strip()
+        self.client = orbitsweep.Client(self.url, self.token)
+        self.http = httpx.Client(
+            base_url=self.url, headers={"Authorization": f"Bearer {self.token}"}, trust_env=False, timeout=60
+        )
+
+    def send(self, job, key=None, **body):
+        return self.http.post(
+            "/v1/jobs", json={"job": tomli_w.dumps(job), **body}, headers={"Idempotency-Key": key} if key else {}
+        )
+
+    def parts(self, job_id):
+        return count_parts(self.root / "jobs" / job_id / "run")
+
+    def end(self, kill=False):
+        family = psutil.Process(self.process.pid).children(recursive=True)
+        self.process.kill() if kill else self.process.terminate()
+        finish(self.process)
+        assert_all_ended(family)
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    running = Service(tmp_path_factory.mktemp("service"))
+    yield running
+    running.end()
+
+
+def test_from_submission_to_report_on_the_command_line(service, mars, tmp_path):
+    remote = "--server", service.url, "--token-file", service.root / "token"
+    reply = call("submit", "mars-2028", "--wait", *remote)
+    job_id = reply.out.split()[0]
+    assert (reply.code, "8.99538" in reply.out) == (0, True)
+    assert "done" in call("status", job_id, *remote).out
+    assert call("fetch", job_id, "--out", tmp_path, *remote).code == 0
+    assert_same_tables(tmp_path, mars.path)
+    assert service.http.get(f"/v1/jobs/{job_id}/report").text == (tmp_path / "report.html").read_text()
+    for query in ((None, None), (["c3_km2_s2"], "c3_km2_s2 < 9.1")):
+        pd.testing.assert_frame_equal(service.client.table(job_id, "cells", *query), mars.table("cells", *query))
+    top = service.http.get(f"/v1/jobs/{job_id}/tables/cells?format=json&sort=c3_km2_s2&top=1").json()
+    assert top == [mars.summary["best"]]
+    for path, status in (("tables/cells?where=1 +", 422), ("files/%2e%2e/record.json", 404), ("files/cells", 404)):
+        assert service.http.get(f"/v1/jobs/{job_id}/{path}").status_code == status
+    assert stat.S_IMODE((service.root / "token").stat().st_mode) == 0o600
+
+
+def test_small_jobs_pass_large_ones_which_share_the_cluster_and_can_be_cancelled(service):
+    first = service.client.submit(ENDLESS)["id"]
+    wait_until(lambda: service.parts(first))
+    second = service.client.submit(ENDLESS)["id"]
+    assert service.client.wait(service.client.submit(SMALL)["id"])["succeeded"]
+    wait_until(lambda: service.parts(second) or len(os.sched_getaffinity(0)) == 1)
+    assert [service.client.cancel(each)["state"] for each in (first, second)] == ["cancelled"] * 2
+    wait_until(lambda: orbitsweep.open_run(service.root / "jobs" / first / "run").manifest["state"] == "interrupted")
+    assert service.http.get(f"/v1/jobs/{first}/summary").status_code == 409
+    stored = service.parts(first)
+    service.client.resume(first)
+    wait_until(lambda: service.parts(first) > stored)
+    service.client.cancel(first)
+
+
+def test_twenty_submissions_at_once_and_a_key_runs_once(service):
+    single = {"model": SMALL["model"] | {"depart": "2028-11-30", "flight_time": "315 d"}}
+    with ThreadPoolExecutor(20) as pool:
+        replies = list(pool.map(lambda k: service.send(single, key=f"key {min(k, 15)}"), range(20)))
+    assert sorted(reply.status_code for reply in replies) == [200] * 4 + [201] * 16
+    ids = {reply.json()["id"] for reply in replies}
+    assert [service.client.wait(each)["succeeded"] for each in ids] == [True] * 16
+    assert service.send(SMALL, key="key 15").status_code == 409
+
+
+def test_every_route_needs_the_token(service):
+    paths = service.http.get("/v1/openapi.json").json()["paths"]
+    routes = [(method, path) for path, methods in paths.items() for method in methods] + [
+        ("get", "/"),
+        ("get", "/v1/openapi.json"),
+    ]
+    assert len(routes) >= 13
+    for method, path in routes:
+        for headers in ({}, {"Authorization": "Bearer wrong"}, {"Authorization": service.token}):
+            assert httpx.request(method, service.url + path, headers=headers, trust_env=False).status_code == 401
+
+
+def test_a_job_reads_only_the_files_sent_with_it(service, tmp_path):
+    (tmp_path / "curve.csv").write_text("c3,mass\n0,5000\n50,1000\n")
+    for name in (str(tmp_path / "curve.csv"), "../../../token", "0"):
+        for job in (example("mars-launch-period", study__launcher=name), example("mars-2028", model__ephemeris=name)):
+            reply = service.send(job, files={"other": ""})
+            assert (reply.status_code, "was not sent with the job" in reply.text) == (422, True)
+    rows = {"model": SMALL["model"], "study": {"kind": "grid", "rows": "r.csv"}}
+    assert (
+        "was not sent"
+        in service.send(rows, files={"r.csv": base64.b64encode(b"ephemeris\n../../../token").decode()}).text
+    )
+    sent = service.client.submit(example("mars-launch-period", study__launcher=str(tmp_path / "curve.csv")))
+    assert service.client.wait(sent["id"])["best"]
+
+
+def test_code_needs_allow_code(service, tmp_path):
+    code = base64.b64encode(f"open({str(tmp_path / 'ran')!r}, 'w')".encode()).decode()
+    own = {
+        "kind": "optimal-control",
+        "system": "python",
+        "rates": "m.py:f",
+        "initial": {"x": 0},
+        "controls": {"u": [0, 1]},
+        "time": [1, 2],
+    }
+    for model in ({"kind": "python", "function": "m.py:f"}, own):
+        reply = service.send({"model": model}, files={"m.py": code})
+        assert (reply.status_code, "--allow-code" in reply.text) == (422, True)
+    assert not (tmp_path / "ran").exists()
+
+
+def test_limits_are_refused_at_once(service):
+    connection = http.client.HTTPConnection(service.url.removeprefix("http://"), timeout=20)
+    connection.request(
+        "POST", "/v1/jobs", headers={"Authorization": f"Bearer {service.token}", "Content-Length": "64000001"}
+    )
+    assert connection.getresponse().status == 413  # before any of the body is sent
+    assert "nested more than 30" in service.http.post("/v1/jobs", json={"job": "a = " + "[" * 5000 + "]" * 5000}).text
+    assert service.http.post(
+        "/v1/jobs", content="[" * 100_000, headers={"Content-Type": "application/json"}
+    ).status_code in (400, 422)
+    assert "this service's limit" in service.send(ENDLESS, settings=["study.flight_time.step=0.005 d"]).text
+
+
+def test_a_killed_service_resumes_to_the_same_rows(run, tmp_path):
+    first = Service(tmp_path / "root", "--max-queue", 1)
+    try:
+        job_id = first.client.submit(LARGE)["id"]
+        assert first.send(SMALL).status_code == 429
+        wait_until(lambda: first.parts(job_id) >= 20)
+    finally:
+        first.end(kill=True)
+    second = Service(tmp_path / "root", "--allow-code")
+    try:
+        assert second.client.wait(job_id)["succeeded"]
+        assert second.client.wait(second.client.submit("own-function", ["study.samples=64"])["id"])["succeeded"]
+        resumed = second.client.fetch(job_id, tmp_path / "fetched")
+    finally:
+        second.end()
+    assert resumed.manifest["runs"][-1]["cases"] < resumed.manifest["cases"]
+    assert_same_tables(resumed.path, run(LARGE).path)
+
+
+@pytest.mark.skipif(not shutil.which("chromedriver"), reason="needs Chromium and chromedriver")
+def test_the_page_in_a_browser(service, tmp_path):
+    from selenium import webdriver
+
+    options = webdriver.ChromeOptions()
+    quiet = ["background-networking", "component-update", "sync", "quic", "gpu"]
+    for flag in (
+        "--headless",
+        "--no-first-run",
+        "--window-size=1250,900",
+        *(f"--disable-{each}" for each in quiet),
+        *["--no-sandbox"] * (os.geteuid() == 0),
+    ):
+        options.add_argument(flag)
+    (tmp_path / "job.toml").write_text(tomli_w.dumps(SMALL | {"name": MARKUP}), "utf-16")
+    (tmp_path / "long.toml").write_text(tomli_w.dumps(ENDLESS))
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
+
+        def find(selector):
+            return browser.find_element("css selector", selector)
+
+        def newest(*texts):
+            return wait_until(lambda: all(text in find("#jobs").text.partition("\n")[0] for text in texts))
+
+        browser.get(service.url)
+        for token, shown in (("wrong", "#message"), (service.token, "#main")):
+            find("#token").clear()
+            find("#token").send_keys(token + "\n")
+            wait_until(lambda shown=shown: find(shown).is_displayed())
+        wait_until(lambda: "hohmann" in find("#example").text)
+        find("#example").send_keys("mars-launch-period")
+        find("#send-example button").click()
+        newest("mars-launch-period")
+        find("#job").send_keys(str(tmp_path / "long.toml"))
+        find("#send-file button").click()
+        newest("long", "Cancel")
+        find("#jobs button").click()
+        newest("long", "cancelled")
+        find("#job").send_keys(str(tmp_path / "job.toml"))
+        find("#send-file button").click()
+        newest(MARKUP, "done")
+        browser.save_screenshot(str(tmp_path / "jobs.png"))
+        find("#jobs button").click()
+        wait_until(lambda: find("#report").is_displayed())
+        browser.switch_to.frame(find("#report"))
+        assert wait_until(lambda: browser.find_elements("css selector", "h1"))[0].text == MARKUP
+        browser.switch_to.default_content()
+        browser.save_screenshot(str(tmp_path / "report.png"))
+        assert (browser.title, browser.find_elements("css selector", "#jobs img")) == ("orbitsweep", [])
+    assert all(len(path.name) == 16 for path in Path(service.root, "jobs").iterdir())
