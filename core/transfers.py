@@ -102,14 +102,14 @@ def _transfer_cells(
     for shift in grid.row_shift:
         shifted |= shift != 0.0
     for i in range(BLOCK):
-        work[block.MU + i] = mu
+        work[block.MU + i], work[block.REVOLUTIONS + i], work[block.SIDE + i] = mu, revolutions, 1.0 if large else -1.0
     for first in range(0, len(codes), BLOCK):
         count = min(BLOCK, len(codes) - first)
         _gather(work, grid, first, count)
         if shifted:
             _shift_targets(work, count)
         block.prepare(work, count)
-        block.solve(work, count, revolutions, large)
+        block.solve(work, count)
         _measure(work, count)
         for cost in range(COSTS):
             for i in range(count):

@@ -36,7 +36,7 @@ def changed(job, **changes):
         table = job
         for parent in parents:
             table = table.setdefault(parent, {})
-        table[key] = value
+        table[key] = copy.deepcopy(value)
     return job
 
 

@@ -9,8 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import status
-from ..lambert.arcs import Arc
-from ..lambert.families import Families, arcs_of
+from ..lambert.arcs import Arc, Families, arcs_of
 from .flight import fly
 from .setting import Dynamics
 

@@ -1,6 +1,7 @@
 """`orbitsweep.lambert`."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..batches import as_cases, frozen
 from ..errors import InputError, suggest
 from ..jit.decorators import entry, unsigned
-from ..jit.vectors import read, write
+from ..jit.vectors import write
 from ..jit.workspace import workspace
 from ..status import WithStatus
 from . import block
@@ -22,6 +23,13 @@ class Arc(WithStatus):
 
     v1: np.ndarray
     v2: np.ndarray
+
+
+class Families(NamedTuple):
+    """For each case, its whole revolutions and whether it takes the branch with the larger axis."""
+
+    revolutions: np.ndarray
+    large: np.ndarray
 
 
 def lambert(
@@ -45,46 +53,44 @@ def lambert(
     if branch not in BRANCHES:
         raise InputError(f"{branch!r} is not a branch. {suggest(str(branch), BRANCHES)}", "branch")
     way = 0.0 if long_way is None else np.where(long_way, -1.0, 1.0)
-    shape, (*problem, counts) = as_cases(
-        mu=(mu, 0), r1=(r1, 3), r2=(r2, 3), tof=(tof, 0), normal=(normal, 3), long_way=(way, 0),
-        revolutions=(revolutions, 0),
+    shape, problem = as_cases(
+        r1=(r1, 3), r2=(r2, 3), normal=(normal, 3), tof=(tof, 0), mu=(mu, 0), long_way=(way, 0),
+        revolutions=(revolutions, 0), branch=(1.0 if branch == "large_a" else -1.0, 0),
     )  # fmt: skip
     poles = np.asarray(normal, dtype=float)
     if long_way is None and not (np.isfinite(poles).all() and poles.any(axis=-1).all()):
         raise InputError("must be a finite vector that is not zero, such as (0, 0, 1).", "normal")
-    distinct = np.unique(np.asarray(revolutions, dtype=float))
-    if not np.all((distinct >= 0) & (distinct <= 1e9) & (distinct == np.floor(distinct))):
+    given = np.asarray(revolutions, dtype=float)
+    if not np.all((given >= 0) & (given <= 1e9) & (given == np.floor(given))):
         raise InputError("must be a whole number from 0 to 1e9.", "revolutions")
-
-    v1, v2, codes = np.empty((len(counts), 3)), np.empty((len(counts), 3)), np.empty(len(counts), np.int8)
-    large = branch == "large_a"
-    if len(distinct) == 1:
-        _solve(problem, int(distinct[0]), large, v1, v2, codes)
-    else:
-        for count in distinct:
-            chosen = counts == count
-            found = v1[chosen], v2[chosen], codes[chosen]
-            _solve([frozen(array[chosen]) for array in problem], int(count), large, *found)
-            v1[chosen], v2[chosen], codes[chosen] = found
-    return Arc(codes.reshape(shape), v1.reshape(*shape, 3), v2.reshape(*shape, 3))
+    arc = _solve(problem)
+    return Arc(arc.codes.reshape(shape), arc.v1.reshape(*shape, 3), arc.v2.reshape(*shape, 3))
 
 
-def _solve(problem: list[np.ndarray], revolutions: int, large: bool, *found: np.ndarray) -> None:
-    mu, r1, r2, tof, normal, way = problem
-    v1, v2, codes = found
-    _lambert_cases(mu, r1, r2, tof, normal, way, revolutions, large, workspace(block.SIZE), v1, v2, codes)
+def arcs_of(mu: float, r1: np.ndarray, r2: np.ndarray, time: np.ndarray, normal: np.ndarray, families: Families) -> Arc:
+    """Rows of cases that are known to be sound, each of its own family."""
+    numbers = (
+        np.full(len(time), mu),
+        np.zeros(len(time)),
+        families.revolutions.astype(float),
+        2.0 * families.large - 1.0,
+    )
+    return _solve([frozen(each) for each in (r1, r2, normal, time, *numbers)])
+
+
+def _solve(problem: list[np.ndarray]) -> Arc:
+    r1, r2, normal, tof, mu, way, revolutions, side = problem
+    arc = Arc(np.empty(len(tof), np.int8), np.empty((len(tof), 3)), np.empty((len(tof), 3)))
+    _lambert_cases(r1, r2, normal, (mu, tof, way, revolutions, side), workspace(block.SIZE), arc.v1, arc.v2, arc.codes)
+    return arc
 
 
 @entry
 def _lambert_cases(
-    mu: np.ndarray,
     r1: np.ndarray,
     r2: np.ndarray,
-    tof: np.ndarray,
     normal: np.ndarray,
-    way: np.ndarray,
-    revolutions: int,
-    large: bool,
+    numbers: tuple[np.ndarray, ...],
     work: np.ndarray,
     v1: np.ndarray,
     v2: np.ndarray,
@@ -92,14 +98,13 @@ def _lambert_cases(
 ) -> None:
     for first in range(0, len(codes), block.BLOCK):
         count = min(block.BLOCK, len(codes) - first)
-        for i in range(count):
-            case = unsigned(first + i)
-            block.put(work, block.R1 + i, read(r1, case, 0))
-            block.put(work, block.R2 + i, read(r2, case, 0))
-            block.put(work, block.NORMAL + i, read(normal, case, 0))
-            block.put(work, block.MU + i, (mu[case], tof[case], way[case]))
+        block.fill_vector(work, block.R1, r1, first, count)
+        block.fill_vector(work, block.R2, r2, first, count)
+        block.fill_vector(work, block.NORMAL, normal, first, count)
+        for row in range(len(numbers)):
+            block.fill(work, block.MU + row * block.BLOCK, numbers[row], first, count)
         block.prepare(work, count)
-        block.solve(work, count, revolutions, large)
+        block.solve(work, count)
         for i in range(count):
             case = unsigned(first + i)
             write(v1, case, 0, block.get(work, block.V1 + i))

@@ -11,20 +11,21 @@ import numpy as np
 from .. import status
 from ..jit.decorators import inlined, kernel, unsigned
 from ..jit.elementary import atan2
-from ..jit.lanes import Real, any_lane, lane_access, where
-from ..jit.vectors import Vector, dot, norm
-from .direct import first_guess, improve
+from ..jit.lanes import Real, Truth, any_lane, lane_access, where
+from ..jit.vectors import Vector, dot, norm, read
+from . import branches, direct
 from .geometry import Triangle, defect, triangle, velocities
-from .roots import branch_root, direct_root, divide_branches
+from .roots import root
 
 BLOCK = 64
 WIDTH = 8
 load, store = lane_access(WIDTH)
 
 R1, R2, NORMAL, V1, V2, _PLANE = (3 * BLOCK * row for row in range(6))
-MU, TOF, WAY, STATUS, _DEFECT, _X, _SETTLED = (BLOCK * row for row in range(18, 25))
-_RADIUS1, _RADIUS2, _CHORD, _GAMMA, _LAM, _LAM_S, _K, _TIME = (BLOCK * row for row in range(25, 33))
-SIZE = 33 * BLOCK
+MU, TOF, WAY, REVOLUTIONS, SIDE, STATUS = (BLOCK * row for row in range(18, 24))  # SIDE is 1 for the larger axis, or -1
+_RADIUS1, _RADIUS2, _CHORD, _LAM, _K, _TIME, _GAMMA, _LAM_S = (BLOCK * row for row in range(24, 32))
+_DEFECT, _X, _SETTLED, _DIVIDE = (BLOCK * row for row in range(32, 36))
+SIZE = 36 * BLOCK
 """A caller may keep rows of its own after this."""
 
 
@@ -51,6 +52,19 @@ def store_vector(work: np.ndarray, at: int, vector: Vector) -> None:
     store(work, at + 2 * BLOCK, vector[2])
 
 
+@inlined
+def fill(work: np.ndarray, row: int, values: np.ndarray, first: int, count: int) -> None:
+    """Copy a block's cases into a row. A value that is broadcast to all cases stays there from the first block."""
+    for i in range(count if first == 0 or values.strides[0] else 0):
+        work[unsigned(row + i)] = values[unsigned(first + i)]
+
+
+@inlined
+def fill_vector(work: np.ndarray, row: int, vectors: np.ndarray, first: int, count: int) -> None:
+    for i in range(count if first == 0 or vectors.strides[0] else 0):
+        put(work, row + i, read(vectors, unsigned(first + i), 0))
+
+
 @kernel
 def prepare(work: np.ndarray, count: int) -> None:
     """Work out the geometry from MU, R1, R2, TOF, NORMAL and WAY. Any number of solves may follow."""
@@ -59,10 +73,8 @@ def prepare(work: np.ndarray, count: int) -> None:
         shape = triangle(load(work, MU + i), r1, r2, load(work, TOF + i), normal, load(work, WAY + i))
         store_vector(work, _PLANE + i, shape.plane)
         store_vector(work, _RADIUS1 + i, (shape.radius1, shape.radius2, shape.chord))
-        store_vector(work, _GAMMA + i, (shape.gamma, shape.lam, shape.lam_s))
-        store(work, _K + i, shape.k)
-        store(work, _TIME + i, shape.time)
-        store(work, _DEFECT + i, defect(shape))
+        store_vector(work, _LAM + i, (shape.lam, shape.k, shape.time))
+        store_vector(work, _GAMMA + i, (shape.gamma, shape.lam_s, defect(shape)))
 
 
 @kernel
@@ -70,9 +82,9 @@ def _finish(work: np.ndarray, count: int) -> None:
     """Turn the roots into V1 and V2, which are NaN where STATUS is not OK."""
     for i in range(0, count, WIDTH):
         radius1, radius2, chord = load_vector(work, _RADIUS1 + i)
-        gamma, lam, lam_s = load_vector(work, _GAMMA + i)
+        lam, k, time = load_vector(work, _LAM + i)
         r1, r2, plane = load_vector(work, R1 + i), load_vector(work, R2 + i), load_vector(work, _PLANE + i)
-        k, time = load(work, _K + i), load(work, _TIME + i)
+        gamma, lam_s = load(work, _GAMMA + i), load(work, _LAM_S + i)
         shape = Triangle(r1, r2, plane, radius1, radius2, chord, gamma, lam, lam_s, k, time)
         code = load(work, STATUS + i)
         solvable = code == status.OK
@@ -84,47 +96,90 @@ def _finish(work: np.ndarray, count: int) -> None:
 
 @kernel
 def _direct_roots(work: np.ndarray, count: int) -> None:
-    """The arcs with no whole revolution: two steps in lanes, a third where needed, then any rest one by one."""
+    """The arcs with no whole revolution: two steps, and a third where needed."""
     for i in range(0, count, WIDTH):
-        store(work, _X + i, first_guess(load(work, _LAM + i), load(work, _TIME + i)))
-        store(work, STATUS + i, load(work, _DEFECT + i))
-    for _ in range(2):
+        store(work, _X + i, direct.first_guess(load(work, _LAM + i), load(work, _TIME + i)))
+        store(work, _SETTLED + i, 0.0)
+    for _ in range(3):
         for i in range(0, count, WIDTH):
-            x, settled = improve(load(work, _X + i), load(work, _LAM + i), load(work, _K + i), load(work, _TIME + i))
-            store(work, _X + i, x)
-            store(work, _SETTLED + i, where(settled, 1.0, 0.0))
+            if any_lane(load(work, _SETTLED + i) == 0.0):
+                lam, k, time = load_vector(work, _LAM + i)
+                _take_step(work, i, direct.improve(load(work, _X + i), lam, k, time))
+
+
+@kernel
+def _branch_roots(work: np.ndarray, count: int) -> None:
+    """The arcs with whole revolutions: two steps to the quickest arc, and up to three from there."""
     for i in range(0, count, WIDTH):
-        unsettled = load(work, _SETTLED + i) == 0.0
-        if any_lane(unsettled):
-            x, settled = improve(load(work, _X + i), load(work, _LAM + i), load(work, _K + i), load(work, _TIME + i))
-            store(work, _X + i, where(unsettled, x, load(work, _X + i)))
-            store(work, _SETTLED + i, where(unsettled & ~settled, 0.0, 1.0))
-            for j in range(i, min(i + WIDTH, count)):
-                if work[_SETTLED + j] == 0.0 and work[STATUS + j] == status.OK:
-                    work[_X + j] = direct_root(work[_LAM + j], work[_K + j], work[_TIME + j])
+        lam, k, time = load_vector(work, _LAM + i)
+        revolutions = load(work, REVOLUTIONS + i)
+        store(work, _SETTLED + i, where(revolutions > 0.0, 0.0, load(work, _SETTLED + i)))
+        _rule_out(work, i, time < revolutions * math.pi)
+        if any_lane(_wants_branch(work, i)):
+            start = branches.minimum_guess(lam, revolutions)
+            store(work, _DIVIDE + i, branches.towards_minimum(start, lam, k, revolutions).x)
+    for i in range(0, count, WIDTH):
+        if any_lane(_wants_branch(work, i)):
+            lam, k, time = load_vector(work, _LAM + i)
+            revolutions, side = load(work, REVOLUTIONS + i), load(work, SIDE + i)
+            least = branches.towards_minimum(load(work, _DIVIDE + i), lam, k, revolutions)
+            _rule_out(work, i, (revolutions > 0.0) & (time < least.time - least.doubt))
+            guess = where(least.doubt < math.inf, branches.branch_guess(least, time, revolutions, side), math.nan)
+            store(work, _X + i, where(revolutions > 0.0, guess, load(work, _X + i)))
+            store(work, _DIVIDE + i, least.x)
+    for _ in range(3):
+        for i in range(0, count, WIDTH):
+            if any_lane(_wants_branch(work, i)):
+                lam, k, time = load_vector(work, _LAM + i)
+                x, revolutions, side = load(work, _X + i), load(work, REVOLUTIONS + i), load(work, SIDE + i)
+                moved, settled = branches.improve(x, lam, k, time, revolutions, load(work, _DIVIDE + i), side)
+                _take_step(work, i, (moved, settled & (revolutions > 0.0)))
+
+
+@inlined
+def _wants_branch(work: np.ndarray, i: int) -> Truth:
+    return (load(work, REVOLUTIONS + i) > 0.0) & (load(work, _SETTLED + i) == 0.0)
+
+
+@inlined
+def _rule_out(work: np.ndarray, i: int, too_short: Truth) -> None:
+    code = load(work, STATUS + i)
+    store(work, STATUS + i, where(too_short & (code == status.OK), status.TOO_SHORT, code))
+    store(work, _SETTLED + i, where(too_short, 1.0, load(work, _SETTLED + i)))
+
+
+@inlined
+def _take_step(work: np.ndarray, i: int, step: tuple[Real, Truth]) -> None:
+    """Move the lanes that have not settled yet."""
+    moving = load(work, _SETTLED + i) == 0.0
+    store(work, _X + i, where(moving, step[0], load(work, _X + i)))
+    store(work, _SETTLED + i, where(moving & ~step[1], 0.0, 1.0))
 
 
 @kernel
-def _branch_roots(work: np.ndarray, count: int, revolutions: int, large: bool) -> None:
-    """The arcs with one or more whole revolutions, on the branch with the larger or the smaller axis."""
-    for i in range(count):
-        work[STATUS + i] = work[_DEFECT + i]
-        if work[STATUS + i] == status.OK:
-            lam, k, time = work[_LAM + i], work[_K + i], work[_TIME + i]
-            divide = divide_branches(lam, k, time, revolutions)
-            if math.isnan(divide):
-                work[STATUS + i] = status.TOO_SHORT
-            else:
-                work[_X + i] = branch_root(lam, k, time, revolutions, divide, large)
+def _stragglers(work: np.ndarray, count: int) -> None:
+    """Whatever the lanes left unsettled, one by one."""
+    for first in range(0, count, WIDTH):
+        if any_lane(load(work, _SETTLED + first) == 0.0):
+            for i in range(first, min(first + WIDTH, count)):
+                if work[_SETTLED + i] == 0.0 and work[STATUS + i] == status.OK:
+                    lam, k, time = get(work, _LAM + i)
+                    work[_X + i], work[STATUS + i] = root(lam, k, time, int(work[REVOLUTIONS + i]), work[SIDE + i] > 0)
 
 
 @kernel
-def solve(work: np.ndarray, count: int, revolutions: int, large: bool) -> None:
-    """Fill V1, V2 and STATUS for the prepared problems."""
-    if revolutions == 0:
+def solve(work: np.ndarray, count: int) -> None:
+    """Fill V1, V2 and STATUS for the prepared problems, with their REVOLUTIONS and SIDE."""
+    some_direct = some_branch = False
+    for i in range(0, count, WIDTH):
+        store(work, STATUS + i, load(work, _DEFECT + i))
+        some_direct |= any_lane(load(work, REVOLUTIONS + i) == 0.0)
+        some_branch |= any_lane(load(work, REVOLUTIONS + i) > 0.0)
+    if some_direct:
         _direct_roots(work, count)
-    else:
-        _branch_roots(work, count, revolutions, large)
+    if some_branch:
+        _branch_roots(work, count)
+    _stragglers(work, count)
     _finish(work, count)
 
 

@@ -34,16 +34,21 @@ _FITTED_UP_TO = 3.0
 # (acos a + a sqrt(1 - a^2)) / sqrt(1 - a) on [0, 1], to four digits.
 _LEAST_ENERGY = (0.02251, -0.1229293, 0.570161, 0.7878856, 1.5707288)
 
-_SETTLED = 3e-4
+SETTLED = 3e-4
 """A fourth-order step this small, relative to the nearest singularity, leaves an error near 1e-14."""
+
+
+@inlined
+def least_energy_time(lam: Real) -> Real:
+    """T at x = 0, to four digits."""
+    rough = math.sqrt(1.0 - abs(lam)) * polynomial(_LEAST_ENERGY, abs(lam))
+    return where(lam > 0.0, rough, math.pi - rough)
 
 
 @inlined
 def first_guess(lam: Real, time: Real) -> Real:
     """x to about two digits: all three regimes are computed, and one is chosen."""
-    rough = math.sqrt(1.0 - abs(lam)) * polynomial(_LEAST_ENERGY, abs(lam))
-    at_zero = where(lam > 0.0, rough, math.pi - rough)
-    cube = lam * lam * lam
+    at_zero, cube = least_energy_time(lam), lam * lam * lam
     at_one, slope = 2.0 / 3.0 * (1.0 - cube), 0.4 * (1.0 - cube * lam * lam)
     gap = at_zero - at_one
     shared = 1.0 / (time * slope * gap)
@@ -62,16 +67,21 @@ def first_guess(lam: Real, time: Real) -> Real:
 
 
 @inlined
-def improve(x: Real, lam: Real, k: Real, time: Real) -> tuple[Real, Truth]:
-    """One Householder step, and whether its result can be trusted to full precision."""
-    y = y_of(x, lam, k)
+def fitted_time(x: Real, y: Real, lam: Real, k: Real) -> tuple[Real, Truth]:
+    """T(x) without whole revolutions, and whether this form of it holds to full precision there."""
     eta = y - lam * x
     h = math.sqrt(0.5 + 0.5 * (x * eta + lam))
     below = polynomial(_BELOW, h)
     q = (polynomial(_ABOVE, h) + 2.0 * h * below) / (4.0 * h * h * h * below)
-    here = eta * (eta * eta * q + 2.0 * lam)
+    return eta * (eta * eta * q + 2.0 * lam), (h < _FITTED_UP_TO) & (h > 0.03) & (k > 1e-3) & (eta > 0.004 * y)
+
+
+@inlined
+def improve(x: Real, lam: Real, k: Real, time: Real) -> tuple[Real, Truth]:
+    """One Householder step, and whether its result can be trusted to full precision."""
+    y = y_of(x, lam, k)
+    here, trusted = fitted_time(x, y, lam, k)
     step = householder_step(x, y, lam, k, here, here - time)
     from_parabola = abs(1.0 - x * x)
-    settled = abs(step) < smaller(_SETTLED * smaller(y, 1.0 + x), 0.02 * from_parabola)
-    well_conditioned = (from_parabola > 1e-5) & (h < _FITTED_UP_TO) & (h > 0.03) & (k > 1e-3) & (eta > 0.004 * y)
-    return x - step, settled & well_conditioned
+    settled = abs(step) < smaller(SETTLED * smaller(y, 1.0 + x), 0.02 * from_parabola)
+    return x - step, settled & trusted & (from_parabola > 1e-5)

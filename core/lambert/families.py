@@ -1,29 +1,16 @@
-"""Lambert arcs one case at a time, where each case has its own revolutions and branch."""
+"""Choosing the revolutions and the branch of the Lambert arc between two orbits."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from .. import status
 from ..batches import frozen
-from ..jit.decorators import entry, kernel
-from ..jit.vectors import cross, dot, norm, read, subtract, write
-from .arcs import Arc
-from .geometry import Triangle, defect, triangle, velocities
-from .roots import branch_root, direct_root, divide_branches
-
-
-class Families(NamedTuple):
-    revolutions: np.ndarray
-    large: np.ndarray
-
-
-def arcs_of(mu: float, r1: np.ndarray, r2: np.ndarray, time: np.ndarray, normal: np.ndarray, families: Families) -> Arc:
-    arc = Arc(np.empty(len(time), np.int8), np.empty((len(time), 3)), np.empty((len(time), 3)))
-    counts, large = frozen(families.revolutions.astype(np.int64)), frozen(families.large)
-    _solve_each(mu, frozen(r1), frozen(r2), frozen(time), frozen(normal), counts, large, arc.v1, arc.v2, arc.codes)
-    return arc
+from ..jit.decorators import entry
+from ..jit.vectors import cross, dot, norm, read, subtract
+from .arcs import Families
+from .geometry import defect, triangle, velocities
+from .roots import root
 
 
 def nearest_families(mu: float, start: np.ndarray, end: np.ndarray, time: np.ndarray, most: int) -> Families:
@@ -34,39 +21,6 @@ def nearest_families(mu: float, start: np.ndarray, end: np.ndarray, time: np.nda
     families = Families(np.zeros(len(time), np.int64), np.zeros(len(time), bool))
     _choose_each(mu, frozen(start), frozen(end), frozen(time), most, *families)
     return families
-
-
-@kernel
-def _root(shape: Triangle, revolutions: int, large: bool) -> float:
-    if revolutions == 0:
-        return direct_root(shape.lam, shape.k, shape.time)
-    divide = divide_branches(shape.lam, shape.k, shape.time, revolutions)
-    return divide if math.isnan(divide) else branch_root(shape.lam, shape.k, shape.time, revolutions, divide, large)
-
-
-@entry
-def _solve_each(
-    mu: float,
-    r1: np.ndarray,
-    r2: np.ndarray,
-    time: np.ndarray,
-    normal: np.ndarray,
-    revolutions: np.ndarray,
-    large: np.ndarray,
-    v1: np.ndarray,
-    v2: np.ndarray,
-    codes: np.ndarray,
-) -> None:
-    for case in range(len(time)):
-        shape = triangle(mu, read(r1, case, 0), read(r2, case, 0), time[case], read(normal, case, 0), 0.0)
-        code = int(defect(shape))
-        x = _root(shape, revolutions[case], large[case]) if code == status.OK else math.nan
-        leaving, arriving = velocities(shape, x)
-        write(v1, case, 0, leaving)
-        write(v2, case, 0, arriving)
-        codes[case] = code or (
-            status.OK if math.isfinite(x) else status.TOO_SHORT if revolutions[case] else status.NOT_CONVERGED
-        )
 
 
 @entry
@@ -96,7 +50,7 @@ def _choose_each(
         )
         for count in range(low, high + 1 if high > 0 else 0):
             for branch in range(2 if count else 1):
-                leaving, arriving = velocities(shape, _root(shape, count, branch == 1))
+                leaving, arriving = velocities(shape, root(shape.lam, shape.k, shape.time, count, branch == 1)[0])
                 cost = norm(subtract(leaving, v1)) + norm(subtract(arriving, v2))
                 if cost < least:
                     least, revolutions[case], large[case] = cost, count, branch == 1

@@ -2,6 +2,7 @@
 
 import math
 
+from .. import status
 from ..jit.decorators import kernel
 from .geometry import householder_step, time_derivatives, y_of
 
@@ -55,7 +56,7 @@ def _root_between(x: float, low: float, high: float, lam: float, k: float, time:
 
 
 @kernel
-def direct_root(lam: float, k: float, time: float) -> float:
+def _direct_root(lam: float, k: float, time: float) -> float:
     """x of the arc with no whole revolution, or NaN."""
     least_energy = math.atan2(math.sqrt(k), lam) + lam * math.sqrt(k)
     parabolic = 2.0 / 3.0 * (1.0 - lam**3)
@@ -69,7 +70,7 @@ def direct_root(lam: float, k: float, time: float) -> float:
 
 
 @kernel
-def divide_branches(lam: float, k: float, time: float, revolutions: int) -> float:
+def _divide_branches(lam: float, k: float, time: float, revolutions: int) -> float:
     """An x between the two roots with this many revolutions, or NaN if the time is too short for them.
 
     It walks towards the least T by Halley's method, and stops at the first x that is quick enough.
@@ -95,7 +96,7 @@ def divide_branches(lam: float, k: float, time: float, revolutions: int) -> floa
 
 
 @kernel
-def branch_root(lam: float, k: float, time: float, revolutions: int, divide: float, large: bool) -> float:
+def _branch_root(lam: float, k: float, time: float, revolutions: int, divide: float, large: bool) -> float:
     """x of one of the two arcs on either side of `divide`.
 
     The axis is s / (2 (1 - x^2)), and T(-x) > T(x) for x > 0, so the right root always has the larger axis.
@@ -106,3 +107,14 @@ def branch_root(lam: float, k: float, time: float, revolutions: int, divide: flo
     if not min(divide, end) < x < max(divide, end):
         x = 0.5 * (divide + end)
     return _root_between(x, divide, end, lam, k, time, revolutions)
+
+
+@kernel
+def root(lam: float, k: float, time: float, revolutions: int, large: bool) -> tuple[float, int]:
+    """x, or NaN; and OK, unless the time is too short for the revolutions."""
+    if revolutions == 0:
+        return _direct_root(lam, k, time), status.OK
+    divide = _divide_branches(lam, k, time, revolutions)
+    if math.isnan(divide):
+        return divide, status.TOO_SHORT
+    return _branch_root(lam, k, time, revolutions, divide, large), status.OK

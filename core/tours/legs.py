@@ -76,7 +76,7 @@ def _fly(
                 put(work, block.R2 + i, read(there, case, 0))
                 work[block.TOF + i] = time
             block.prepare(work, count)
-            block.solve(work, count, 0, False)
+            block.solve(work, count)
             for i in range(0, count, WIDTH):
                 change = subtract(load_vector(work, block.V1 + i), load_vector(work, _OUTGOING + i))
                 store(work, _BURN + i, norm(change))

@@ -28,13 +28,15 @@ class Client:
         if not token or not token.isascii():
             raise InputError("needs a token. Set ORBITSWEEP_TOKEN, or give --token-file.", "--server")
         self.server = (server if "://" in server else f"http://{server}").rstrip("/")
-        self._headers = {"Authorization": f"Bearer {token}"}
-
-    def _send(self, method: str, path: str, headers: dict[str, str] | None = None, **options: Any) -> httpx.Response:
         try:
             local = httpx.URL(self.server).host in ("localhost", "127.0.0.1", "::1")  # which no proxy can reach
-            url, headers = f"{self.server}/v1/{path}", self._headers | (headers or {})
-            reply = httpx.request(method, url, headers=headers, timeout=120, trust_env=not local, **options)
+        except httpx.InvalidURL as error:
+            raise InputError(f"is not a URL ({error}). Write it as http://HOST:PORT.", "--server") from None
+        self._http = httpx.Client(headers={"Authorization": f"Bearer {token}"}, timeout=120, trust_env=not local)
+
+    def _send(self, method: str, path: str, **options: Any) -> httpx.Response:
+        try:
+            reply = self._http.request(method, f"{self.server}/v1/{path}", **options)
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             raise RunError(f"cannot reach {self.server}: {error}. Check that the service is running.") from None
         if reply.is_success:
@@ -52,7 +54,8 @@ class Client:
         loaded = load_job(job, settings)
         files = {file.name: base64.b64encode(Path(file.path).read_bytes()).decode() for file in loaded.files}
         body = {"job": loaded.text, "name": loaded.name, "files": files}
-        return self._send("POST", "jobs", {} if key is None else {"Idempotency-Key": quote(key)}, json=body).json()
+        headers = {} if key is None else {"Idempotency-Key": quote(key)}
+        return self._send("POST", "jobs", headers=headers, json=body).json()
 
     def jobs(self) -> list[dict[str, Any]]:
         return self._send("GET", "jobs").json()

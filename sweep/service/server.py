@@ -6,6 +6,7 @@ import logging
 import socket
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import uvicorn
 
@@ -39,6 +40,7 @@ def serve(
         try:
             family = socket.AF_INET6 if ":" in host else socket.AF_INET
             listener = stack.enter_context(socket.create_server((host, port), family=family))
+            listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except OSError as error:
             raise InputError(
                 f"cannot listen on {host}:{port} ({error.strerror}). Choose another --host or --port."
@@ -56,5 +58,6 @@ def serve(
             flush=True,
         )
         log.warning("The token is in %s.", root / "token")
-        config = uvicorn.Config(create_app(queue, token), log_level="warning", ws="none", timeout_graceful_shutdown=3)
+        waits: dict[str, Any] = {"timeout_graceful_shutdown": 3, "timeout_keep_alive": 60}  # longer than clients keep one
+        config = uvicorn.Config(create_app(queue, token), log_level="warning", ws="none", **waits)
         uvicorn.Server(config).run([listener])
