@@ -1,5 +1,7 @@
 """Shaping the arguments of the public kernels, which take one case or arrays of cases."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
@@ -31,6 +33,11 @@ def as_cases(**arguments: tuple[ArrayLike, int]) -> tuple[tuple[int, ...], list[
         (array if array.shape == shape + tail else np.broadcast_to(array, shape + tail), tail) for array, tail in arrays
     ]
     return shape, [frozen(array.reshape(-1, *tail)) for array, tail in spread]
+
+
+def stacked(parts: Iterable[ArrayLike]) -> np.ndarray:
+    """A vector (..., k) from its components, each a number or an array of cases."""
+    return np.stack(np.broadcast_arrays(*parts), axis=-1)
 
 
 def frozen(array: np.ndarray) -> np.ndarray:

@@ -37,9 +37,8 @@ class System:
         symbol: Any = casadi.SX.sym
         x, u, t = symbol("x", len(self.initial)), symbol("u", len(self.control_scales)), symbol("t")
         along = [_column(each(x, u, t)) for each in (self.rates, self.path, self.running_cost)]
-        return casadi.Function("along", [x, u, t], along), casadi.Function(
-            "last", [x, t], [_column(self.end(x, t)), _column(self.final_cost(x, t))]
-        )
+        last = [_column(each(x, t)) for each in (self.end, self.final_cost)]
+        return casadi.Function("along", [x, u, t], along), casadi.Function("last", [x, t], last)
 
 
 def _column(values: Any) -> Any:
@@ -78,12 +77,11 @@ def spread(edges: np.ndarray, x: np.ndarray) -> np.ndarray:
 def collocate(system: System, edges: np.ndarray, nodes: int, guess: Guess, time: float, warm: bool = False) -> Solution:
     """Solve on one mesh. `warm` trusts the guess to be near the answer."""
     rule, intervals, (along, last) = gauss_rule(nodes), len(edges) - 1, system.functions()
-    xs, us, symbol = system.state_scales, system.control_scales, casadi.MX.sym
-    x, u, stretch = (
-        symbol("x", len(xs), intervals * (nodes + 1) + 1),
-        symbol("u", len(us), intervals * nodes),
-        symbol("t"),
-    )  # pyright: ignore
+    xs, us = system.state_scales, system.control_scales
+    symbol: Any = casadi.MX.sym
+    x = symbol("x", len(xs), intervals * (nodes + 1) + 1)
+    u = symbol("u", len(us), intervals * nodes)
+    stretch = symbol("t")
 
     def each_interval(values: Any, matrix: np.ndarray) -> Any:
         return values @ casadi.kron(casadi.DM.eye(intervals), casadi.sparsify(casadi.DM(np.atleast_2d(matrix).T)))
@@ -139,10 +137,8 @@ def collocate(system: System, edges: np.ndarray, nodes: int, guess: Guess, time:
 
     values, multipliers = found["x"].full().ravel(), found["lam_g"].full().ravel()[: defects.numel()]
     costates = -time * multipliers.reshape(intervals, nodes, -1) / rule.weights[:, None] / xs
-    states, controls = (
-        values[: inner.numel()].reshape(intervals, nodes + 1, -1) * xs,
-        values[x.numel() : -1].reshape(intervals, nodes, -1) * us,
-    )
+    states = values[: inner.numel()].reshape(intervals, nodes + 1, -1) * xs
+    controls = values[x.numel() : -1].reshape(intervals, nodes, -1) * us
     return Solution(
         time * values[-1],
         edges,

@@ -48,10 +48,8 @@ def _errors(system: System, solution: Solution) -> np.ndarray:
     found = system.functions()[0].map(len(shares))(states.T, controls.T, solution.time * shares[None])
     rates, path = found[0].full().T, found[1].full().T.reshape(len(halves), found[1].numel() // len(halves))
     slopes = gauss_rule(count).basis.derivative(between) @ solution.states
-    defects = 0.1 * np.abs((slopes - halves[:, None, None] * rates.reshape(slopes.shape)) / system.state_scales).max(
-        axis=(1, 2)
-    )
-    return np.maximum(defects, 1e-2 * path.max(axis=1, initial=0.0))
+    defects = (slopes - halves[:, None, None] * rates.reshape(slopes.shape)) / system.state_scales
+    return np.maximum(0.1 * np.abs(defects).max(axis=(1, 2)), 1e-2 * path.max(axis=1, initial=0.0))
 
 
 def _switching(system: System, solution: Solution) -> np.ndarray:

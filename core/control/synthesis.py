@@ -51,11 +51,9 @@ def _gravity(mu: float, r: Vector) -> Vector:
 def _kepler_series(mu: float, r: Vector, v: Vector, h: Real) -> tuple[Vector, Vector, Vector]:
     """The position half way, and the position and velocity at the end, by the f and g series to fifth order."""
     per_square = 1.0 / dot(r, r)
-    u, p, w = (
-        mu * per_square * math.sqrt(per_square) * h * h,
-        dot(r, v) * per_square * h,
-        dot(v, v) * per_square * h * h,
-    )
+    u = mu * per_square * math.sqrt(per_square) * h * h
+    p = dot(r, v) * per_square * h
+    w = dot(v, v) * per_square * h * h
     f2, f3 = -0.5 * u, 0.5 * u * p
     f4, f5 = -u * (2.0 * u - 3.0 * w + 15.0 * p * p) * (1.0 / 24.0), u * p * (2.0 * u - 3.0 * w + 7.0 * p * p) * 0.125
     g3, g4, g5 = -u * (1.0 / 6.0), 0.25 * u * p, -u * (8.0 * u - 9.0 * w + 45.0 * p * p) * (1.0 / 120.0)
@@ -79,19 +77,16 @@ def _step(mu: float, r: Vector, v: Vector, h: Real, a0: Vector, a1: Vector, a2: 
     pull_middle = subtract(_gravity(mu, add(middle, push_middle)), _gravity(mu, middle))
     pull_end = subtract(_gravity(mu, add(end, push_end)), _gravity(mu, end))
     gained = add(add(a0, add(a2, pull_end)), scale(4.0, add(a1, pull_middle)))
-    return add(end, combine(1.0, push_end, h * h * (1.0 / 3.0), pull_middle)), add(
-        velocity, scale(h * (1.0 / 6.0), gained)
-    )
+    moved = combine(1.0, push_end, h * h * (1.0 / 3.0), pull_middle)
+    return add(end, moved), add(velocity, scale(h * (1.0 / 6.0), gained))
 
 
 @entry
 def _fly(mu: float, table: np.ndarray, stride: int, segments: int, substeps: int) -> None:
     for at in range(0, stride, WIDTH):
-        r, v, mass = (
-            _vector(table, at, stride),
-            _vector(table, at + 3 * stride, stride),
-            load(table, at + _MASS * stride),
-        )
+        r = _vector(table, at, stride)
+        v = _vector(table, at + 3 * stride, stride)
+        mass = load(table, at + _MASS * stride)
         h = load(table, at + _DURATION * stride) * (1.0 / (segments * substeps))
         spend, rounding = h * load(table, at + _FLOW * stride), load(table, len(table) - stride + at)
         for segment in range(segments):
@@ -103,10 +98,8 @@ def _fly(mu: float, table: np.ndarray, stride: int, segments: int, substeps: int
             for _ in range(substeps):
                 between = add(thrust, half)
                 thrust = add(between, half)
-                flow_middle, flow_end = (
-                    math.sqrt(dot(between, between) + rounding),
-                    math.sqrt(dot(thrust, thrust) + rounding),
-                )
+                flow_middle = math.sqrt(dot(between, between) + rounding)
+                flow_end = math.sqrt(dot(thrust, thrust) + rounding)
                 mass_middle = mass - spend * (5.0 * flow + 8.0 * flow_middle - flow_end) * (1.0 / 24.0)
                 mass = mass - spend * (flow + 4.0 * flow_middle + flow_end) * (1.0 / 6.0)
                 a2 = scale(1.0 / mass, thrust)

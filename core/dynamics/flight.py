@@ -31,10 +31,8 @@ def board(dynamics: Dynamics, states: np.ndarray, epoch: Real, duration: Real) -
     cases[:, :6], cases[:, setting.EPOCH], cases[:, setting.DURATION] = states, epoch, duration
     cases[:, setting.MASS], cases[:, setting.STRENGTH] = dynamics.mass, dynamics.strength
     cases[:, setting.DRAG], cases[:, setting.RADIATION] = dynamics.drag, dynamics.radiation
-    cases[:, setting.THRUST : setting.THRUST_RATE], cases[:, setting.THRUST_RATE :] = (
-        dynamics.thrust,
-        dynamics.thrust_rate,
-    )
+    cases[:, setting.THRUST : setting.THRUST_RATE] = dynamics.thrust
+    cases[:, setting.THRUST_RATE :] = dynamics.thrust_rate
     cases[:, setting.DRY_MASS] = np.maximum(dynamics.dry_mass, 1e-3 * cases[:, setting.MASS])
     radius = cases[:, setting.LOWEST] = np.sqrt(np.vecdot(cases[:, :3], cases[:, :3]))
     valid = np.isfinite(cases.sum(axis=1)) & (radius > 0) & (cases[:, setting.MASS] > 0)
@@ -45,9 +43,8 @@ def board(dynamics: Dynamics, states: np.ndarray, epoch: Real, duration: Real) -
     codes = np.where(times == 0, status.OK, FLYING).astype(np.int8)
     if dynamics.sources.signals:
         first, last = dynamics.sources.span
-        codes[(np.minimum(starts, starts + times) < first) | (np.maximum(starts, starts + times) > last)] = (
-            status.OUTSIDE_EPHEMERIS
-        )
+        outside = (np.minimum(starts, starts + times) < first) | (np.maximum(starts, starts + times) > last)
+        codes[outside] = status.OUTSIDE_EPHEMERIS
     codes[radius < dynamics.rules.floor * dynamics.physics.surface] = status.IMPACT
     codes[~valid] = status.INVALID_INPUT
     return cases, codes

@@ -53,9 +53,8 @@ def plan_impulses(
 
     def at_middle_burns(states: np.ndarray, epochs: np.ndarray) -> np.ndarray:
         times = (dates[1:-1] - epochs).ravel()
-        return fly(middle, np.tile(states, (burns - 2, 1)), np.tile(epochs, burns - 2), times).states.reshape(
-            -1, count, 6
-        )
+        flown = fly(middle, np.tile(states, (burns - 2, 1)), np.tile(epochs, burns - 2), times)
+        return flown.states.reshape(-1, count, 6)
 
     if burns > 2 and virtual:
         leaving = rough_lambert(problems(start, end, dates[0], dates[-1] - dates[0], np.arange(count)))[0].v1
@@ -72,19 +71,15 @@ def plan_impulses(
         nodes[:-1][flown], nodes[1:][flown], dates[:-1][flown], np.diff(dates, axis=0)[flown], np.nonzero(flown)[1]
     )
     arcs, doubts = rough_lambert(legs) if rough else (perturbed_lambert(legs, persist=False), 0.0)
-    leaving, lowest, doubt, codes = (
-        np.empty((*flown.shape, 3)),
-        np.full(flown.shape, np.inf),
-        np.zeros(flown.shape),
-        np.zeros(flown.shape, np.int8),
-    )
-    leaving[flown], nodes[1:, :, 3:][flown], lowest[flown], doubt[flown], codes[flown] = (
-        arcs.v1,
-        arcs.v2,
-        arcs.lowest,
-        doubts,
-        arcs.codes,
-    )
+    leaving = np.empty((*flown.shape, 3))
+    lowest = np.full(flown.shape, np.inf)
+    doubt = np.zeros(flown.shape)
+    codes = np.zeros(flown.shape, np.int8)
+    leaving[flown] = arcs.v1
+    nodes[1:, :, 3:][flown] = arcs.v2
+    lowest[flown] = arcs.lowest
+    doubt[flown] = doubts
+    codes[flown] = arcs.codes
     for leg in range(burns - 3, -1, -1):
         leaving[leg, ~flown[leg]] = nodes[leg + 1, ~flown[leg], 3:] = leaving[leg + 1, ~flown[leg]]
     dv = np.concatenate([leaving, end[None, :, 3:]]) - nodes[..., 3:]

@@ -46,9 +46,8 @@ class Sources(NamedTuple):
     @property
     def span(self) -> tuple[float, float]:
         spans = np.array([(-math.inf, math.inf), *(self.ephemeris.span(body, self.center) for body in self.bodies)])
-        return spans[:, 0].max() + 2.0 * min(self.piece, 8.0 * DAY), spans[:, 1].min() - 2.0 * min(
-            self.piece, 8.0 * DAY
-        )
+        margin = 2.0 * min(self.piece, 8.0 * DAY)
+        return spans[:, 0].max() + margin, spans[:, 1].min() - margin
 
     def table(self, first: float, last: float) -> tuple[int, np.ndarray]:
         """The number of the first piece, and a row of coefficients (highest power first) for each up to `last`."""

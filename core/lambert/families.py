@@ -43,11 +43,9 @@ def _choose_each(
         second = time[case] * max(2.0 * mu / shape.radius2 - dot(v2, v2), 0.0) ** 1.5 / (2.0 * math.pi * mu) - swept
         if not abs(first + second) < 1e6:
             continue
-        low, high, least = (
-            min(max(math.floor(min(first, second) + 0.3), 0), most),
-            min(math.ceil(max(first, second) - 0.3), most),
-            math.inf,
-        )
+        low = min(max(math.floor(min(first, second) + 0.3), 0), most)
+        high = min(math.ceil(max(first, second) - 0.3), most)
+        least = math.inf
         for count in range(low, high + 1 if high > 0 else 0):
             for branch in range(2 if count else 1):
                 leaving, arriving = velocities(shape, root(shape.lam, shape.k, shape.time, count, branch == 1)[0])

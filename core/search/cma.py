@@ -43,9 +43,8 @@ def polish(
         whitened = axes @ (weights @ normals[order[:parents]])
         step_path = (1 - step_rate) * step_path + math.sqrt(step_rate * (2 - step_rate) * mass) * whitened
         length = float(np.linalg.norm(step_path)) / usual_length
-        path = (1 - path_rate) * path + (length < 1.4 + 2 / (size + 1)) * math.sqrt(
-            path_rate * (2 - path_rate) * mass
-        ) * weights @ chosen
+        steady = length < 1.4 + 2 / (size + 1)
+        path = (1 - path_rate) * path + steady * math.sqrt(path_rate * (2 - path_rate) * mass) * weights @ chosen
         covariance = (
             (1 - rank_one - rank_many) * covariance
             + rank_one * np.outer(path, path)
@@ -53,9 +52,8 @@ def polish(
         )
         sigma *= math.exp(min(1.0, step_rate / damping * (length - 1)))
         with np.errstate(invalid="ignore"):
-            flat = violation[order[parents]] == 0 and cost[order[parents]] - cost[order[0]] <= _SETTLED * abs(
-                cost[order[0]]
-            )
+            least, median = cost[order[[0, parents]]]
+            flat = violation[order[parents]] == 0 and median - least <= _SETTLED * abs(least)
         if flat or not 1e-13 < sigma * math.sqrt(variances[-1]) < 10.0:
             break
     return best, generation

@@ -73,8 +73,7 @@ def _linearise(errors: Errors, cases: np.ndarray, x: np.ndarray, central: bool) 
     """The errors and their slopes (cases, targets, variables), all flown as one batch."""
     size = x.shape[1]
     nudges = _NUDGE * np.concatenate([np.zeros((1, size)), np.eye(size), -np.eye(size)[: size * central]])
-    found = errors(np.repeat(cases, len(nudges)), (x[:, None] + nudges).reshape(-1, size)).reshape(
-        len(cases), len(nudges), -1
-    )
+    nudged = (x[:, None] + nudges).reshape(-1, size)
+    found = errors(np.repeat(cases, len(nudges)), nudged).reshape(len(cases), len(nudges), -1)
     change = 0.5 * (found[:, 1 : size + 1] - found[:, size + 1 :]) if central else found[:, 1:] - found[:, :1]
     return found[:, 0].copy(), change.swapaxes(1, 2) / _NUDGE

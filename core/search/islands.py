@@ -98,10 +98,8 @@ class Islands:
         low, high = np.zeros(size), np.ones(size)
         if self.restarts[island] % 3 and np.isfinite(self.cost[island, -1]):
             reach = 10.0 ** random.uniform(-1.2, -0.6)
-            low, high = (
-                np.maximum(self.points[island, -1] - reach, 0.0),
-                np.minimum(self.points[island, -1] + reach, 1.0),
-            )
+            low = np.maximum(self.points[island, -1] - reach, 0.0)
+            high = np.minimum(self.points[island, -1] + reach, 1.0)
         points = random.uniform(low, high, (members, size))
         if self.restarts[island] == 0:
             given = seeds[: members // 2]
@@ -115,16 +113,13 @@ class Islands:
         best, middle = (each, order[:, 0]), (each, order[:, order.shape[1] // 2])
         cost, violation = self.cost[best], self.violation[best]
         crowned = beats(cost, violation, self.cost[:, -1], self.violation[:, -1])
-        self.points[crowned, -1], self.cost[crowned, -1], self.violation[crowned, -1] = (
-            self.points[best][crowned],
-            cost[crowned],
-            violation[crowned],
-        )
+        self.points[crowned, -1] = self.points[best][crowned]
+        self.cost[crowned, -1] = cost[crowned]
+        self.violation[crowned, -1] = violation[crowned]
         with np.errstate(invalid="ignore"):
             gain = _PROGRESS * np.abs(cost)
-            progress = (violation < (1.0 - _PROGRESS) * self.mark[:, 1]) | (
-                (violation == 0) & (cost + gain < self.mark[:, 0])
-            )
+            cheaper = (violation == 0) & (cost + gain < self.mark[:, 0])
+            progress = cheaper | (violation < (1.0 - _PROGRESS) * self.mark[:, 1])
             settled = (self.violation[middle] == 0) & (self.cost[middle] - cost < 0.1 * gain) & (self.idle > 3)
         self.mark[progress] = np.column_stack([cost, violation])[progress]
         self.idle = np.where(progress, 0, np.maximum(self.idle, 0) + 1)

@@ -24,10 +24,8 @@ def random_draws(seed: int, name: str, cases: range) -> np.ndarray:
 
 def latin_draws(seed: int, name: str, cases: range, total: int) -> np.ndarray:
     """One draw in each of `total` equal strata, which the cases visit in a random order."""
-    keys, half = (
-        stream(seed, name, 1).generate_state(6, np.uint64),
-        np.uint64(max(1, ((total - 1).bit_length() + 1) // 2)),
-    )
+    keys = stream(seed, name, 1).generate_state(6, np.uint64)
+    half = np.uint64(max(1, ((total - 1).bit_length() + 1) // 2))
     mask = (np.uint64(1) << half) - np.uint64(1)
     strata, pending = np.arange(cases.start, cases.stop, dtype=np.uint64), np.arange(len(cases))
     while len(pending):  # a Feistel permutation of a power of four, applied until it lands back inside

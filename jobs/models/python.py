@@ -1,5 +1,6 @@
 """The `python` model: a user's own function."""
 
+import contextlib
 import inspect
 import itertools
 from collections.abc import Mapping
@@ -30,11 +31,16 @@ def _read_input(raw: Any) -> Any:
 
 class Python(Model):
     function: Function
-    inputs: dict[str, Annotated[Number, read_by(_read_input)]] = {}  # noqa: RUF012
+    inputs: dict[str, Annotated[Number, read_by(_read_input)]] = {}
     vectorized: bool = False
-    files: list[SentFile] = []  # noqa: RUF012
+    files: list[SentFile] = []
     declared: list[str] | None = Field(None, alias="outputs")
     _found: list[str] = PrivateAttr(default_factory=list)
+
+    def model_post_init(self, _context: Any) -> None:
+        """Learn the outputs from the inputs as written. If those are mere placeholders, a study's first case serves."""
+        with contextlib.suppress(InputError):
+            self.outputs()
 
     def check(self) -> None:
         with inside("function"):

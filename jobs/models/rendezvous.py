@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 import pyarrow as pa
 
+from ...core.batches import stacked
 from ...core.conics.elements import elements_from_state
 from ...core.dynamics.flight import fly, sample_path
 from ...core.dynamics.impulses import Impulses, plan_impulses
@@ -54,9 +55,8 @@ class Rendezvous(Flown, Designed):
         middle = range(2, self.impulses)
         # Past 0 and 1 these stay on the window's ends, where the best burns usually are, so a search lands there often.
         shares = [Design("share_first", -0.5, 1.0, (0.0, 1.0)), Design("share_last", 0.0, 1.5, (0.0, 1.0))]
-        shares += [
-            Design(f"share_{burn}", -0.5 * (burn > 2), 1.0, (0.0, 1.0)) for burn in middle
-        ]  # below 0 a burn is left out
+        # Below 0, a middle burn is left out.
+        shares += [Design(f"share_{burn}", -0.5 * (burn > 2), 1.0, (0.0, 1.0)) for burn in middle]
         offsets = [Design(f"offset_{burn}_{axis}", -1.0, 1.0, (0.0, 0.0)) for burn in middle for axis in "rtn"]
         return Goal("dv_total", (*shares, *offsets), noun="rendezvous", polished=4)
 
@@ -84,16 +84,12 @@ class Rendezvous(Flown, Designed):
         return self.forces.dynamics(self.chaser.center, self.sky())
 
     def _coast(self, dynamics: Dynamics, orbit: Orbit, dates: np.ndarray) -> np.ndarray:
-        return fly(
-            dynamics,
-            np.broadcast_to(orbit.state(dynamics.physics.mu), (len(dates), 6)),
-            orbit.epoch,
-            dates - orbit.epoch,
-        ).states
+        starts = np.broadcast_to(orbit.state(dynamics.physics.mu), (len(dates), 6))
+        return fly(dynamics, starts, orbit.epoch, dates - orbit.epoch).states
 
     def _aimed(self, target: np.ndarray) -> np.ndarray:
         """The aim point, at rest on the target's own axes."""
-        return target if self.aim is None else at_rest_beside(target, np.stack(np.broadcast_arrays(*self.aim), axis=-1))
+        return target if self.aim is None else at_rest_beside(target, stacked(self.aim))
 
     def _plan(self, dynamics: Dynamics, count: int) -> tuple[np.ndarray, np.ndarray, Impulses]:
         """The burns' dates, the state to be met, and the burns."""
@@ -103,10 +99,8 @@ class Rendezvous(Flown, Designed):
         for share in design[2 : self.impulses]:
             times.append(times[-1] + np.maximum(share, 0.0) * (last - times[-1]))
         dates = self.chaser.epoch + np.array([*times, last])
-        start, end = (
-            self._coast(dynamics, self.chaser, dates[0]),
-            self._aimed(self._coast(dynamics, self.target, dates[-1])),
-        )
+        start = self._coast(dynamics, self.chaser, dates[0])
+        end = self._aimed(self._coast(dynamics, self.target, dates[-1]))
         reach = np.linalg.norm(start[:, :3], axis=1, keepdims=True) / np.sinh(_STEEPNESS)
         offsets = reach * np.sinh(_STEEPNESS * design[self.impulses :]).reshape(-1, 3, count).swapaxes(1, 2)
         return (
@@ -120,10 +114,8 @@ class Rendezvous(Flown, Designed):
     def evaluate(self, count: int) -> Outcome:
         dynamics = self._dynamics()
         dates, end, plan = self._plan(dynamics, count)
-        total, altitude = (
-            np.linalg.norm(plan.dv, axis=-1).sum(axis=0) + plan.doubt,
-            plan.lowest - dynamics.physics.surface,
-        )
+        total = np.linalg.norm(plan.dv, axis=-1).sum(axis=0) + plan.doubt
+        altitude = plan.lowest - dynamics.physics.surface
         values, margins = [total, altitude, *(dates[[0, -1]] - self.chaser.epoch)], [np.empty((count, 0))]
         if self.dv_limit is not None:
             margins.append(1.0 - total / self.dv_limit)
@@ -175,7 +167,6 @@ class Rendezvous(Flown, Designed):
                 )
         burns = [Burn(f"burn {k + 1}", dates[k, 0], plan.before[k, 0], plan.dv[k, 0]) for k in range(len(dates))]
         when, vectors = self._primer(dynamics, dates, plan, 0)
-        lengths = {"time_s": when - epoch, "length": np.linalg.norm(vectors, axis=1)} | dict(
-            zip("xyz", vectors.T, strict=True)
-        )
+        lengths = {"time_s": when - epoch, "length": np.linalg.norm(vectors, axis=1)}
+        lengths |= dict(zip("xyz", vectors.T, strict=True))
         return {"burns": burn_table(burns), "trajectory": trajectory_table(paths), "primer": make_table(lengths)}

@@ -224,15 +224,12 @@ class FlybyTour(Flown):
         dates, planets, coasts, tour = self._fly(1)
         names, paths, burns = [end_name(end, "Target") for end in self.sequence], [], []
         for leg, (start, stop, wait) in enumerate(zip(dates[:-1, 0], dates[1:, 0], coasts[:, 0], strict=True)):
-            label, first = (
-                f"{leg + 1}: {names[leg]} to {names[leg + 1]}",
-                np.append(planets[leg, 0, :3], tour.leaving[leg, 0]),
-            )
+            label = f"{leg + 1}: {names[leg]} to {names[leg + 1]}"
+            first = np.append(planets[leg, 0, :3], tour.leaving[leg, 0])
             for state, begin, end in ((first, start, start + wait), (tour.arc[leg, 0], start + wait, stop)):
-                times = np.linspace(0.0, end - begin, 200)
-                paths += [Path(label, SUN, begin + times, coast_states(self._mu, state[:3], state[3:], times))] * int(
-                    end > begin
-                )
+                if end > begin:
+                    times = np.linspace(0.0, end - begin, 200)
+                    paths.append(Path(label, SUN, begin + times, coast_states(self._mu, state[:3], state[3:], times)))
             if leg == 0:
                 burns.append(Burn(f"leave {names[0]}", start, planets[0, 0], tour.leaving[0, 0] - planets[0, 0, 3:]))
             if self.form == "mga-1dsm":

@@ -63,10 +63,8 @@ class Burn(NamedTuple):
 
 
 def burn_table(burns: Sequence[Burn]) -> pa.Table:
-    states, dv = (
-        np.array([burn.before[:6] for burn in burns]).reshape(-1, 6),
-        np.array([burn.dv for burn in burns]).reshape(-1, 3),
-    )
+    states = np.array([burn.before[:6] for burn in burns]).reshape(-1, 6)
+    dv = np.array([burn.dv for burn in burns]).reshape(-1, 3)
     sizes = np.array([np.linalg.norm(burn.dv) if burn.size is None else burn.size for burn in burns], float)
     columns = {
         "burn": pa.array([burn.name for burn in burns], pa.string()),

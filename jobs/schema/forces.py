@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import model_validator
 
+from ...core.batches import stacked
 from ...core.dynamics import setting
 from ...core.dynamics.harmonics import EGM2008, MOST_DEGREE, Harmonics, read_icgem
 from ...core.dynamics.setting import Dynamics, Physics, Rules
@@ -69,7 +70,7 @@ class Drag(Surface):
 class Thrust(Section):
     force: Annotated[Real, Measure(units.FORCE, least=0)]
     isp: Isp
-    direction: Annotated[list[Number], of_length(3)] = [1.0, 0.0, 0.0]  # noqa: RUF012
+    direction: Annotated[list[Number], of_length(3)] = [1.0, 0.0, 0.0]
     axes: Annotated[str, one_of(*AXES)] = "vnc"
 
     @model_validator(mode="after")
@@ -79,7 +80,7 @@ class Thrust(Section):
         return self
 
     def vector(self) -> np.ndarray:
-        direction = np.stack(np.broadcast_arrays(*self.direction), axis=-1)
+        direction = stacked(self.direction)
         with np.errstate(invalid="ignore"):
             return np.asarray(self.force)[..., None] * direction / np.linalg.norm(direction, axis=-1, keepdims=True)
 
@@ -87,7 +88,7 @@ class Thrust(Section):
 class Forces(Section):
     zonal: Annotated[int, count(0, 4)] = 0
     gravity: Gravity | None = None
-    bodies: list[Center] = []  # noqa: RUF012
+    bodies: list[Center] = []
     radiation: Radiation | None = None
     drag: Drag | None = None
     thrust: Thrust | None = None

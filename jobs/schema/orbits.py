@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import model_validator
 
+from ...core.batches import stacked
 from ...core.conics.elements import Elements, state_from_elements, state_from_mean_anomaly
 from ...core.errors import InputError
 from ...core.jit.lanes import Real
@@ -88,7 +89,7 @@ class Orbit(Section):
     def state(self, mu: Real) -> np.ndarray:
         """States (..., 6) at the epoch on ICRF axes; NaN for a case whose varied elements make no conic."""
         if self.position is not None and self.velocity is not None:
-            state = np.stack(np.broadcast_arrays(*self.position, *self.velocity), axis=-1)
+            state = stacked([*self.position, *self.velocity])
         else:
             periapsis = self.periapsis_radius if self.a is None else self.a * (1.0 - np.asarray(self.e))
             elements = Elements(periapsis, self.e, self.i, self.raan, self.argp, self.true_anomaly)
@@ -97,9 +98,9 @@ class Orbit(Section):
             else:
                 state = state_from_mean_anomaly(mu, elements._replace(true_anomaly=0.0), self.mean_anomaly)
         if any(map(np.any, self.offset_rtn)):
-            state = state + frames.from_rtn(state, np.stack(np.broadcast_arrays(*self.offset_rtn), axis=-1))
+            state = state + frames.from_rtn(state, stacked(self.offset_rtn))
         if any(map(np.any, self.offset)):
-            state = state + np.stack(np.broadcast_arrays(*self.offset), axis=-1)
+            state = state + stacked(self.offset)
         return frames.ecliptic_to_icrf(state) if self.is_ecliptic else state
 
     @property

@@ -107,7 +107,7 @@ class OverDates(Study):
     depart: DateAxis
     flight_time: TimeAxis | None = None
     arrive: DateAxis | None = None
-    limits: dict[str, Any] = {}  # noqa: RUF012
+    limits: dict[str, Any] = {}
 
     def date_grid(self, model: Model) -> tuple[Transfer, DateGrid]:
         if not isinstance(model, Transfer):

@@ -105,9 +105,7 @@ class TradePlan(Plan):
         problem = plan.problem
         rows = pa.concat_tables(tables["first_pass"] for tables in neighbours)
         unused = [name for name in self._names if name not in problem.names + [each.column for each in self.outputs]]
-        alike = np.isnan([rows[name].to_numpy() for name in unused]).all(
-            axis=0
-        )  # with no variable that this point lacks
+        alike = np.isnan([rows[name].to_numpy() for name in unused]).all(axis=0)
         points = problem.points_of(rows)
         tried = [plan.polish(point, 4, 1).to_pylist()[0] for point in points[np.isfinite(points).all(axis=1) & alike]]
         feasible = [row for row in (best, *tried) if row["feasible"]]

@@ -101,9 +101,8 @@ def _facts(run: Run) -> dict[str, Any]:
 
 
 def _write(run: Run, name: str, title: str, answer: str, panels: list[Panel], images: list[Any], job: str) -> str:
-    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
-        Path(__file__).with_name("page.html").read_text("utf-8"), {"format_value": format_value}
-    )
+    source = Path(__file__).with_name("page.html").read_text("utf-8")
+    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source, {"format_value": format_value})
     encoded = [image and base64.b64encode(image).decode() for image in images]
     page = template.render(title=title, answer=answer, panels=zip(panels, encoded, strict=True), job=job)
     run.store.write(name, page.encode())

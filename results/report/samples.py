@@ -64,10 +64,8 @@ def _histograms(sample: pa.Table, names: list[str], statistics: dict[str, Any]) 
 
 
 def _scatter(sample: pa.Table, names: list[str], summary: dict[str, Any]) -> Figure:
-    pairs = [
-        *itertools.combinations(names[:3], 2),
-        *((each, names[0]) for each in summary["inputs"] if each != names[0]),
-    ][:6]
+    against_inputs = [(each, names[0]) for each in summary["inputs"] if each != names[0]]
+    pairs = [*itertools.combinations(names[:3], 2), *against_inputs][:6]
     figure, axes = panel_grid(max(len(pairs), 1))
     columns, matrix = summary["covariance"]["columns"], np.array(summary["covariance"]["matrix"], float)
     turn = np.linspace(0, 2 * np.pi, 100)

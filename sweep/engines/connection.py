@@ -66,10 +66,7 @@ def _embedded(cpus: int) -> Iterator[dict[str, str | None]]:
     home = Path(tempfile.mkdtemp(prefix="ray-", dir=None if short else "/tmp"))
     settings = loopback_environment(home) | ONE_THREAD
     restore = {"HOME": os.environ.get("HOME")}
-    callers_mode = os.environ.get("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", str(sys.platform == "linux")).lower() in (
-        "1",
-        "true",
-    )
+    callers_mode = os.environ.get("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", str(sys.platform == "linux")).lower()
     with contextlib.ExitStack() as stack:
         stack.callback(shutil.rmtree, home, ignore_errors=True)
         with _environment(settings):
@@ -78,7 +75,7 @@ def _embedded(cpus: int) -> Iterator[dict[str, str | None]]:
 
             # Ray reads these when it is imported, which the caller may have done already.
             ray_constants.ENABLE_RAY_CLUSTER = ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
-            stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", callers_mode)
+            stack.callback(setattr, ray_constants, "ENABLE_RAY_CLUSTER", callers_mode in ("1", "true"))
             janitor = stack.enter_context(contextlib.ExitStack())  # so that it ends after Ray
             stack.callback(_shut_down)
             _forget_token()

@@ -164,6 +164,9 @@ class _Drain(io.RawIOBase):
     def __init__(self) -> None:
         self.chunks: list[bytes] = []
 
+    def writable(self) -> bool:
+        return True
+
     def write(self, data: Any) -> int:
         self.chunks.append(bytes(data))
         return len(data)

@@ -58,6 +58,9 @@ def serve(
             flush=True,
         )
         log.warning("The token is in %s.", root / "token")
-        waits: dict[str, Any] = {"timeout_graceful_shutdown": 3, "timeout_keep_alive": 60}  # longer than clients keep one
+        waits: dict[str, Any] = {
+            "timeout_graceful_shutdown": 3,
+            "timeout_keep_alive": 60,
+        }  # longer than clients keep one
         config = uvicorn.Config(create_app(queue, token), log_level="warning", ws="none", **waits)
         uvicorn.Server(config).run([listener])

@@ -57,10 +57,8 @@ def cassini1():
         runs = seeds(
             "`cassini1` to 4.9308 km/s", "cassini1", 10, lambda run: best(run) <= CASSINI1, ["study.target=4.94 km/s"]
         )
-        ours, theirs = (
-            np.mean([run.manifest["runs"][0]["cpu_s"] for run in runs]),
-            np.mean([pygmo_seconds(peer, k) for k in range(6)]),
-        )
+        ours = np.mean([run.manifest["runs"][0]["cpu_s"] for run in runs])
+        theirs = np.mean([pygmo_seconds(peer, k) for k in range(6)])
     row("Its mean CPU time", f"{ours:.1f} s", f"pygmo sade {theirs:.1f} s (each cut off at 60)", theirs / ours)
 
 

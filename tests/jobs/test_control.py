@@ -75,20 +75,16 @@ def test_the_stored_thrust_table_flies_with_scipy(to_mars):
 
 def test_the_oem_package_reads_the_export(to_mars, tmp_path):
     assert call("export", to_mars.path, "--table", "trajectory", "--to", tmp_path / "mars.oem").code == 0
-    states, path = (
-        OrbitEphemerisMessage.open(tmp_path / "mars.oem").states,
-        to_mars.table("trajectory", where="craft == 'craft'"),
-    )
+    states = OrbitEphemerisMessage.open(tmp_path / "mars.oem").states
+    path = to_mars.table("trajectory", where="craft == 'craft'")
     np.testing.assert_allclose([[*state.position, *state.velocity] for state in states], path[STATE], rtol=1e-14)
     assert states[-1].epoch.mjd == pytest.approx(path.epoch_mjd_tdb.iloc[-1], abs=1e-9)
     assert call("export", to_mars.path, "--table", "thrust", "--to", tmp_path / "no.oem").code == 2
 
 
 def test_motion_synthesis_is_of_fourth_order():
-    start, thrusts = (
-        np.array([1, 0, 0, 0.05, 1, 0.1]),
-        0.03 * np.array([[0, 1, 0], [-1, 0.5, 0.2], [-0.5, -1, 0], [1, -0.5, 0]]),
-    )
+    start = np.array([1, 0, 0, 0.05, 1, 0.1])
+    thrusts = 0.03 * np.array([[0, 1, 0], [-1, 0.5, 0.2], [-0.5, -1, 0], [1, -0.5, 0]])
     exact = powered(1.0, 0.5, [*start, 1.0], np.linspace(0, 4, 4), thrusts)
     errors = np.array(
         [norm(synthesize(1.0, start[None], 4.0, thrusts[..., None], 0.5, n, 0.0)[0] - exact) for n in (16, 32, 64)]

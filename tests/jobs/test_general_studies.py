@@ -193,10 +193,8 @@ def test_an_exception_fails_its_own_rows(run, function, vectorized):
 def test_a_grid_of_dates_is_the_porkchop(run):
     chop = example("mars-2028", study__depart__step="9 d", study__flight_time__step="20 d")
     axes = {name: chop["study"][name] for name in ("depart", "flight_time")}
-    cases, cells = (
-        run(chop | {"study": {"kind": "grid", "vary": axes}}, report=True).table("cases"),
-        run(chop).table("cells"),
-    )
+    cases = run(chop | {"study": {"kind": "grid", "vary": axes}}, report=True).table("cases")
+    cells = run(chop).table("cells")
     pd.testing.assert_frame_equal(cases[cells.columns], cells, check_dtype=False, check_exact=True)
 
 

@@ -42,18 +42,14 @@ def state(job):
 
 @pytest.mark.parametrize(("name", "zonal"), [("two_body", 0), ("j2", 2)])
 def test_gto_and_approach_against_the_reference(run, name, zonal):
-    burns, expected = (
-        run(example("gto", model__forces={"zonal": zonal}), report=zonal).table("burns"),
-        IMPULSIVE["gto"]["reference"][name],
-    )
+    burns = run(example("gto", model__forces={"zonal": zonal}), report=zonal).table("burns")
+    expected = IMPULSIVE["gto"]["reference"][name]
     assert (1e3 * burns.dv_v_km_s[:2]).tolist() == pytest.approx([expected["dv1"], expected["dv2"]], abs=0.01)
     assert (1e3 * burns[VNC[:2]].iloc[2]).tolist() == pytest.approx(
         [expected["dv3_V"], expected["dv3_N"]], abs=0.1 if zonal else 0.01
     )
-    burns, expected = (
-        run(example("approach", model__forces={"zonal": zonal})).table("burns"),
-        IMPULSIVE["rendezvous"]["reference"][name],
-    )
+    burns = run(example("approach", model__forces={"zonal": zonal})).table("burns")
+    expected = IMPULSIVE["rendezvous"]["reference"][name]
     np.testing.assert_allclose(
         1e3 * burns[VNC], [expected["lambert_dv_vnc"], expected["burn2_vnc"]], atol=0.005, rtol=0
     )
@@ -178,10 +174,8 @@ def _geometry():
         erfa.gc2gd(1, 1e3 * fixed(600 + dt) @ conic(9000, 0.2, 40, 50, 60, 20, 600 + dt)[1])[2] for dt in (-0.1, 0.1)
     ]
     node, apse = np.cross([0, 0, 1], fixed(600) @ h), fixed(600) @ conic(9000, 0.2, 40, 50, 60, 0, 0)[1]
-    node_longitude, east = (
-        np.degrees(np.arctan2(node[1], node[0])),
-        np.array([-np.sin(np.radians(ra)), np.cos(np.radians(ra)), 0]),
-    )
+    node_longitude = np.degrees(np.arctan2(node[1], node[0]))
+    east = np.array([-np.sin(np.radians(ra)), np.cos(np.radians(ra)), 0])
 
     expected = (
         own
@@ -471,9 +465,8 @@ def _clean_up():
 
 def test_isotropic_errors_give_maxwells_dv99(run):
     errors = {"segments.start.orbit": {"axes": "rtn", "sigma": ["0 km"] * 3 + ["1 m/s"] * 3}}
-    statistics = run(_clean_up() | {"study": {"kind": "monte-carlo", "samples": 20_000, "vary": errors}}).summary[
-        "statistics"
-    ]
+    study = {"kind": "monte-carlo", "samples": 60_000, "vary": errors}
+    statistics = run(_clean_up() | {"study": study}).summary["statistics"]
     low, high = statistics["dv_total_km_s"]["intervals"]["p99"]
     assert low < 3.368e-3 < high < low + 1e-4
     assert statistics["vx_km_s"]["std"] < 1e-7

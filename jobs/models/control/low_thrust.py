@@ -110,9 +110,8 @@ class LowThrust(BetweenEnds, Designed):
         coasting, length = self.dynamics(), np.asarray(self.flight_time / self.segments)[..., None]
         engine = {"thrust": thrusts[segment], "thrust_rate": (thrusts[segment + 1] - thrusts[segment]) / length}
         physics = coasting.physics._replace(thrust_axes=setting.ICRF)
-        return replace(coasting, physics=physics, mass=mass, exhaust_speed=STANDARD_GRAVITY * self.isp, **engine).ruled(
-            tolerance=1e-13
-        )
+        powered = replace(coasting, physics=physics, mass=mass, exhaust_speed=STANDARD_GRAVITY * self.isp, **engine)
+        return powered.ruled(tolerance=1e-13)
 
     def _fly(self, start: np.ndarray, thrusts: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
         """The state and mass at each node by the accurate integrator, and each case's status code."""
@@ -130,10 +129,8 @@ class LowThrust(BetweenEnds, Designed):
 
     def evaluate(self, count: int) -> Outcome:
         vectors, origin, start, thrusts = self._launch(count)
-        exhaust, target = (
-            STANDARD_GRAVITY * self.isp,
-            self.states(self.destination, np.full(count, self.depart + self.flight_time)),
-        )
+        exhaust = STANDARD_GRAVITY * self.isp
+        target = self.states(self.destination, np.full(count, self.depart + self.flight_time))
         if self._search:
             pushes = (thrusts / np.asarray(self.mass)[..., None]).swapaxes(1, 2)
             end = synthesize(
@@ -150,9 +147,9 @@ class LowThrust(BetweenEnds, Designed):
             nodes, codes = self._fly(start, thrusts)
             end, left = nodes[-1], nodes[-1][:, 6] / self.mass
         miss, distance = end[:, :6] - target, np.linalg.norm(target[:, :3], axis=1, keepdims=True)
-        residuals = np.hstack([miss[:, :3] / distance, miss[:, 3:] * np.sqrt(distance / self.mu)])[
-            :, : 6 if self.arrival == "rendezvous" else 3
-        ]
+        residuals = miss[:, :3] / distance
+        if self.arrival == "rendezvous":
+            residuals = np.hstack([residuals, miss[:, 3:] * np.sqrt(distance / self.mu)])
         apart, passing, leaving = np.linalg.norm([miss[:, :3], miss[:, 3:], start[:, 3:] - origin[:, 3:]], axis=2)
         squares = np.sum(vectors * vectors, axis=2)
         values = [

@@ -115,9 +115,8 @@ class MinTime(Designed):
         vr, vt, r, l1, l2, l3, _ = states.T
         _, thrust, flow = self.canonical()
         length = np.abs(l1) + np.abs(l2) if self.law == "bang-bang" else np.hypot(l1, l2)
-        return l1 * (vt * vt / r - 1.0 / r**2) - l2 * vr * vt / r + l3 * vr, -length * thrust / (
-            1.0 - flow * self._stretch * time
-        )
+        coast = l1 * (vt * vt / r - 1.0 / r**2) - l2 * vr * vt / r + l3 * vr
+        return coast, -length * thrust / (1.0 - flow * self._stretch * time)
 
     def evaluate(self, count: int) -> Outcome:
         costates, time, path = self._fly(count)
@@ -138,11 +137,8 @@ class MinTime(Designed):
             miss,
             np.degrees(path[:, 0, 6]),
         ]
-        columns = dict(
-            zip(
-                (each.column for each in MinTime.outputs(self)), [*values, *(costates.T / -(coast + push))], strict=True
-            )
-        )
+        values += list(costates.T / -(coast + push))
+        columns = dict(zip((each.column for each in MinTime.outputs(self)), values, strict=True))
         statuses = Statuses.all_ok(count)
         statuses.fail(~np.isfinite(miss), "not_converged")
         return Outcome(columns, statuses, None if searching else residuals)

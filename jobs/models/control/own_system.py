@@ -28,13 +28,13 @@ class OwnSystem(OptimalControl):
     initial: dict[str, Number]
     controls: dict[str, Pair]
     time: Pair
-    final: dict[str, Number] = {}  # noqa: RUF012
-    bounds: dict[str, Pair] = {}  # noqa: RUF012
+    final: dict[str, Number] = {}
+    bounds: dict[str, Pair] = {}
     path: Function | None = None
     end: Function | None = None
     running_cost: Function | None = None
     final_cost: Function | None = None
-    files: list[SentFile] = []  # noqa: RUF012
+    files: list[SentFile] = []
 
     def check(self) -> None:
         for key in ("initial", "controls"):
@@ -118,9 +118,8 @@ class OwnSystem(OptimalControl):
         first_control, last_control = low + (high - low) * random.uniform(0.2, 0.8, (2, len(low)))
 
         def guess(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            return system.initial + np.outer(shares, last - system.initial), first_control + np.outer(
-                shares, last_control - first_control
-            )
+            states = system.initial + np.outer(shares, last - system.initial)
+            return states, first_control + np.outer(shares, last_control - first_control)
 
         time = self.time[0] * (self.time[1] / self.time[0]) ** (random.uniform(0.2, 0.9) if start else 0.5)
         return meshes.solve(system, np.linspace(0, 1, self.intervals + 1), self.nodes, guess, time, self.tolerance)

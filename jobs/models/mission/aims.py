@@ -33,10 +33,8 @@ class Knob(Section):
 
     def limits(self, found: Field) -> tuple[float, float, float]:
         """The least and greatest value, and a modest change."""
-        measure, usual = (
-            found.measure,
-            _STEPS.get(found.measure.dimension.name, 0.01 * abs(np.mean(found.value)) or 0.01),
-        )
+        measure = found.measure
+        usual = _STEPS.get(found.measure.dimension.name, 0.01 * abs(np.mean(found.value)) or 0.01)
         with inside("min"):
             low = measure.to_core(max(measure.least, measure.above)) if self.min is None else measure.read(self.min)
         with inside("max"):

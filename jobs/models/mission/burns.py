@@ -6,6 +6,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import model_validator
 
+from ....core.batches import stacked
 from ....core.dynamics.shooting import Problems, perturbed_lambert
 from ....core.errors import InputError
 from ....core.jit.lanes import Real
@@ -28,8 +29,8 @@ _LOCAL_AXES = {"vnc": frames.vnc_axes, "rtn": frames.rtn_axes}
 class Burning(Placed):
     isp: Isp | None = None
     magnitude_error: Number = 0.0
-    pointing_error: Annotated[list[Angle], of_length(2)] = [0.0, 0.0]  # noqa: RUF012
-    fixed_error: Annotated[list[Speed], of_length(3)] = [0.0, 0.0, 0.0]  # noqa: RUF012
+    pointing_error: Annotated[list[Angle], of_length(2)] = [0.0, 0.0]
+    fixed_error: Annotated[list[Speed], of_length(3)] = [0.0, 0.0, 0.0]
 
     def as_flown(self, flight: Flight, dv: np.ndarray) -> np.ndarray:
         """The burn with its errors, on axes along it and across it (after Gates)."""
@@ -40,9 +41,7 @@ class Burning(Placed):
         first, second = (np.full(len(flight), angle) for angle in self.pointing_error)
         tilt = np.hypot(first, second)
         aimed = np.column_stack([np.cos(tilt), first * np.sinc(tilt / np.pi), second * np.sinc(tilt / np.pi)])
-        flown = (size * (1.0 + self.magnitude_error))[:, None] * aimed + np.stack(
-            np.broadcast_arrays(*self.fixed_error), axis=-1
-        )
+        flown = (size * (1.0 + self.magnitude_error))[:, None] * aimed + stacked(self.fixed_error)
         return np.where(size[:, None] > 0, frames.out_of(axes, flown), dv)
 
     def mass_after(self, flight: Flight, size: np.ndarray) -> np.ndarray:
@@ -84,11 +83,9 @@ class Maneuver(Burning):
         return self
 
     def _vector(self, state: np.ndarray) -> np.ndarray:
-        def stacked(*parts: Real) -> np.ndarray:
-            return np.stack(np.broadcast_arrays(*parts), axis=-1)
-
-        dv = frames.out_of(frames.vnc_axes(state), stacked(self.v, self.n, self.c)) + stacked(self.x, self.y, self.z)
-        return dv + frames.out_of(frames.rtn_axes(state), stacked(self.r, self.t, 0.0))
+        dv = frames.out_of(frames.vnc_axes(state), stacked([self.v, self.n, self.c]))
+        dv = dv + stacked([self.x, self.y, self.z])
+        return dv + frames.out_of(frames.rtn_axes(state), stacked([self.r, self.t, 0.0]))
 
     def run(self, flight: Flight, name: str) -> None:
         self.enter(flight)
@@ -129,13 +126,13 @@ class Lambert(Burning):
     duration: Duration
     craft: str | None = None
     body: Center | None = None
-    aim: Position = [0.0, 0.0, 0.0]  # noqa: RUF012
+    aim: Position = [0.0, 0.0, 0.0]
     revolutions: Annotated[int, count(0, 1000)] = 0
     branch: Annotated[str, one_of(*BRANCHES)] = "small_a"
     arrival_burn: bool = True
 
     def _goal(self, flight: Flight, dates: np.ndarray) -> np.ndarray:
-        aim, center = np.stack(np.broadcast_arrays(*self.aim), axis=-1), flight.craft.center
+        aim, center = stacked(self.aim), flight.craft.center
         if self.craft is None and self.body in (None, center):
             return np.broadcast_to(np.concatenate([aim, 0.0 * aim], axis=-1), (len(flight), 6))
         if self.craft:
@@ -145,10 +142,8 @@ class Lambert(Burning):
     def run(self, flight: Flight, name: str) -> None:
         self.enter(flight)
         craft, times = flight.craft, np.full(len(flight), self.duration, float)
-        goal, family = (
-            self._goal(flight, craft.date + times),
-            (np.full(len(flight), each) for each in (self.revolutions, self.branch == "large_a")),
-        )
+        goal = self._goal(flight, craft.date + times)
+        family = (np.full(len(flight), each) for each in (self.revolutions, self.branch == "large_a"))
         normal = np.cross(craft.state[:, :3], craft.state[:, 3:])
         arc = perturbed_lambert(
             Problems(flight.dynamics(self.forces), craft.date, craft.state[:, :3], goal[:, :3], times, normal, *family)

@@ -179,9 +179,7 @@ class Flight:
         """Another craft's states about a body, for these cases at these dates."""
         orbit, world = self.varied(self.world.others[name], f"craft.{name}"), self.world
         dynamics = self.forces_about(orbit.center).dynamics(orbit.center, world.sky)
-        start, epoch = (
-            np.broadcast_to(orbit.state(dynamics.physics.mu), (len(self), 6)),
-            np.full(len(self), orbit.epoch),
-        )
+        start = np.broadcast_to(orbit.state(dynamics.physics.mu), (len(self), 6))
+        epoch = np.full(len(self), orbit.epoch)
         states = fly(dynamics.take(rows), start[rows], epoch[rows], dates - epoch[rows]).states
         return states + world.sky.states(orbit.center, center, dates)

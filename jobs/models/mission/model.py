@@ -43,17 +43,16 @@ SEGMENTS: dict[str, type[segments.Segment]] = {
 def _read_segment(raw: Any, folder: Folder) -> segments.Segment:
     if not isinstance(raw, dict):
         raise InputError("must be a table with a kind.")
-    return read_key(raw, "kind", lambda kind: choose(kind, SEGMENTS)).read(
-        raw | {"kind": raw["kind"].strip().lower()}, folder
-    )
+    kind = read_key(raw, "kind", lambda name: choose(name, SEGMENTS))
+    return kind.read(raw | {"kind": raw["kind"].strip().lower()}, folder)
 
 
 class Mission(Flown):
     sequence: list[str]
     segments: dict[str, Annotated[segments.Segment, read_by(_read_segment, with_folder=True)]]
-    craft: dict[str, Orbit] = {}  # noqa: RUF012
-    report: dict[str, Asked] = {}  # noqa: RUF012
-    views: list[Annotated[str, one_of(*rotating.ROTATING)]] = []  # noqa: RUF012
+    craft: dict[str, Orbit] = {}
+    report: dict[str, Asked] = {}
+    views: list[Annotated[str, one_of(*rotating.ROTATING)]] = []
     _starts: dict[tuple[str, int], np.ndarray] | None = None
 
     def _outline(self) -> tuple[Outline, Body]:

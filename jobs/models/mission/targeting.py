@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from ....core.batches import stacked
 from ....core.errors import InputError
 from ....core.search.corrector import correct
 from ....core.search.islands import Algorithm, Islands
@@ -25,7 +26,7 @@ _SQP_REACH = 500.0  # modest changes, on either side of a field without bounds
 
 class Target(Group):
     vary: list[Knob]
-    achieve: list[Aim] = []  # noqa: RUF012
+    achieve: list[Aim] = []
     minimize: Asked | None = None
     maximize: Asked | None = None
     solver: Annotated[str, one_of("corrector", "sqp", "de", "ga")] = "corrector"
@@ -115,15 +116,13 @@ class _Search:
         world = flight.world
         self.target, self.name, self.estimate = target, name, flight.trial(np.arange(len(flight)))
         if not flight.planning and any(map(np.any, target.navigation_error)):
-            craft, error = flight.craft, np.stack(np.broadcast_arrays(*target.navigation_error), axis=-1)
+            craft, error = flight.craft, stacked(target.navigation_error)
             self.estimate.craft = replace(craft, state=craft.state + frames.from_rtn(craft.state, error))
         self.fields = target.fields(world.segments, set(world.segments))
         limits = np.array([knob.limits(field) for knob, field in zip(target.vary, self.fields, strict=True)]).T
-        self.bounds, self.steps, self.origin = (
-            limits[:2],
-            limits[2],
-            np.array([np.mean(field.value) for field in self.fields]),
-        )
+        self.bounds = limits[:2]
+        self.steps = limits[2]
+        self.origin = np.array([np.mean(field.value) for field in self.fields])
         given = np.column_stack(
             [np.full(len(flight), flight.values.get(field.path, field.value)) for field in self.fields]
         )

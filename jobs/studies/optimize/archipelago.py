@@ -89,10 +89,8 @@ class Archipelago(Search):
             0 if done or not epoch else self._immigrate(islands, place, island, epoch, heard)
             for place, island in enumerate(own)
         ]
-        random, score = (
-            np.random.default_rng(stream(self.seed, "islands", epoch, group)),
-            problem.scorer(problem.searches[0]),
-        )
+        random = np.random.default_rng(stream(self.seed, "islands", epoch, group))
+        score = problem.scorer(problem.searches[0])
         generations = self._generations(epoch)
         for generation in () if done else generations:
             islands.evolve(random, self.algorithms[own[0] % len(self.algorithms)], score, self.seeds)

@@ -59,7 +59,7 @@ class Optimize(Study):
     method: Annotated[list[str], read_by(_read_methods)] | None = None
     objective: str | None = None
     maximize: bool = False
-    constraints: dict[str, Any] = {}  # noqa: RUF012
+    constraints: dict[str, Any] = {}
     polish: Annotated[int, count(0, 1000)] | None = None
     start_from: Annotated[EarlierRun, read_by(_read_earlier, with_folder=True)] | None = None
 

@@ -94,10 +94,8 @@ class _Reader:
         return self.value(key, None if isinstance(self.field.value, Free) else self.field.value)
 
     def bounds(self, optional: bool) -> tuple[float, float]:
-        low, high = (
-            self.value("min", -math.inf if optional else None),
-            self.value("max", math.inf if optional else None),
-        )
+        low = self.value("min", -math.inf if optional else None)
+        high = self.value("max", math.inf if optional else None)
         if not low < high:
             raise InputError(f"min ({self.raw['min']}) is not below max ({self.raw['max']}). Swap them.")
         return low, high

@@ -42,7 +42,7 @@ class MonteCarlo(Study):
     samples: Annotated[int, count(1, draws.MOST_SOBOL_POINTS)]
     vary: OrderedTable
     sampler: Annotated[str, one_of("random", "latin-hypercube", "sobol")] = "random"
-    success: dict[str, Any] = {}  # noqa: RUF012
+    success: dict[str, Any] = {}
     sensitivity: bool = False
     replay: Annotated[int, count(0, draws.MOST_SOBOL_POINTS)] | None = None
 

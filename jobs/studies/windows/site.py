@@ -34,9 +34,8 @@ class LaunchSite(Section):
         """A row for each window of each day, or one that says why the day has none. Angles are in degrees."""
         departs = timescales.from_mjd(days["depart_mjd_tdb"].to_numpy())
         # Midnight TDB is a minute before midnight UTC, and is meant as the same day.
-        midnights = (
-            np.floor((timescales.from_tdb(departs, "UTC") + 120.0) / timescales.DAY + 0.5) - 0.5
-        ) * timescales.DAY
+        utc_days = np.floor(timescales.mjd(timescales.from_tdb(departs, "UTC") + 120.0))
+        midnights = timescales.from_mjd(utc_days)
         flown = np.flatnonzero(np.isfinite(dla))
         site = Site(self.latitude, self.longitude, *self.azimuth)
         found = liftoff_windows(site, midnights[flown], np.radians(dla[flown]), np.radians(rla[flown]))
