@@ -7,13 +7,13 @@ import numpy as np
 
 from . import status
 from .batches import dense
+from .jit.blocks import BLOCK, WIDTH, load, load_vector, put, store, store_vector
 from .jit.decorators import entry, inlined, kernel, unsigned
 from .jit.elementary import atan2
 from .jit.lanes import where
 from .jit.vectors import add, combine, dot, norm, read, scale, subtract
 from .jit.workspace import workspace
 from .lambert import block
-from .lambert.block import BLOCK, load, load_vector, store
 
 DEPART_SQUARED, ARRIVE_SPEED, DECLINATION, RIGHT_ASCENSION, ANGLE = range(5)
 """The rows of a table of costs. Speeds are relative to the ends, in km/s, and angles are in degrees."""
@@ -55,11 +55,11 @@ def _gather(work: np.ndarray, grid: Grid, first: int, count: int) -> None:
     for i in range(count):
         r, c = unsigned(row), unsigned(column)
         target = unsigned(grid.row_target[r] + grid.column_target[c])
-        block.put(work, block.R1 + i, read(grid.origins, r, 0))
-        block.put(work, _ORIGIN_VELOCITY + i, read(grid.origins, r, 3))
-        block.put(work, block.NORMAL + i, read(grid.normals, r, 0))
-        block.put(work, block.R2 + i, read(grid.targets, target, 0))
-        block.put(work, _TARGET_VELOCITY + i, read(grid.targets, target, 3))
+        put(work, block.R1 + i, read(grid.origins, r, 0))
+        put(work, _ORIGIN_VELOCITY + i, read(grid.origins, r, 3))
+        put(work, block.NORMAL + i, read(grid.normals, r, 0))
+        put(work, block.R2 + i, read(grid.targets, target, 0))
+        put(work, _TARGET_VELOCITY + i, read(grid.targets, target, 3))
         work[block.TOF + i] = grid.row_time[r] + grid.column_time[c]
         work[_SHIFT + i] = grid.row_shift[r]
         column += 1
@@ -70,17 +70,17 @@ def _gather(work: np.ndarray, grid: Grid, first: int, count: int) -> None:
 @kernel
 def _shift_targets(work: np.ndarray, count: int) -> None:
     """Move the targets on by a few milliseconds, under central gravity."""
-    for i in range(0, count, block.WIDTH):
+    for i in range(0, count, WIDTH):
         r, v = load_vector(work, block.R2 + i), load_vector(work, _TARGET_VELOCITY + i)
         shift = load(work, _SHIFT + i)
         change = scale(-shift * load(work, block.MU + i) / (dot(r, r) * norm(r)), r)
-        block.store_vector(work, block.R2 + i, add(r, combine(shift, v, 0.5 * shift, change)))
-        block.store_vector(work, _TARGET_VELOCITY + i, add(v, change))
+        store_vector(work, block.R2 + i, add(r, combine(shift, v, 0.5 * shift, change)))
+        store_vector(work, _TARGET_VELOCITY + i, add(v, change))
 
 
 @kernel
 def _measure(work: np.ndarray, count: int) -> None:
-    for i in range(0, count, block.WIDTH):
+    for i in range(0, count, WIDTH):
         leaving = subtract(load_vector(work, block.V1 + i), load_vector(work, _ORIGIN_VELOCITY + i))
         arriving = subtract(load_vector(work, block.V2 + i), load_vector(work, _TARGET_VELOCITY + i))
         x, y, z = leaving
@@ -89,7 +89,7 @@ def _measure(work: np.ndarray, count: int) -> None:
         store(work, _COST + DECLINATION * BLOCK + i, _DEGREES * atan2(z, math.sqrt(x * x + y * y)))
         ascension = _DEGREES * atan2(y, x)
         store(work, _COST + RIGHT_ASCENSION * BLOCK + i, where(ascension < 0.0, ascension + 360.0, ascension))
-    for i in range(0, count, block.WIDTH):
+    for i in range(0, count, WIDTH):
         solved = load(work, block.STATUS + i) == status.OK
         store(work, _COST + ANGLE * BLOCK + i, where(solved, _DEGREES * block.transfer_angle(work, i), math.nan))
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..batches import as_cases, frozen
 from ..errors import InputError, suggest
+from ..jit.blocks import BLOCK, fill, fill_vector, get
 from ..jit.decorators import entry, unsigned
 from ..jit.vectors import write
 from ..jit.workspace import workspace
@@ -96,17 +97,17 @@ def _lambert_cases(
     v2: np.ndarray,
     codes: np.ndarray,
 ) -> None:
-    for first in range(0, len(codes), block.BLOCK):
-        count = min(block.BLOCK, len(codes) - first)
-        block.fill_vector(work, block.R1, r1, first, count)
-        block.fill_vector(work, block.R2, r2, first, count)
-        block.fill_vector(work, block.NORMAL, normal, first, count)
+    for first in range(0, len(codes), BLOCK):
+        count = min(BLOCK, len(codes) - first)
+        fill_vector(work, block.R1, r1, first, count)
+        fill_vector(work, block.R2, r2, first, count)
+        fill_vector(work, block.NORMAL, normal, first, count)
         for row in range(len(numbers)):
-            block.fill(work, block.MU + row * block.BLOCK, numbers[row], first, count)
+            fill(work, block.MU + row * BLOCK, numbers[row], first, count)
         block.prepare(work, count)
         block.solve(work, count)
         for i in range(count):
             case = unsigned(first + i)
-            write(v1, case, 0, block.get(work, block.V1 + i))
-            write(v2, case, 0, block.get(work, block.V2 + i))
+            write(v1, case, 0, get(work, block.V1 + i))
+            write(v2, case, 0, get(work, block.V2 + i))
             codes[case] = work[block.STATUS + i]

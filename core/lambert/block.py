@@ -1,7 +1,6 @@
 """Lambert problems in blocks: fill a workspace, solve it, read the velocities.
 
-A workspace is a flat array with one row of BLOCK numbers for each name below. The loops are short so that
-the processor overlaps the square roots and divisions of neighbouring lanes.
+The loops are short so that the processor overlaps the square roots and divisions of neighbouring lanes.
 """
 
 import math
@@ -9,17 +8,14 @@ import math
 import numpy as np
 
 from .. import status
-from ..jit.decorators import inlined, kernel, unsigned
+from ..jit.blocks import BLOCK, WIDTH, get, load, load_vector, store, store_vector
+from ..jit.decorators import inlined, kernel
 from ..jit.elementary import atan2
-from ..jit.lanes import Real, Truth, any_lane, lane_access, where
-from ..jit.vectors import Vector, dot, norm, read
+from ..jit.lanes import Real, Truth, any_lane, where
+from ..jit.vectors import dot, norm
 from . import branches, direct
 from .geometry import Triangle, defect, triangle, velocities
 from .roots import root
-
-BLOCK = 64
-WIDTH = 8
-load, store = lane_access(WIDTH)
 
 R1, R2, NORMAL, V1, V2, _PLANE = (3 * BLOCK * row for row in range(6))
 MU, TOF, WAY, REVOLUTIONS, SIDE, STATUS = (BLOCK * row for row in range(18, 24))  # SIDE is 1 for the larger axis, or -1
@@ -27,42 +23,6 @@ _RADIUS1, _RADIUS2, _CHORD, _LAM, _K, _TIME, _GAMMA, _LAM_S = (BLOCK * row for r
 _DEFECT, _X, _SETTLED, _DIVIDE = (BLOCK * row for row in range(32, 36))
 SIZE = 36 * BLOCK
 """A caller may keep rows of its own after this."""
-
-
-@inlined
-def put(work: np.ndarray, at: int, vector: Vector) -> None:
-    """Write one case's vector, where `at` is its first row plus the case's place in the block."""
-    work[unsigned(at)], work[unsigned(at + BLOCK)], work[unsigned(at + 2 * BLOCK)] = vector
-
-
-@inlined
-def get(work: np.ndarray, at: int) -> Vector:
-    return work[unsigned(at)], work[unsigned(at + BLOCK)], work[unsigned(at + 2 * BLOCK)]
-
-
-@inlined
-def load_vector(work: np.ndarray, at: int) -> Vector:
-    return load(work, at), load(work, at + BLOCK), load(work, at + 2 * BLOCK)
-
-
-@inlined
-def store_vector(work: np.ndarray, at: int, vector: Vector) -> None:
-    store(work, at, vector[0])
-    store(work, at + BLOCK, vector[1])
-    store(work, at + 2 * BLOCK, vector[2])
-
-
-@inlined
-def fill(work: np.ndarray, row: int, values: np.ndarray, first: int, count: int) -> None:
-    """Copy a block's cases into a row. A value that is broadcast to all cases stays there from the first block."""
-    for i in range(count if first == 0 or values.strides[0] else 0):
-        work[unsigned(row + i)] = values[unsigned(first + i)]
-
-
-@inlined
-def fill_vector(work: np.ndarray, row: int, vectors: np.ndarray, first: int, count: int) -> None:
-    for i in range(count if first == 0 or vectors.strides[0] else 0):
-        put(work, row + i, read(vectors, unsigned(first + i), 0))
 
 
 @kernel

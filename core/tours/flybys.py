@@ -35,21 +35,23 @@ def powered_flyby(mu: float, incoming: Vector, outgoing: Vector) -> tuple[Real, 
 
 
 @inlined
-def unpowered_flyby(mu: float, velocity: Vector, planet: Vector, periapsis: float, angle: float) -> Vector:
+def unpowered_flyby(mu: float, velocity: Vector, planet: Vector, periapsis: Real, angle: Real) -> Vector:
     """The velocity afterwards. `angle` turns the flyby's plane about the incoming excess velocity."""
     excess = subtract(velocity, planet)
     sine = 1.0 / (1.0 + periapsis * dot(excess, excess) / mu)  # of half the turn
     ahead = unit(excess)
     side = unit(cross(ahead, planet))
-    across = combine(math.cos(angle), side, math.sin(angle), cross(ahead, side))
+    upward, sideways = sincos(angle)
+    across = combine(sideways, side, upward, cross(ahead, side))
     turned = combine(1.0 - 2.0 * sine * sine, ahead, 2.0 * sine * math.sqrt(1.0 - sine * sine), across)
     return add(planet, scale(norm(excess), turned))
 
 
 @inlined
-def launch_velocity(r: Vector, v: Vector, speed: float, u: float, w: float) -> Vector:
+def launch_velocity(r: Vector, v: Vector, speed: Real, u: Real, w: Real) -> Vector:
     """The planet's velocity plus an excess whose direction is uniform on the sphere for u and w in 0 to 1."""
     ahead, normal = unit(v), unit(cross(r, v))
     sine = 1.0 - 2.0 * w
-    flat = combine(math.cos(2.0 * math.pi * u), ahead, math.sin(2.0 * math.pi * u), cross(normal, ahead))
+    sideways, forward = sincos(2.0 * math.pi * u)
+    flat = combine(forward, ahead, sideways, cross(normal, ahead))
     return add(v, combine(speed * math.sqrt(1.0 - sine * sine), flat, speed * sine, normal))

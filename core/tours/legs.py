@@ -5,16 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..batches import dense
-from ..conics.kepler import coast
-from ..jit.decorators import entry
-from ..jit.vectors import norm, read, subtract, write
+from ..conics import kepler
+from ..jit.blocks import BLOCK, WIDTH, fill, fill_vector, get, load, load_vector, put, store, store_vector
+from ..jit.decorators import entry, kernel, unsigned
+from ..jit.vectors import norm, subtract, write
 from ..jit.workspace import workspace
 from ..lambert import block
-from ..lambert.block import BLOCK, WIDTH, get, load_vector, put, store
 from ..sky.frames import ECLIPTIC_POLE
 from .flybys import launch_velocity, powered_flyby, unpowered_flyby
 
-_INCOMING, _OUTGOING, _PERIAPSIS, _BURN, _SIZE = (block.SIZE + row * BLOCK for row in (0, 3, 6, 7, 8))
+_INCOMING, _BEFORE, _STEERING = (
+    block.SIZE + row * BLOCK for row in (0, 3, 6)
+)  # _BEFORE is the velocity before the arc
+_SHARE, _PERIAPSIS, _BURN, _SIZE = (block.SIZE + row * BLOCK for row in range(9, 13))
 
 
 class Tour(NamedTuple):
@@ -36,10 +39,48 @@ def fly_tour(mu: float, planets: np.ndarray, mus: np.ndarray, times: np.ndarray,
     """
     shape = times.shape
     vectors = np.empty((*shape, 3)), np.empty((*shape, 6)), np.empty((*shape, 3))
-    tour = Tour(*vectors, np.zeros(shape), np.full(shape, np.nan), np.zeros(shape[1], np.int8))
+    tour = Tour(*vectors, np.empty(shape), np.empty(shape), np.zeros(shape[1], np.int8))
     steering = np.empty((0, 0, 4)) if steering is None else steering
-    _fly(mu, dense(planets), dense(mus), dense(times), dense(steering), workspace(_SIZE), tour)
+    _fly(mu, dense(planets), dense(mus), dense(times), dense(steering), workspace(_SIZE + kepler.SIZE), tour)
     return tour
+
+
+@kernel
+def _steer(work: np.ndarray, coasting: np.ndarray, count: int, launch: bool, planet_mu: float) -> None:
+    """Leave the planet as the steering says, and coast to the burn, where the Lambert arc then starts."""
+    for i in range(0, count, WIDTH):
+        r, planet = load_vector(work, block.R1 + i), load_vector(work, _BEFORE + i)
+        a, b, c = load_vector(work, _STEERING + i)
+        if launch:
+            v = launch_velocity(r, planet, a, b, c)
+        else:
+            v = unpowered_flyby(planet_mu, load_vector(work, block.V2 + i), planet, a, b)
+        time, share = load(work, block.TOF + i), load(work, _SHARE + i)
+        store_vector(coasting, kepler.R + i, r)
+        store_vector(coasting, kepler.V + i, v)
+        store(coasting, kepler.DURATION + i, share * time)
+        store(work, block.TOF + i, (1.0 - share) * time)
+        store(work, _PERIAPSIS + i, a)
+    kepler.coast_block(coasting, count)
+    for i in range(0, count, WIDTH):
+        store_vector(work, block.R1 + i, load_vector(coasting, kepler.END_R + i))
+        store_vector(work, _BEFORE + i, load_vector(coasting, kepler.END_V + i))
+
+
+@kernel
+def _join(work: np.ndarray, count: int, powered: bool, planet_mu: float) -> None:
+    """Solve the arc, and the burn that starts it: in deep space, or else at a `powered` flyby's periapsis."""
+    for i in range(0, count, WIDTH):
+        store_vector(work, _INCOMING + i, subtract(load_vector(work, block.V2 + i), load_vector(work, _BEFORE + i)))
+    block.prepare(work, count)
+    block.solve(work, count)
+    for i in range(0, count, WIDTH):
+        change = subtract(load_vector(work, block.V1 + i), load_vector(work, _BEFORE + i))
+        burn = norm(change)
+        if powered:
+            periapsis, burn = powered_flyby(planet_mu, load_vector(work, _INCOMING + i), change)
+            store(work, _PERIAPSIS + i, periapsis)
+        store(work, _BURN + i, burn)
 
 
 @entry
@@ -52,47 +93,29 @@ def _fly(
     work: np.ndarray,
     tour: Tour,
 ) -> None:
+    coasting, steered = work[_SIZE:], len(steering) > 0
     for i in range(BLOCK):
-        work[block.MU + i] = mu
+        work[block.MU + i] = coasting[kepler.MU + i] = mu
         put(work, block.NORMAL + i, ECLIPTIC_POLE)
     for first in range(0, times.shape[1], BLOCK):
         count = min(BLOCK, times.shape[1] - first)
         for leg in range(len(times)):
-            here, there, leaving, arc = planets[leg], planets[leg + 1], tour.leaving[leg], tour.arc[leg]
+            fill_vector(work, block.R1, planets[leg], first, count)
+            fill_vector(work, _BEFORE, planets[leg, :, 3:], first, count)
+            fill_vector(work, block.R2, planets[leg + 1], first, count)
+            fill(work, block.TOF, times[leg], first, count)
+            if steered:
+                fill(work, _SHARE, steering[leg, :, 0], first, count)
+                fill_vector(work, _STEERING, steering[leg, :, 1:], first, count)
+                _steer(work, coasting, count, leg == 0, mus[leg])
+            _join(work, count, leg > 0 and not steered, mus[leg])
+            leaving, arc, arriving = tour.leaving[leg], tour.arc[leg], tour.arriving[leg]
             for i in range(count):
-                case = first + i
-                r, v, time = read(here, case, 0), read(here, case, 3), times[leg, case]
-                if len(steering):
-                    share, (a, b, c) = steering[leg, case, 0], read(steering[leg], case, 1)
-                    if leg == 0:
-                        v = launch_velocity(r, v, a, b, c)
-                    else:
-                        v, tour.periapsis[leg, case] = unpowered_flyby(mus[leg], get(work, block.V2 + i), v, a, b), a
-                    write(leaving, case, 0, v)
-                    (r, v), time = coast(mu, r, v, share * time), (1.0 - share) * time
-                put(work, _INCOMING + i, subtract(get(work, block.V2 + i), v))
-                put(work, _OUTGOING + i, v)
-                put(work, block.R1 + i, r)
-                put(work, block.R2 + i, read(there, case, 0))
-                work[block.TOF + i] = time
-            block.prepare(work, count)
-            block.solve(work, count)
-            for i in range(0, count, WIDTH):
-                change = subtract(load_vector(work, block.V1 + i), load_vector(work, _OUTGOING + i))
-                store(work, _BURN + i, norm(change))
-                if leg and not len(steering):
-                    periapsis, burn = powered_flyby(mus[leg], load_vector(work, _INCOMING + i), change)
-                    store(work, _PERIAPSIS + i, periapsis)
-                    store(work, _BURN + i, burn)
-            for i in range(count):
-                case = first + i
+                case = unsigned(first + i)
+                write(leaving, case, 0, get(coasting, kepler.V + i) if steered else get(work, block.V1 + i))
                 write(arc, case, 0, get(work, block.R1 + i))
                 write(arc, case, 3, get(work, block.V1 + i))
-                write(tour.arriving[leg], case, 0, get(work, block.V2 + i))
+                write(arriving, case, 0, get(work, block.V2 + i))
                 tour.codes[case] = tour.codes[case] or int(work[block.STATUS + i])
-                if leg or len(steering):
-                    tour.burn[leg, case] = work[_BURN + i]
-                if not len(steering):
-                    write(leaving, case, 0, get(work, block.V1 + i))
-                    if leg:
-                        tour.periapsis[leg, case] = work[_PERIAPSIS + i]
+                tour.burn[leg, case] = work[_BURN + i] if leg or steered else 0.0
+                tour.periapsis[leg, case] = work[_PERIAPSIS + i] if leg else np.nan

@@ -175,7 +175,7 @@ class FlybyTour(Flown):
     def evaluate(self, count: int) -> Outcome:
         dates, planets, coasts, tour = self._fly(count)
         leaving, arriving = tour.leaving[0] - planets[0, :, 3:], tour.arriving[-1] - planets[-1, :, 3:]
-        launch, vinf = np.sqrt(np.vecdot(leaving, leaving)), np.sqrt(np.vecdot(arriving, arriving))
+        launch, vinf = (np.sqrt(np.einsum("cx,cx->c", each, each)) for each in (leaving, arriving))
         on_the_way, arrive, penalty, margins = tour.burn.sum(axis=0), self._arrival_burn(vinf), np.zeros(count), None
         if self.form == "mga" and len(tour.burn) > 1:
             safe = self.min_flyby_radii or [_SAFE_RADII * body.radius for body in self._bodies()[1:-1]]

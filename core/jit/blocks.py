@@ -1,0 +1,47 @@
+"""Cases in blocks: a workspace is a flat array with a row of BLOCK numbers for each quantity, read in lanes."""
+
+import numpy as np
+
+from .decorators import inlined, unsigned
+from .lanes import lane_access
+from .vectors import Vector, read
+
+BLOCK = 64
+WIDTH = 8
+load, store = lane_access(WIDTH)
+
+
+@inlined
+def put(work: np.ndarray, at: int, vector: Vector) -> None:
+    """Write one case's vector, where `at` is its first row plus the case's place in the block."""
+    work[unsigned(at)], work[unsigned(at + BLOCK)], work[unsigned(at + 2 * BLOCK)] = vector
+
+
+@inlined
+def get(work: np.ndarray, at: int) -> Vector:
+    return work[unsigned(at)], work[unsigned(at + BLOCK)], work[unsigned(at + 2 * BLOCK)]
+
+
+@inlined
+def load_vector(work: np.ndarray, at: int) -> Vector:
+    return load(work, at), load(work, at + BLOCK), load(work, at + 2 * BLOCK)
+
+
+@inlined
+def store_vector(work: np.ndarray, at: int, vector: Vector) -> None:
+    store(work, at, vector[0])
+    store(work, at + BLOCK, vector[1])
+    store(work, at + 2 * BLOCK, vector[2])
+
+
+@inlined
+def fill(work: np.ndarray, row: int, values: np.ndarray, first: int, count: int) -> None:
+    """Copy a block's cases into a row. A value that is broadcast to all cases stays there from the first block."""
+    for i in range(count if first == 0 or values.strides[0] else 0):
+        work[unsigned(row + i)] = values[unsigned(first + i)]
+
+
+@inlined
+def fill_vector(work: np.ndarray, row: int, vectors: np.ndarray, first: int, count: int) -> None:
+    for i in range(count if first == 0 or vectors.strides[0] else 0):
+        put(work, row + i, read(vectors, unsigned(first + i), 0))
