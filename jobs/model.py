@@ -4,12 +4,15 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self, cast
 
 import numpy as np
 import pyarrow as pa
+from pydantic import BeforeValidator, ValidationInfo
 
-from ..core.errors import InputError
+from ..core.errors import InputError, RunError
+from ..results.run import open_run
+from .schema.files import Folder
 from .schema.limits import Output
 from .schema.measures import Number
 from .schema.sections import Section
@@ -95,16 +98,28 @@ class Model(Section):
         return copy
 
 
-class Designed(Model):
-    """A model with variables of its own. An optimiser chooses them, or the job lists them."""
+def _design_of_run(raw: Any, info: ValidationInfo) -> Any:
+    if not isinstance(raw, str):
+        return raw
+    try:
+        design = open_run(cast(Folder, info.context).locate(raw)).summary.get("design")
+    except (InputError, RunError) as error:
+        raise InputError(f"must be a list, or the folder of a finished optimisation. {error}") from None
+    if not design:
+        raise InputError(f"{raw} has no feasible design. Name an optimisation of this model that found one.")
+    return design
 
-    design: list[Number] | None = None
+
+class Designed(Model):
+    """A model with variables of its own. An optimiser chooses them, or the job gives them."""
+
+    design: Annotated[list[Number], BeforeValidator(_design_of_run)] | None = None
 
     def require_design(self) -> None:
         names = [each.name for each in self.goal().design]
         if self.design is None:
-            fix = 'Set study.kind = "optimize" (in a grid, add [study.each]), or list its values'
-            raise InputError(f"is what an optimiser chooses. {fix}: {', '.join(names[:12])}.", "design")
+            fix = 'Set study.kind = "optimize" (in a grid, add [study.each]), or give it an optimisation\'s folder'
+            raise InputError(f"is what an optimiser chooses. {fix}.", "design")
         if names and len(self.design) != len(names):
             raise InputError(f"has {len(self.design)} values. Give {len(names)}: {', '.join(names[:12])}.", "design")
 

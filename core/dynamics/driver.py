@@ -14,11 +14,8 @@ from ..jit.vectors import dot, norm
 from ..jit.workspace import workspace
 from . import dop853, setting
 from .forces import CLEARANCE, COEFFICIENTS, FULL_SUN, PIECE_START, SLOPES, SUNLIT, TRIAL, WIDTH, row, rows, set_row
-from .setting import DURATION, ELAPSED, EPOCH, LOWEST, STATE, STEP, STEPS_TAKEN, Dynamics, Physics, Rules
+from .setting import DURATION, ELAPSED, EPOCH, FLYING, LOWEST, STATE, STEP, STEPS_TAKEN, Dynamics, Physics, Rules
 from .signals import REACH
-
-FLYING = -1
-"""The code of a case that has further to go."""
 
 _END_SLOPES = SLOPES + 7 * 12
 # Rows at the end of the workspace.
@@ -47,9 +44,7 @@ class Records(NamedTuple):
 
 def advance(dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray, room: int = 0) -> Records:
     """Fly the cases that are FLYING, in place. With `room`, record their steps and pause after that many."""
-    flying, sources, given = cases[codes == FLYING], dynamics.sources, dynamics.rules
-    dates = np.concatenate([flying[:, EPOCH], flying[:, EPOCH] + flying[:, DURATION]]) if len(flying) else np.zeros(1)
-    signals = Signals(sources.piece, *sources.table(dates.min(), dates.max()))
+    given, signals = dynamics.rules, Signals(dynamics.sources.piece, *dynamics.signals_for(cases, codes))
     records = Records(np.empty((len(cases), room, dop853.DENSE_SIZE)), np.zeros(len(cases), np.int64))
     work = workspace((COEFFICIENTS + signals.table.shape[1] + _OWN_ROWS) * WIDTH)
     rules = Rules(float(given.tolerance), int(given.most_steps), float(given.floor), float(given.escape_radius))

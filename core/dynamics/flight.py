@@ -6,9 +6,10 @@ import numpy as np
 
 from .. import status
 from ..jit.lanes import Real
-from . import driver, setting, taylor
-from .driver import FLYING, Records
-from .setting import Dynamics, End
+from . import driver, setting
+from .driver import Records
+from .setting import FLYING, Dynamics, End
+from .taylor import stepper
 
 _MOST_RECORDED = 1 << 16
 """Steps of dense output held at once: 30 MB."""
@@ -18,8 +19,8 @@ _ROOMS = (12, 24, 64)
 def fly(dynamics: Dynamics, states: np.ndarray, epoch: Real, duration: Real) -> End:
     """States (n, 6) after a duration, forwards or backwards."""
     cases, codes = board(dynamics, states, epoch, duration)
-    if dynamics.is_oblate_only:
-        taylor.advance(dynamics, cases, codes)
+    if dynamics.suits_taylor:
+        stepper.advance(dynamics, cases, codes)
     else:
         driver.advance(dynamics, cases, codes)
     return disembark(cases, codes)

@@ -12,6 +12,8 @@ from .signals import Sources
 NO_SHADOW, CYLINDER, CONE = range(3)
 ICRF, VNC, RTN = range(3)
 OFF = -1
+FLYING = -1
+"""The code of a case that has further to go."""
 
 DEFAULT_TOLERANCE = 1e-12
 MOST_STEPS = 1_000_000
@@ -22,6 +24,11 @@ EPOCH, DURATION, ELAPSED, STEP, STEPS_TAKEN, LOWEST = range(7, 13)
 STRENGTH, DRAG, RADIATION, EXHAUST_SPEED, DRY_MASS, THRUST = range(13, 19)
 THRUST_RATE = THRUST + 3
 COLUMNS = THRUST_RATE + 3
+
+
+_FELT = dict.fromkeys(("mass", "drag", "radiation", "exhaust_speed", "dry_mass", "strength"), 0)
+_FELT |= {"thrust": 1, "thrust_rate": 1}
+"""The fields of Dynamics that may differ between cases, and the dimensions of one case's value."""
 
 
 class Physics(NamedTuple):
@@ -71,32 +78,28 @@ class Dynamics:
 
     def take(self, rows: np.ndarray) -> "Dynamics":
         """The dynamics of these cases."""
-        widths = {
-            "mass": 0,
-            "drag": 0,
-            "radiation": 0,
-            "thrust": 1,
-            "thrust_rate": 1,
-            "exhaust_speed": 0,
-            "dry_mass": 0,
-            "strength": 0,
-        }
-        varied = [name for name, dimensions in widths.items() if np.ndim(getattr(self, name)) > dimensions]
+        varied = [name for name, dimensions in _FELT.items() if np.ndim(getattr(self, name)) > dimensions]
         return replace(self, **{name: getattr(self, name)[rows] for name in varied}) if varied else self
 
     def ruled(self, **changes: float) -> "Dynamics":
         return replace(self, rules=self.rules._replace(**changes))
 
+    def signals_for(self, cases: np.ndarray, codes: np.ndarray) -> tuple[int, np.ndarray]:
+        """The table of signals that covers the cases that are FLYING."""
+        flying = cases[codes == FLYING] if self.sources.signals else cases[:0]
+        dates = np.concatenate([flying[:, EPOCH], flying[:, EPOCH] + flying[:, DURATION]])
+        return self.sources.table(dates.min(), dates.max()) if len(flying) else (0, np.empty((1, 0)))
+
     @property
-    def is_oblate_only(self) -> bool:
-        """Whether the forces are a point mass and at most J2 about a fixed axis."""
+    def suits_taylor(self) -> bool:
+        """Whether the forces are point masses and at most J2 about a fixed axis."""
         physics = self.physics
-        others = self.sources.signals or physics.scale_height or physics.shadow != OFF or physics.thrust_axes != OFF
+        others = physics.turning or physics.scale_height or physics.shadow != OFF or physics.thrust_axes != OFF
         return physics.degree <= 2 and not others
 
     @property
     def is_keplerian(self) -> bool:
-        return self.is_oblate_only and not self.physics.degree
+        return self.suits_taylor and not (self.physics.degree or self.sources.bodies)
 
 
 @dataclass(frozen=True)

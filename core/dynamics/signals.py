@@ -51,8 +51,6 @@ class Sources(NamedTuple):
 
     def table(self, first: float, last: float) -> tuple[int, np.ndarray]:
         """The number of the first piece, and a row of coefficients (highest power first) for each up to `last`."""
-        if not self.signals:
-            return 0, np.empty((1, 0))
         pages = range(math.floor(first / self.piece / _PAGE), math.floor(last / self.piece / _PAGE) + 1)
         return pages.start * _PAGE, np.concatenate([_fit_page(self, page) for page in pages])
 

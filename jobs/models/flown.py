@@ -35,8 +35,8 @@ class Flown(Model):
         size = abs(orbit.a or orbit.periapsis_radius or np.linalg.norm(orbit.position or [1.0]))
         turns = 1.0 + abs(duration) * np.sqrt(mu / size**3) / (2.0 * np.pi)
         terms = forces.gravity.degree**2 if forces.gravity else 0
-        others = forces.zonal > 2 or terms or forces.bodies or forces.radiation or forces.drag or forces.thrust
-        return float(f"{turns * (1e-5 + 4e-7 * terms if others else 1e-6):.1g}")
+        others = forces.zonal > 2 or terms or forces.radiation or forces.drag or forces.thrust
+        return float(f"{turns * (1e-5 + 4e-7 * terms if others else 1e-6 * (1 + len(forces.bodies))):.1g}")
 
 
 def require_within(span: tuple[float, float], first: float, last: float, what: str, field: str) -> None:

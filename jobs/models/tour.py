@@ -123,11 +123,11 @@ class FlybyTour(Flown):
         return speeds + [Output(f"flyby_{k}_radius", units.LENGTH) for k in flybys] + misses
 
     def seconds_per_case(self) -> float:
-        each = (2e-7 if self.form == "mga" else 5e-7) + (3e-7 if self.planets == "de440" else 0.0)
+        each = (2e-7 if self.form == "mga" else 3e-7) + (3e-7 if self.planets == "de440" else 0.0)
         return len(self.sequence) * (each if self._searching else 1e-5)
 
     def goal(self) -> Goal:
-        return Goal("dv_total", noun="tour")
+        return Goal("dv_total", noun="tour", evaluations=None if self.form == "mga" else 2_000_000 * len(self.sequence))
 
     def searches(self) -> list[Model]:
         return [self.with_private(_searching=True)]

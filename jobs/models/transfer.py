@@ -83,8 +83,8 @@ class Transfer(BetweenEnds):
 
     def seconds_per_case(self) -> float:
         if self.forces.perturb:
-            simple = self.dynamics().is_oblate_only
-            return (1e-5 if simple else 1e-4) * (1 + self.max_revolutions) * len(self.families())
+            flight = 1e-5 * (1 + len(self.forces.bodies)) if self.dynamics().suits_taylor else 1e-4
+            return flight * (1 + self.max_revolutions) * len(self.families())
         return 1.5e-7 + 3e-7 * (len(self.families()) - 1)
 
     def families(self) -> list[tuple[int, bool]]:

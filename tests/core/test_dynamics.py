@@ -211,7 +211,16 @@ def test_the_default_tolerance_keeps_a_day_to_2_mm(forces):
     assert norm((propagate(states, 86400, forces).states - tight.states)[:, :3], axis=1).max() < 2e-6
 
 
-@pytest.mark.parametrize("forces", [{"zonal": 2}, EVERYTHING])
+def test_taylor_series_and_dop853_agree_past_the_moon_and_on_hitting_it():
+    start, dynamics = read_date(EPOCH).tdb, dynamics_of({"zonal": 2, "bodies": ["moon", "sun"]})
+    moon = open_ephemeris().states(MOON, EARTH, start)
+    states = moon + np.array([[-3e4, aim, 0, 1.5, 0, 0] for aim in (500, 2000, 4000, 9000, 20_000)])
+    series, steps = flight.fly(dynamics, states, start, 4e5), fly_until(dynamics, states, start, 4e5, []).end
+    assert series.status.tolist() == steps.status.tolist() == ["impact"] * 2 + ["ok"] * 3
+    np.testing.assert_allclose(series.states, steps.states, atol=1e-3, rtol=0)
+
+
+@pytest.mark.parametrize("forces", [{"zonal": 2}, {"zonal": 2, "bodies": ["moon", "sun"]}, EVERYTHING])
 def test_each_lane_fails_alone_and_ignores_its_neighbours(forces):
     speeds = np.array([1, 0.9, 1.6, np.nan, 1.02, 1.2, 1, 1.3, 1.01, 1.05, 1.1])
     states = LEO * np.column_stack([np.ones((11, 3)), *[speeds] * 3])

@@ -62,7 +62,7 @@ def test_cassini1_reaches_the_best_known(run):
 
 
 def test_a_tour_on_de440_keeps_its_flybys_above_the_planets(run):
-    best = run(example("jupiter-tour", study__evaluations=300_000), report=True).summary["best"]
+    best = run(example("jupiter-tour", study__evaluations=1_500_000), report=True).summary["best"]
     assert best["dv_total_km_s"] < 7  # a direct transfer needs about 10
     assert min(best[f"flyby_{k}_radius_km"] for k in (2, 3)) >= 1.05 * 6378.137
     assert best["miss_position_km"] < 0.1

@@ -49,8 +49,5 @@ def sum_up(problem: Problem, candidates: pa.Table, model_of: Callable[[pa.Table]
     optima = optima.set_column(optima.column_names.index("found"), optima.field("found"), pa.array(counts.astype(int)))
     lead = f"{'Greatest' if problem.sign < 0 else 'Least'} {objective} {top[objective]:.8g}"
     answer = f"{lead}, the best of {counted(len(optima), 'distinct result')}.\n{listed}"
-    return Finding(
-        answer,
-        summary | {"best": top, "optima": len(optima)},
-        {"optima": optima, **model_of(candidates.slice(0, 1)).details()},
-    )
+    summary |= {"best": top, "optima": len(optima), "design": [top[each.name] for each in problem.goal.design]}
+    return Finding(answer, summary, {"optima": optima, **model_of(candidates.slice(0, 1)).details()})
