@@ -12,7 +12,9 @@ class InputError(ValueError):
         self.problem, self.field, self.file = problem, field, file
 
     def __str__(self) -> str:
-        return ": ".join(part for part in (self.file, self.field, self.problem) if part)
+        """One line, whatever the user's own text in it holds."""
+        text = ": ".join(part for part in (self.file, self.field, self.problem) if part)
+        return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
     def inside(self, parent: str = "", file: str = "") -> "InputError":
         """The same error, seen from the table or the file that holds its field."""

@@ -100,7 +100,8 @@ def _plain(value: Any, path: str, depth: int) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if not isinstance(value, str | int | float | date):
-        raise InputError(f"is a {type(value).__name__}. Write text, a number, a date, a list or a table.", path)
+        found = "null" if value is None else f"a {type(value).__name__}"
+        raise InputError(f"is {found}. Write text, a number, a date, a list or a table.", path)
     return value
 
 

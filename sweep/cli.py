@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs, so that --help is quick."""
 
 import gc
+import io
 import os
 import shlex
 import signal
@@ -163,6 +164,8 @@ def export(
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the locale cannot spell must not cost the answer
+        sys.stdout.reconfigure(errors="backslashreplace")
     keep_freed_memory()
     gc.set_threshold(50_000)  # collecting while the large libraries load would add a fifth to the start
     try:

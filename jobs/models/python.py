@@ -26,7 +26,7 @@ _RESERVED = {"case", "status", "success", "feasible"}
 def _read_input(raw: Any) -> Any:
     if isinstance(raw, list):
         return [_read_input(item) for item in raw]
-    return _NUMBER.read_field(raw) if isinstance(raw, float | dict) else raw
+    return raw if isinstance(raw, str | int) else _NUMBER.read_field(raw)
 
 
 class Python(Model):

@@ -1,27 +1,22 @@
-"""Tables of input, as Parquet or as spreadsheets save CSV: any encoding mark, separator, decimal mark or title."""
+"""The columns of a table of input: their titles, their units, and numbers with either decimal mark."""
 
-import csv
-import io
-import itertools
+import contextlib
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from ...core.errors import InputError
-from .files import InputFile, decode_text
+from .sections import inside
 from .units import Dimension
 
-MOST_ROWS = 2_000_000
-
-_HEADER_WITHIN = 50
 _TITLE = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]])?", re.DOTALL)
-_NUMERIC = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?")
+_NUMERIC = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?", re.ASCII)
+_CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f]")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 is a fraction in one country and thousands in another
 _TYPED = str.maketrans({"\N{MINUS SIGN}": "-"})
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f](?=\d{3}(?!\d))")
@@ -33,7 +28,7 @@ def plain_name(title: str) -> str:
 
 
 def _split_title(title: str) -> tuple[str, str]:
-    match = _TITLE.fullmatch(title.strip().lstrip("#").strip())
+    match = _TITLE.fullmatch(unicodedata.normalize("NFKC", title).strip().lstrip("#").strip())
     return (match[1], match[2] or "") if match else (title, "")
 
 
@@ -68,7 +63,7 @@ class Sheet:
             raise InputError(f"{self.problems[min(self.problems)]}. Correct it.")
 
     def text(self, column: int) -> list[str]:
-        return ["" if cell is None else " ".join(str(cell).split()) for cell in self.cells[column]]
+        return ["" if cell is None else " ".join(_CONTROLS.sub("", str(cell)).split()) for cell in self.cells[column]]
 
     def unit(self, column: int) -> str:
         """The unit in brackets after the column's name, if any."""
@@ -84,16 +79,19 @@ class Sheet:
             values = cells.astype(float)
         else:
             values = np.array([self._number(text, row, title) for row, text in enumerate(self.text(column))])
-        try:
-            return values * (dimension.per(self.unit(column) or unit or dimension.unit) if dimension else 1.0)
-        except InputError as error:
-            raise InputError(f'column "{title}": {error.problem}') from None
+        if dimension is None:
+            return values
+        unit = self.unit(column) or unit or dimension.unit
+        with contextlib.suppress(InputError):
+            return values * dimension.per(unit)
+        with inside(f'column "{title}"'):
+            return values * dimension.per(unit.lower() if unit.isupper() else unit)
 
     def _number(self, text: str, row: int, title: str) -> float:
         if not text:
             return math.nan
         if not _NUMERIC.fullmatch(text):
-            text = _SPACED_THOUSANDS.sub("", text.translate(_TYPED))
+            text = _SPACED_THOUSANDS.sub("", unicodedata.normalize("NFKC", text).translate(_TYPED))
         mark = self._mark() if "," in text or (self.separator != "," and "." in text) else "."
         if not mark and _EITHER_WAY.fullmatch(text):
             where = f'{self.place} {self.lines[row]}: {title} is "{text}"'
@@ -119,72 +117,3 @@ class Sheet:
                     votes[last] += 1
             self._decimal_mark = "" if votes["."] == votes[","] else max(votes, key=votes.__getitem__)
         return self._decimal_mark
-
-
-def read_sheet(file: InputFile, is_header: Callable[[set[str]], bool], wanted: str) -> Sheet:
-    """Read the table under the first line whose plain names satisfy `is_header`. `wanted` describes that line."""
-    if file.content.startswith(b"PAR1"):
-        sheet = _read_parquet(file.content)
-        sheet = sheet if is_header(set(map(plain_name, sheet.titles))) else None
-    elif file.content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError("is a workbook or an archive. Save the table as CSV.")
-    else:
-        try:
-            sheet = _read_csv(decode_text(file.content), is_header)
-        except csv.Error as error:
-            raise InputError(f"is not a readable CSV file ({error}). Look for a stray quotation mark.") from None
-    if sheet is None:
-        raise InputError(f"has no header line with {wanted}. Add one.")
-    if not len(sheet):
-        raise InputError("has no rows under its header. Add some.")
-    return sheet
-
-
-def _require_few_enough(rows: int) -> None:
-    if rows > MOST_ROWS:
-        raise InputError(f"has more than the limit of {MOST_ROWS:,} rows. Split it.")
-
-
-def _read_parquet(content: bytes) -> Sheet:
-    try:
-        file = pq.ParquetFile(pa.py_buffer(content))
-        _require_few_enough(file.metadata.num_rows)
-        table = file.read()
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"is not a whole Parquet file ({error}). Write it again.") from None
-    numeric = [pa.types.is_floating(kind) or pa.types.is_integer(kind) for kind in table.schema.types]
-    cells = [c.to_numpy() if is_number else c.to_pylist() for c, is_number in zip(table.columns, numeric, strict=True)]
-    return Sheet(table.column_names, cells, range(1, len(table) + 1), "row")
-
-
-def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row that is not blank, without its empty cells at the end, and the line on which it starts."""
-    reader, line = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True), 1
-    for row in reader:
-        while row and not row[-1].strip():
-            row.pop()
-        if row:
-            yield line, row
-        line = reader.line_num + 1
-
-
-def _read_csv(text: str, is_header: Callable[[set[str]], bool]) -> Sheet | None:
-    _require_few_enough(text.count("\n") - _HEADER_WITHIN)
-    found = []
-    for separator in ",;\t|":
-        rows = _rows(text, separator)
-        headers = (row for _, row in itertools.islice(rows, _HEADER_WITHIN) if is_header(set(map(plain_name, row))))
-        if header := next(headers, None):
-            found.append((header, separator, rows))
-    if not found:
-        return None
-    titles, separator, rows = max(found, key=lambda candidate: len(candidate[0]))
-    body = [(line, row) for line, row in rows if row != titles and not row[0].startswith("#")]
-    cells: list[Any] = [[row[k] if k < len(row) else "" for _, row in body] for k in range(len(titles))]
-    sheet = Sheet([title.strip() for title in titles], cells, [line for line, _ in body], separator=separator)
-    for index, (line, row) in enumerate(body):
-        if any(cell.count("\n") and cell.count(separator) >= len(titles) - 1 for cell in row):
-            raise InputError(f"line {line} opens a quotation that swallows the next lines. Close it.")
-        if len(row) > len(titles):
-            sheet.complain(index, f"it has {len(row)} cells under a header of {len(titles)}")
-    return sheet

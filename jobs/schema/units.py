@@ -37,6 +37,11 @@ class Dimension:
         value = number * self.per(unit)
         if not math.isfinite(value * self.to_core):
             raise InputError(f"{raw} is not a finite number.")
+        reach = 1e30 if self.unit else 1e100  # within which no formula overflows
+        if value and not 1.0 / reach <= abs(value) <= reach:
+            raise InputError(
+                f"{raw} is outside the sizes {1 / reach:g} to {reach:g} {self.unit}".strip() + ". Check its exponent."
+            )
         return value
 
     def per(self, unit: str) -> float:

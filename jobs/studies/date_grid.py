@@ -87,7 +87,8 @@ class DateGrid:
             return None
         ratio = Fraction(self.depart.core_step / self.across.core_step).limit_denominator(10_000)
         spacing = self.across.core_step / ratio.denominator
-        if ratio.numerator * (len(departs) - 1) + ratio.denominator * (len(times) - 1) >= len(departs) * len(times):
+        dates = ratio.numerator * max(len(departs) - 1, 1) + ratio.denominator * (len(times) - 1)
+        if dates >= len(departs) * len(times):
             return None
         row, column = ratio.numerator * np.arange(len(departs)), ratio.denominator * np.arange(len(times))
         shift = departs - (departs[0] + spacing * row)

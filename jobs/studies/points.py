@@ -16,8 +16,9 @@ from ..schema.dates import read_date
 from ..schema.files import Folder, InputFile
 from ..schema.measures import Measure
 from ..schema.paths import find_field, find_reader, measured_fields
-from ..schema.sections import inside
-from ..schema.sheets import Sheet, plain_name, read_sheet
+from ..schema.sections import inside, read_key
+from ..schema.sheet_files import read_sheet
+from ..schema.sheets import Sheet, plain_name
 from ..schema.units import shown
 
 _MOST_TYPICAL = 50
@@ -69,15 +70,13 @@ def read_series(path: str, raw: Any, model: Model, folder: Folder) -> Series:
         return Series(Variable(path, measure, list(typical)), axis.size, axis)
     if not isinstance(raw, list) or not raw:
         raise InputError(f"is {shown(raw) if raw else 'empty'}. This field is no number, so list its values.")
-    return _choices(path, raw, np.arange(len(raw)), reader)
+    return _choices(path, {str(index): item for index, item in enumerate(raw)}, np.arange(len(raw)), reader)
 
 
-def _choices(path: str, raw: list[Any], codes: np.ndarray, reader: Any) -> Series:
-    choices = []
-    for index, item in enumerate(raw):
-        with inside(str(index)):
-            choices.append(reader(item))
-    return Series(Variable(path, None, range(len(raw)), choices, [str(item) for item in raw]), len(codes), codes)
+def _choices(path: str, raw: dict[str, Any], codes: np.ndarray, reader: Any) -> Series:
+    """`raw` holds each distinct value, under the place that a message would name."""
+    choices, labels = [read_key(raw, place, reader) for place in raw], [str(item) for item in raw.values()]
+    return Series(Variable(path, None, range(len(raw)), choices, labels), len(codes), codes)
 
 
 def read_rows(file: InputFile, model: Model, folder: Folder) -> list[Series]:
@@ -94,15 +93,16 @@ def read_rows(file: InputFile, model: Model, folder: Folder) -> list[Series]:
         if plain_name(title) in ("case", "") and plain_name(title) not in known:
             continue
         path, has_unit = known.get(plain_name(title), (title.lower(), False))
+        if path in series:
+            raise InputError(f"sets {path} again. Keep one column for it.", f'column "{title}"')
+        if path not in measured_fields(model) and (reader := find_reader(model, path, folder)):
+            labels, rows, codes = np.unique(sheet.text(column), return_index=True, return_inverse=True)
+            places = (f"{sheet.place} {sheet.lines[row]}: {title}" for row in rows)
+            series[path] = _choices(path, dict(zip(places, labels.tolist(), strict=True)), codes, reader)
+            continue
         with inside(f'column "{title}"'):
-            if path in series:
-                raise InputError(f"sets {path} again. Keep one column for it.")
-            if path not in measured_fields(model) and (reader := find_reader(model, path, folder)):
-                labels, codes = np.unique(sheet.text(column), return_inverse=True)
-                series[path] = _choices(path, labels.tolist(), codes, reader)
-                continue
             measure = find_field(model, path).measure
-            values = _read_column(sheet, column, measure, has_unit)
+        values = _read_column(sheet, column, measure, has_unit)
         allowed = values[measure.allows(measure.from_core(values))]
         for row in np.flatnonzero(np.isnan(values)):
             sheet.complain(int(row), f"{title} is empty")
@@ -125,7 +125,7 @@ def _read_column(sheet: Sheet, column: int, measure: Measure, has_unit: bool) ->
     for row, text in enumerate(sheet.text(column)):
         try:
             values[row] = (
-                read_date(f"{text} {sheet.unit(column)}").tdb
+                read_date(f"{text} {sheet.unit(column)}".strip()).tdb
                 if dimension == units.DATE
                 else Measure(dimension).read(text)
             )

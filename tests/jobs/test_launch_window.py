@@ -274,6 +274,7 @@ def test_a_changed_input_file_is_refused_by_name(run, tmp_path):
         "C3;Mass (t)\n20,0;3,36\n0;5\n",
         'Mass [kg],C3 (km2/s2)\n"5,000.0",0\n"3,360",20\n',
         "c3\tmass\n0\t5 000\n20\t3 360",
+        "C3 (KM^2/S^2),MASS \uff08KG\uff09\n0,\uff15000\n20,3360\x00",
     ],
 )
 def test_launcher_curves_as_people_save_them(tmp_path, text):
@@ -291,6 +292,7 @@ def test_launcher_curves_as_people_save_them(tmp_path, text):
         ("c3,mass\n0,5000\n20,n/a", 'line 3: mass is "n/a"'),
         ("c3,mass (km)\n0,5000\n20,4000", "not a unit of mass"),
         ("c3,mass\n0,5000", "only one point"),
+        ("c3,mass\nkm2/s2,t\n0,5\n20,4", "line 2 is a row of units"),
     ],
 )
 def test_bad_launcher_curves_name_the_cause(refusal, tmp_path, text, message):

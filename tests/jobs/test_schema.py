@@ -38,6 +38,8 @@ MARS = example_files()["mars-2028"].read_text()
         ("study.depart.step=1", 'study.depart.step: 1 has no unit. Write "1 d"'),
         ("study.depart.count=5", "study.depart: needs either step or count"),
         ("study.depart.step=1 ms", "study.depart.step: makes 1.81e+10 points, and the limit is 100,000,000"),
+        ('study.depart.start="1\\n2"', '"1\\n2" is not a date'),
+        ("study.depart.step=1e200 d", "outside the sizes 1e-30 to 1e+30"),
         ("study.depart.start=01/02/2028", 'study.depart.start: "01/02/2028" is not a date'),
         ("study.depart.start=1500-01-01 TDB", "study.depart: needs earth at 1500-01-01 TDB, outside the ephemeris"),
         ("study.depart.stop=2649-12-01", "study.flight_time: needs mars at 2651"),
@@ -86,6 +88,9 @@ def test_bad_orbits(refusal, change, message):
         "2028-11-30T12:00:37 TAI",
         "2028-11-30T12:01:09.184 TT",
         datetime.datetime(2028, 11, 30, 12),
+        "30 Nov 2028 12:00:00.000",
+        "2028-NOV-30 12:00 UTC",
+        "2028/11/30 12:00",
     ],
 )
 def test_one_instant_in_every_spelling(written):

@@ -15,7 +15,8 @@ from ...models.transfer import Transfer
 from ...schema import units
 from ...schema.files import InputFile
 from ...schema.orbits import Orbit
-from ...schema.sheets import Sheet, read_sheet
+from ...schema.sheet_files import read_sheet
+from ...schema.sheets import Sheet
 
 _NAMES = ("full_name", "name", "pdes", "designation", "spkid", "id")
 _NODE, _ARGUMENT, _ANOMALY = ("om", "node", "raan"), ("w", "peri", "argp"), ("ma", "m", "mean_anomaly")

@@ -13,7 +13,7 @@ from ...schema.files import InputFile
 from ...schema.limits import Output
 from ...schema.measures import Measure
 from ...schema.sections import Section, choose
-from ...schema.sheets import read_sheet
+from ...schema.sheet_files import read_sheet
 
 Altitude = Annotated[float, Measure(units.LENGTH, least=0)]
 
