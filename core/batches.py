@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from .errors import InputError
 
+_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
+
 
 def as_cases(**arguments: tuple[ArrayLike, int]) -> tuple[tuple[int, ...], list[np.ndarray]]:
     """The common shape of the cases, and each argument as a read-only array with one row a case.
@@ -38,6 +40,15 @@ def as_cases(**arguments: tuple[ArrayLike, int]) -> tuple[tuple[int, ...], list[
 def stacked(parts: Iterable[ArrayLike]) -> np.ndarray:
     """A vector (..., k) from its components, each a number or an array of cases."""
     return np.stack(np.broadcast_arrays(*parts), axis=-1)
+
+
+def any_nonzero(parts: Iterable[ArrayLike]) -> bool:
+    return any(part.any() if isinstance(part, np.ndarray) else part for part in parts)
+
+
+def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Of vectors (..., 3). On the small batches of a solver, numpy's own spends most of its time on its options."""
+    return a[..., _NEXT] * b[..., _LAST] - a[..., _LAST] * b[..., _NEXT]
 
 
 def frozen(array: np.ndarray) -> np.ndarray:

@@ -49,7 +49,8 @@ class Goal:
     method: str = "de"
     starts: int = 32
     polished: int = 4
-    evaluations: int | None = None  # enough for an island search, if the usual budget is more than it needs
+    effort: float = 1.0  # how many times the usual time an island search needs
+    evaluations: int | None = None  # or else its whole budget
 
 
 class Model(Section):
@@ -89,6 +90,10 @@ class Model(Section):
 
     def guess(self) -> np.ndarray | None:
         """A start for the design of one case, with each variable from 0 to 1 of its range."""
+        return None
+
+    def next_design(self) -> np.ndarray | None:
+        """Where else a local search should start, now that one has ended at this design."""
         return None
 
     def with_private(self, **values: Any) -> Self:

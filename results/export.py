@@ -19,14 +19,17 @@ from .store import draft_path
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 
 
-def export(run: Run, table: str, path: Path, where: str | None = None) -> None:
-    """Write the table in the format that the file's ending names."""
+def export(run: Run, table: str | None, path: Path, where: str | None = None) -> None:
+    """Write the table, by default the main one, in the format that the file's ending names."""
     oem = functools.partial(_write_oem, run.manifest["name"])
     writers = {".csv": _write_csv, ".parquet": _write_parquet, ".oem": oem}
     writer = writers.get(path.suffix.lower())
     if writer is None:
         raise InputError(f"has an unknown ending. Use {' or '.join(writers)}.", file=str(path))
-    batches = run.batches(table, where=where)
+    if writer is oem and table is None and "trajectory" not in run.tables:
+        problem = "has no trajectory. Run one case alone: a Monte Carlo's with --set study.replay=N and a new --out."
+        raise InputError(problem, file=run.store.label)
+    batches = run.batches(table or ("trajectory" if writer is oem else run.tables[0]), where=where)
     first = next(batches)
     draft = draft_path(path)
     try:

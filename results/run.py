@@ -1,6 +1,7 @@
 """Reading a run folder."""
 
 import os
+import tomllib
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -63,6 +64,10 @@ class Run:
         return summary
 
     @property
+    def job_text(self) -> str:
+        return self.store.read(JOB).to_pybytes().decode()
+
+    @property
     def tables(self) -> list[str]:
         """The names of the tables, the main one first."""
         return self.manifest["tables"]
@@ -92,9 +97,16 @@ class Run:
             table = part.read(list(dict.fromkeys(wanted + (rows.columns if rows else []))), use_threads=False)
             yield (table.filter(rows.expression) if rows else table).select(wanted)
 
-    def top(self, name: str, count: int, sort: str | None = None, where: str | None = None) -> pa.Table:
+    def top(
+        self,
+        name: str,
+        count: int,
+        sort: str | None = None,
+        where: str | None = None,
+        columns: Sequence[str] | None = None,
+    ) -> pa.Table:
         """The first rows, or those with the least `sort` (the greatest, if it starts with "-"), by streaming."""
-        kept = None
+        kept: Any = None
         for batch in self.batches(name, where=where):
             kept = batch if kept is None else pa.concat_tables([kept, batch])
             if sort:
@@ -103,7 +115,21 @@ class Run:
             kept = kept.slice(0, count)
             if not sort and len(kept) == count:
                 break
-        return kept
+        require_columns(list(columns or ()), kept.schema, "columns")
+        return kept.select(list(columns)) if columns else kept
+
+
+def written_fields(job_text: str) -> dict[str, str]:
+    """Each value of a job by its path, as its author wrote it."""
+
+    def walk(table: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+        for key, value in table.items():
+            if isinstance(value, dict):
+                yield from walk(value, f"{prefix}{key}.")
+            else:
+                yield prefix + key, f'"{value}"' if isinstance(value, str) else str(value)
+
+    return dict(walk(tomllib.loads(job_text), ""))
 
 
 def stored_shards(store: Store, table: str) -> list[int]:

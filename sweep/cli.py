@@ -124,6 +124,7 @@ def show(
     run: RunArgument,
     table: TableOption = None,
     where: Where = None,
+    columns: Annotated[str | None, typer.Option(metavar="A,B", help="Print these columns alone.")] = None,
     sort: Annotated[str | None, typer.Option(metavar="COL", help="Least first; -COL for greatest first.")] = None,
     top: Annotated[int, typer.Option(metavar="N", min=1, max=1_000_000, help="How many rows.")] = 10,
 ) -> None:
@@ -132,7 +133,8 @@ def show(
 
     opened = open_run(run)
     terminal.warn_if_unfinished(opened)
-    print(format_table(opened.top(table or opened.tables[0], top, sort, where).to_pydict()))
+    wanted = [name.strip() for name in columns.split(",")] if columns else None
+    print(format_table(opened.top(table or opened.tables[0], top, sort, where, wanted).to_pydict()))
 
 
 @app.command()
@@ -158,7 +160,7 @@ def export(
 
     opened = open_run(run)
     terminal.warn_if_unfinished(opened)
-    export_table(opened, table or ("trajectory" if to.suffix.lower() == ".oem" else opened.tables[0]), to, where)
+    export_table(opened, table, to, where)
     print(to)
 
 

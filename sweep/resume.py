@@ -2,7 +2,6 @@
 
 import logging
 import re
-import tomllib
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -10,7 +9,7 @@ from typing import Any, NamedTuple
 from ..core.errors import InputError
 from ..jobs.job import Job
 from ..results import parts
-from ..results.run import JOB, MANIFEST, REPORT, SUMMARY, read_manifest, stored_shards
+from ..results.run import JOB, MANIFEST, REPORT, SUMMARY, Run, read_manifest, stored_shards, written_fields
 from ..results.store import Store
 from ..results.text import counted
 
@@ -85,26 +84,17 @@ def _require_same_job(job: Job, store: Store, manifest: dict[str, Any]) -> None:
             problem = f"was run on another version of {file.name}. Restore that file to resume. {_ELSEWHERE}"
             raise InputError(problem, file=store.label)
     try:
-        old_table = tomllib.loads(store.read(JOB).to_pybytes().decode())
+        old = written_fields(Run(store).job_text)
     except (OSError, ValueError):
-        old_table = {}
-    old, new = _spelt(old_table), _spelt(tomllib.loads(job.text))
+        old = {}
+    new = written_fields(job.text)
     fields = [path for path in new | old if old.get(path) != new.get(path) and _is_under(path, changed)]
-    differences = [f"{path} was {old.get(path, 'not set')} and is now {new.get(path, 'not set')}" for path in fields]
+    differences = [
+        f"{path} was {old.get(path, 'not set'):.80} and is now {new.get(path, 'not set'):.80}" for path in fields
+    ]
     listed = "; ".join(differences[:3]) if old and differences else f"{changed[0]} differs"
     raise InputError(f"holds a different job: {listed}. {_ELSEWHERE}", file=store.label)
 
 
 def _is_under(path: str, parents: list[str]) -> bool:
     return any(f"{path}.".startswith(f"{parent}.") for parent in parents)
-
-
-def _spelt(table: dict[str, Any], prefix: str = "") -> dict[str, str]:
-    """Each value by its path, as its author wrote it."""
-    found = {}
-    for key, value in table.items():
-        if isinstance(value, dict):
-            found |= _spelt(value, f"{prefix}{key}.")
-        else:
-            found[prefix + key] = f'"{value}"' if isinstance(value, str) else str(value)[:80]
-    return found

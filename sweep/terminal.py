@@ -41,14 +41,15 @@ def print_answer(run: "Run", quiet: bool, with_report: bool) -> None:
     print(summary["answer"])
     if not quiet:
         took = format_duration(run.manifest["runs"][-1]["wall_s"])
-        print(f"Done in {took}: {_describe_statuses(summary['statuses'])}.", file=sys.stderr)
+        of = ", with candidates" * ("candidates" in run.tables)
+        print(f"Done in {took}{of}: {_describe_statuses(summary['statuses'])}.", file=sys.stderr)
         label = run.store.label
         print(f"Report: {label.rstrip('/')}/report.html" if with_report else f"Results: {label}", file=sys.stderr)
 
 
 def print_estimate(job: "Job") -> None:
     plan = job.plan
-    print(f"{job.name} is valid: a {job.study.kind} study of the {job.model.kind} model.")
+    print(f"{job.name} is valid: the {job.study.kind} study of the {job.model.kind} model.")
     print(f"{counted(plan.cases, 'case')} in {counted(plan.shards, 'shard')}.")
     time = format_duration(plan.seconds) if plan.seconds >= 1 else "a second"
     print(f"Roughly {time} on one core, and up to about {format_size(plan.stored_bytes)} stored.")

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..batches import cross
 from ..jit.lanes import Real
 from .kepler import coast_states
 
@@ -56,12 +57,12 @@ def elements_from_state(mu: Real, states: ArrayLike) -> Elements:
     """The elements of states (..., 6), with the inclination in 0 to pi and the other angles in 0 to 2 pi."""
     states = np.asarray(states, dtype=float)
     r, v = states[..., :3], states[..., 3:]
-    momentum = np.cross(r, v)
+    momentum = cross(r, v)
     h, radius = np.linalg.norm(momentum, axis=-1), np.linalg.norm(r, axis=-1)
     tilt = np.hypot(momentum[..., 0], momentum[..., 1])
     raan = np.where(tilt > _ROUNDING * h, np.arctan2(momentum[..., 0], -momentum[..., 1]), 0.0)
     node = np.stack([np.cos(raan), np.sin(raan), np.zeros(raan.shape)], axis=-1)
-    latitude = np.arctan2(np.vecdot(r, np.cross(momentum, node)), h * np.vecdot(r, node))
+    latitude = np.arctan2(np.vecdot(r, cross(momentum, node)), h * np.vecdot(r, node))
     semilatus = h * h / mu
     e_cosine, e_sine = semilatus / radius - 1.0, h * np.vecdot(r, v) / (mu * radius)
     e = np.hypot(e_cosine, e_sine)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..batches import cross
 from ..lambert.families import nearest_families
 from ..sky import frames
 from .flight import fly
@@ -26,64 +27,70 @@ class Impulses(NamedTuple):
     codes: np.ndarray
 
 
-def plan_impulses(
-    dynamics: Dynamics,
-    start: np.ndarray,
-    end: np.ndarray,
-    dates: np.ndarray,
-    offsets: np.ndarray,
-    most: int,
-    virtual: bool,
-    rough: bool,
-) -> Impulses:
-    """`start` is the state before the first burn and `end` the one after the last. `offsets` are on RTN axes."""
-    mu, (burns, count) = dynamics.physics.mu, dates.shape
-    nodes = np.concatenate([start[None], np.empty((burns - 2, count, 6)), end[None]])
+class Route(NamedTuple):
+    """From the state before the first burn to the one after the last, for cases whose burns have these dates."""
+
+    dynamics: Dynamics
+    start: np.ndarray
+    end: np.ndarray
+    dates: np.ndarray  # (burns, cases)
+    most_revolutions: int
+    virtual: bool
 
     def problems(
-        first: np.ndarray, last: np.ndarray, epochs: np.ndarray, times: np.ndarray, cases: np.ndarray
+        self, cases: np.ndarray, first: np.ndarray, last: np.ndarray, epochs: np.ndarray, times: np.ndarray
     ) -> Problems:
-        shared = dynamics.take(cases)
-        families = nearest_families(mu, first, last, times, most)
-        return Problems(
-            shared, epochs, first[:, :3], last[:, :3], times, np.cross(first[:, :3], first[:, 3:]), *families
-        )
+        families = nearest_families(self.dynamics.physics.mu, first, last, times, self.most_revolutions)
+        normals = cross(first[:, :3], first[:, 3:])
+        return Problems(self.dynamics.take(cases), epochs, first[:, :3], last[:, :3], times, normals, *families)
 
-    middle = dynamics.take(np.arange(count * (burns - 2)) % count).ruled(floor=0.3)
 
-    def at_middle_burns(states: np.ndarray, epochs: np.ndarray) -> np.ndarray:
-        times = (dates[1:-1] - epochs).ravel()
-        flown = fly(middle, np.tile(states, (burns - 2, 1)), np.tile(epochs, burns - 2), times)
-        return flown.states.reshape(-1, count, 6)
+def reference_path(route: Route) -> np.ndarray:
+    """Its states (middle burns, cases, 6)."""
+    start, end, dates, (middle, count) = route.start, route.end, route.dates, route.dates[1:-1].shape
+    if not middle:
+        return np.empty((0, count, 6))
+    dynamics = route.dynamics.take(np.arange(count * middle) % count).ruled(floor=0.3)
 
-    if burns > 2 and virtual:
-        leaving = rough_lambert(problems(start, end, dates[0], dates[-1] - dates[0], np.arange(count)))[0].v1
-        nodes[1:-1] = at_middle_burns(np.hstack([start[:, :3], leaving]), dates[0])
-    elif burns > 2:
-        shares = (dates[1:-1] - dates[0]) / (dates[-1] - dates[0])
-        nodes[1:-1] = _between(at_middle_burns(start, dates[0]), at_middle_burns(end, dates[-1]), shares[..., None])
-    nodes[1:-1, :, :3] += frames.out_of(frames.rtn_axes(nodes[1:-1]), offsets)
-    flown = np.diff(dates, axis=0) > 0
-    flown[-1] = True
-    for burn in range(1, burns - 1):  # one at the time of the burn before it is left out
-        nodes[burn, ~flown[burn - 1]] = nodes[burn - 1, ~flown[burn - 1]]
-    legs = problems(
-        nodes[:-1][flown], nodes[1:][flown], dates[:-1][flown], np.diff(dates, axis=0)[flown], np.nonzero(flown)[1]
+    def flown_from(states: np.ndarray, epochs: np.ndarray) -> np.ndarray:
+        flown = fly(dynamics, np.tile(states, (middle, 1)), np.tile(epochs, middle), (dates[1:-1] - epochs).ravel())
+        return flown.states.reshape(middle, count, 6)
+
+    if route.virtual:
+        arc = rough_lambert(route.problems(np.arange(count), start, end, dates[0], dates[-1] - dates[0]))[0]
+        return flown_from(np.hstack([start[:, :3], arc.v1]), dates[0])
+    shares = (dates[1:-1] - dates[0]) / (dates[-1] - dates[0])
+    return _between(flown_from(start, dates[0]), flown_from(end, dates[-1]), shares[..., None])
+
+
+def plan_impulses(route: Route, offsets: np.ndarray, rough: bool) -> Impulses:
+    """`offsets` are on the reference path's RTN axes. A burn at the time of the one before it is left out."""
+    nodes, times = (
+        np.concatenate([route.start[None], reference_path(route), route.end[None]]),
+        np.diff(route.dates, axis=0),
     )
-    arcs, doubts = rough_lambert(legs) if rough else (perturbed_lambert(legs, persist=False), 0.0)
-    leaving = np.empty((*flown.shape, 3))
-    lowest = np.full(flown.shape, np.inf)
-    doubt = np.zeros(flown.shape)
-    codes = np.zeros(flown.shape, np.int8)
-    leaving[flown] = arcs.v1
+    nodes[1:-1, :, :3] += frames.out_of(frames.rtn_axes(nodes[1:-1]), offsets)
+    flown = times > 0
+    flown[-1] = True
+    for leg, skipped in enumerate(~flown):
+        nodes[leg + 1, skipped] = nodes[leg, skipped]
+    legs = route.problems(
+        np.nonzero(flown)[1], nodes[:-1][flown], nodes[1:][flown], route.dates[:-1][flown], times[flown]
+    )
+    arcs, doubts = rough_lambert(legs) if rough else (perturbed_lambert(legs, persist=False), np.zeros(len(legs.time)))
+
+    def by_leg(values: np.ndarray, blank: float) -> np.ndarray:
+        spread = np.full((*flown.shape, *values.shape[1:]), blank, values.dtype)
+        spread[flown] = values
+        return spread
+
+    leaving = by_leg(arcs.v1, np.nan)
     nodes[1:, :, 3:][flown] = arcs.v2
-    lowest[flown] = arcs.lowest
-    doubt[flown] = doubts
-    codes[flown] = arcs.codes
-    for leg in range(burns - 3, -1, -1):
+    for leg in range(len(flown) - 2, -1, -1):
         leaving[leg, ~flown[leg]] = nodes[leg + 1, ~flown[leg], 3:] = leaving[leg + 1, ~flown[leg]]
-    dv = np.concatenate([leaving, end[None, :, 3:]]) - nodes[..., 3:]
-    return Impulses(nodes, dv, lowest.min(axis=0), doubt.sum(axis=0), codes.max(axis=0))
+    dv = np.concatenate([leaving, route.end[None, :, 3:]]) - nodes[..., 3:]
+    lowest, codes = by_leg(arcs.lowest, np.inf).min(axis=0), by_leg(arcs.codes, 0).max(axis=0)
+    return Impulses(nodes, dv, lowest, by_leg(doubts, 0.0).sum(axis=0), codes)
 
 
 def _between(first: np.ndarray, second: np.ndarray, share: np.ndarray) -> np.ndarray:

@@ -11,20 +11,30 @@ import numpy as np
 from .flight import fly
 from .setting import Dynamics
 
-_SAMPLES = 80
+_LEAST_SAMPLES, _MOST_SAMPLES = 80, 1000
 _NEGLIGIBLE = 1e-3
 """A burn this small a share of the total has no meaningful direction."""
+
+
+def real_burns(dv: np.ndarray) -> np.ndarray:
+    sizes = np.linalg.norm(dv, axis=1)
+    return np.flatnonzero(sizes > _NEGLIGIBLE * sizes.sum())
 
 
 def primer(
     dynamics: Dynamics, dates: np.ndarray, after: np.ndarray, dv: np.ndarray, window: tuple[float, float]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Dates across the window, and the vector at each, for one case's burns and its states after them."""
-    sizes = np.linalg.norm(dv, axis=1)
-    real = np.flatnonzero(sizes > _NEGLIGIBLE * sizes.sum())
-    found = []
-    for first, second in itertools.pairwise(real):
-        times = np.linspace(0.0, dates[second] - dates[first], _SAMPLES)
+    sizes, real, found = np.linalg.norm(dv, axis=1), real_burns(dv), []
+    radian = np.sqrt(np.linalg.norm(after[:, :3], axis=1).min() ** 3 / dynamics.physics.mu)
+
+    def sampled(duration: float) -> np.ndarray:
+        count = int(np.clip(3.0 * abs(duration) / radian, _LEAST_SAMPLES, _MOST_SAMPLES))
+        return np.linspace(0.0, duration, count if abs(duration) > 1.0 else 2)
+
+    burns: list[int] = [int(burn) for burn in real]
+    for first, second in itertools.pairwise(burns):
+        times = sampled(dates[second] - dates[first])
         state, ends = after[first], (dv[first] / sizes[first], dv[second] / sizes[second])
         slopes = _transitions(dynamics, state, dates[first], times)
         if not np.isfinite(slopes).all():
@@ -33,10 +43,9 @@ def primer(
         path = slopes @ np.append(ends[0], rate)
         found.append((dates[first] + times, path[:, :3]))
         coasts = [(first, state - np.append(np.zeros(3), dv[first]), path[0], window[0])] * int(first == real[0])
-        for burn, start, value, until in coasts + [(second, after[second], path[-1], window[1])] * int(
-            second == real[-1]
-        ):
-            times = np.linspace(0.0, until - dates[burn], _SAMPLES if abs(until - dates[burn]) > 1.0 else 1)
+        coasts += [(second, after[second], path[-1], window[1])] * int(second == real[-1])
+        for burn, start, value, until in coasts:
+            times = sampled(until - dates[burn])
             found.append((dates[burn] + times, (_transitions(dynamics, start, dates[burn], times) @ value)[:, :3]))
     if not found:
         return np.array(window), np.full((2, 3), np.nan)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import status
+from ..batches import cross
 from ..lambert.arcs import Arc, Families, arcs_of
 from .flight import fly
 from .setting import Dynamics
@@ -163,4 +164,4 @@ def _same_family(problems: Problems, guess: np.ndarray, v1: np.ndarray) -> np.nd
         problems.time * np.maximum(2.0 * mu / radius - np.vecdot(v, v), 0.0) ** 1.5 / (2.0 * np.pi * mu)
         for v in (guess, v1)
     ]
-    return (np.abs(turns[0] - turns[1]) < 0.3) & (np.vecdot(np.cross(problems.r1, v1), problems.normal) >= 0)
+    return (np.abs(turns[0] - turns[1]) < 0.3) & (np.vecdot(cross(problems.r1, v1), problems.normal) >= 0)

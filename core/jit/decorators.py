@@ -80,7 +80,7 @@ def _one_compiler(function: Callable[..., Any], signature: tuple[types.Type, ...
 def _general(kind: types.Type) -> types.Type:
     """A read-only array may have any strides, so that broadcast and dense inputs share their compiled code."""
     if isinstance(kind, types.Tuple | types.UniTuple):
-        return types.BaseTuple.from_types([_general(each) for each in kind])
+        return cast(Any, types.BaseTuple).from_types([_general(each) for each in kind])
     return kind.copy(layout="A") if isinstance(kind, types.Array) and not kind.mutable else kind
 
 

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from ..batches import cross
+
 OBLIQUITY = math.radians(84381.448 / 3600.0)  # IAU 1976, as in SPICE's ECLIPJ2000
 ECLIPTIC_POLE = (0.0, -math.sin(OBLIQUITY), math.cos(OBLIQUITY))
 
@@ -28,14 +30,14 @@ def _about_x(vectors: np.ndarray, angle: float) -> np.ndarray:
 
 def rtn_axes(states: np.ndarray) -> np.ndarray:
     """Rows (..., 3, 3) of the radial, along-track and orbit-normal directions of states (..., 6)."""
-    radial, normal = _unit(states[..., :3]), _unit(np.cross(states[..., :3], states[..., 3:6]))
-    return np.stack([radial, np.cross(normal, radial), normal], axis=-2)
+    radial, normal = _unit(states[..., :3]), _unit(cross(states[..., :3], states[..., 3:6]))
+    return np.stack([radial, cross(normal, radial), normal], axis=-2)
 
 
 def vnc_axes(states: np.ndarray) -> np.ndarray:
     """Rows (..., 3, 3) of the velocity's direction, the orbit's normal, and the co-normal V x N."""
-    along, normal = _unit(states[..., 3:6]), _unit(np.cross(states[..., :3], states[..., 3:6]))
-    return np.stack([along, normal, np.cross(along, normal)], axis=-2)
+    along, normal = _unit(states[..., 3:6]), _unit(cross(states[..., :3], states[..., 3:6]))
+    return np.stack([along, normal, cross(along, normal)], axis=-2)
 
 
 def onto(axes: np.ndarray, vectors: np.ndarray) -> np.ndarray:

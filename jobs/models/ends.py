@@ -79,4 +79,6 @@ class BetweenEnds(Flown):
 
 
 def end_name(end: Body | Orbit, otherwise: str) -> str:
-    return otherwise if isinstance(end, Orbit) else end.name.title()
+    """For labels. It starts with a capital, as the craft's own label does not."""
+    name = end.name or otherwise
+    return name[0].upper() + name[1:]

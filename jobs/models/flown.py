@@ -29,11 +29,15 @@ class Flown(Model):
             span = self.forces.dynamics(center, sky).sources.span
         require_within(span, min(start, stop), max(start, stop), "the third bodies", field)
 
+    @staticmethod
+    def turns(orbit: Orbit, duration: float) -> float:
+        """Roughly how many revolutions it makes, plus one."""
+        size = abs(orbit.a or orbit.periapsis_radius or np.linalg.norm(orbit.position or [1.0]))
+        return 1.0 + abs(duration) * np.sqrt(orbit.center.mu / size**3) / (2.0 * np.pi)
+
     def flight_seconds(self, orbit: Orbit, duration: float) -> float:
         """The rough cost of flying an orbit, rounded so that it is the same on every machine."""
-        forces, mu = self.forces, orbit.center.mu
-        size = abs(orbit.a or orbit.periapsis_radius or np.linalg.norm(orbit.position or [1.0]))
-        turns = 1.0 + abs(duration) * np.sqrt(mu / size**3) / (2.0 * np.pi)
+        forces, turns = self.forces, self.turns(orbit, duration)
         terms = forces.gravity.degree**2 if forces.gravity else 0
         others = forces.zonal > 2 or terms or forces.radiation or forces.drag or forces.thrust
         return float(f"{turns * (1e-5 + 4e-7 * terms if others else 1e-6 * (1 + len(forces.bodies))):.1g}")

@@ -8,11 +8,12 @@ import pyarrow as pa
 from ...core.batches import stacked
 from ...core.conics.elements import elements_from_state
 from ...core.dynamics.flight import fly, sample_path
-from ...core.dynamics.impulses import Impulses, plan_impulses
-from ...core.dynamics.primer import primer
+from ...core.dynamics.impulses import Impulses, Route, plan_impulses, reference_path
+from ...core.dynamics.primer import primer, real_burns
 from ...core.dynamics.setting import Dynamics
 from ...core.errors import InputError
 from ...core.jit.lanes import Real
+from ...core.sky import frames
 from ...core.sky.rotating import at_rest_beside
 from ...results.parts import make_table
 from ..model import Design, Designed, Goal, Model, Outcome
@@ -26,6 +27,7 @@ from .flown import Flown
 from .trajectories import Burn, Path, burn_table, sample_times, trajectory_table
 
 _ROUGH, _CONVERGED, _FLOWN = range(3)
+_WORTH_A_BURN = 1.002  # the primer's length
 _STEEPNESS = 7.0
 """An offset is sinh(7 u) / sinh(7) of the orbit's radius, so one box serves from kilometres to the whole orbit."""
 
@@ -58,10 +60,11 @@ class Rendezvous(Flown, Designed):
         # Below 0, a middle burn is left out.
         shares += [Design(f"share_{burn}", -0.5 * (burn > 2), 1.0, (0.0, 1.0)) for burn in middle]
         offsets = [Design(f"offset_{burn}_{axis}", -1.0, 1.0, (0.0, 0.0)) for burn in middle for axis in "rtn"]
-        return Goal("dv_total", (*shares, *offsets), noun="rendezvous", polished=4)
+        effort = float(np.clip(self.turns(self.chaser, self.time_limit) // 4, 1, 4))  # optima multiply with the turns
+        return Goal("dv_total", (*shares, *offsets), noun="rendezvous", effort=effort)
 
     def searches(self) -> list[Model]:
-        rough = [self.with_private(_level=_ROUGH, _rounding=share) for share in (0.0, 1e-2, 1e-3, 1e-4, 1e-5)]
+        rough = [self.with_private(_level=_ROUGH, _rounding=share) for share in (0.0, 3e-3, 1e-4)]
         return [*rough, self.with_private(_level=_CONVERGED)]
 
     def outputs(self) -> list[Output]:
@@ -91,6 +94,11 @@ class Rendezvous(Flown, Designed):
         """The aim point, at rest on the target's own axes."""
         return target if self.aim is None else at_rest_beside(target, stacked(self.aim))
 
+    def _route(self, dynamics: Dynamics, dates: np.ndarray) -> Route:
+        start = self._coast(dynamics, self.chaser, dates[0])
+        end = self._aimed(self._coast(dynamics, self.target, dates[-1]))
+        return Route(dynamics, start, end, dates, self.max_revolutions, self._virtual)
+
     def _plan(self, dynamics: Dynamics, count: int) -> tuple[np.ndarray, np.ndarray, Impulses]:
         """The burns' dates, the state to be met, and the burns."""
         design = self.design_rows(count)
@@ -98,23 +106,41 @@ class Rendezvous(Flown, Designed):
         last = times[0] + np.minimum(design[1], 1.0) * (self.time_limit - times[0])
         for share in design[2 : self.impulses]:
             times.append(times[-1] + np.maximum(share, 0.0) * (last - times[-1]))
-        dates = self.chaser.epoch + np.array([*times, last])
-        start = self._coast(dynamics, self.chaser, dates[0])
-        end = self._aimed(self._coast(dynamics, self.target, dates[-1]))
-        reach = np.linalg.norm(start[:, :3], axis=1, keepdims=True) / np.sinh(_STEEPNESS)
-        offsets = reach * np.sinh(_STEEPNESS * design[self.impulses :]).reshape(-1, 3, count).swapaxes(1, 2)
-        return (
-            dates,
-            end,
-            plan_impulses(
-                dynamics, start, end, dates, offsets, self.max_revolutions, self._virtual, self._level == _ROUGH
-            ),
-        )
+        route = self._route(dynamics, self.chaser.epoch + np.array([*times, last]))
+        offsets = _reach(route) * np.sinh(_STEEPNESS * design[self.impulses :]).reshape(-1, 3, count).swapaxes(1, 2)
+        return route.dates, route.end, plan_impulses(route, offsets, self._level == _ROUGH)
+
+    def next_design(self) -> np.ndarray | None:
+        """The same flight with an unused burn moved to the primer's peak, from where it can grow."""
+        dynamics = self._dynamics()
+        dates, _, plan = self._plan(dynamics, 1)
+        real = real_burns(plan.dv[:, 0])
+        if not 1 < len(real) < self.impulses:
+            return None
+        when, vectors = self._primer(dynamics, dates, plan, 0)
+        lengths = np.nan_to_num(np.linalg.norm(vectors, axis=1))
+        if lengths.max() < _WORTH_A_BURN:
+            return None
+        peak, burns = when[lengths.argmax()], dates[real, 0]
+        place = int(np.searchsorted(burns, peak))
+        ahead = real[min(place, len(real) - 1)]  # the state there matters only if the new burn is a middle one
+        passing = fly(dynamics, plan.before[ahead], dates[ahead], peak - dates[ahead]).states[0]
+        states = np.insert(plan.before[real, 0], place, passing, axis=0)
+        return self._design_of(self._route(dynamics, np.insert(burns, place, peak)[:, None]), states[1:-1, :3])
+
+    def _design_of(self, route: Route, middle_positions: np.ndarray) -> np.ndarray:
+        times, path = route.dates[:, 0] - self.chaser.epoch, reference_path(route)[:, 0]
+        offsets = frames.onto(frames.rtn_axes(path), middle_positions - path[:, :3])
+        ends = times[0] / self.time_limit, (times[-1] - times[0]) / (self.time_limit - times[0])
+        shares, unused = np.diff(times[:-1]) / (times[-1] - times[:-2]), self.impulses - len(times)
+        scaled = np.arcsinh(offsets / _reach(route)).ravel() / _STEEPNESS
+        return np.concatenate([ends, shares, np.full(unused, -0.25), scaled, np.zeros(3 * unused)])
 
     def evaluate(self, count: int) -> Outcome:
         dynamics = self._dynamics()
         dates, end, plan = self._plan(dynamics, count)
-        total = np.linalg.norm(plan.dv, axis=-1).sum(axis=0) + plan.doubt
+        sizes = np.linalg.norm(plan.dv, axis=-1)
+        total = np.hypot(sizes, self._rounding * sizes.sum(axis=0)).sum(axis=0) + plan.doubt
         altitude = plan.lowest - dynamics.physics.surface
         values, margins = [total, altitude, *(dates[[0, -1]] - self.chaser.epoch)], [np.empty((count, 0))]
         if self.dv_limit is not None:
@@ -150,23 +176,40 @@ class Rendezvous(Flown, Designed):
     def details(self) -> dict[str, pa.Table]:
         dynamics, center, epoch = self._dynamics(), self.chaser.center, self.chaser.epoch
         dates, _, plan = self._plan(dynamics, 1)
+
+        def path(label: str, state: np.ndarray, begin: float, end: float, craft: str = "craft") -> Path:
+            times = sample_times(dynamics.physics.mu, state, end - begin)
+            return Path(label, center, begin + times, sample_path(dynamics, state, begin, times)[:, :6], craft)
+
         starts = [self.chaser.state(dynamics.physics.mu), *self._refly(dynamics, dates, plan)[:-1, 0]]
-        stretches = [
-            (f"to burn {k + 1}", "craft", *each)
-            for k, each in enumerate(zip(starts, [epoch, *dates[:-1, 0]], dates[:, 0], strict=True))
+        stretches = enumerate(zip(starts, [epoch, *dates[:-1, 0]], dates[:, 0], strict=True), 1)
+        paths = [path(f"to burn {k}", state, begin, end) for k, (state, begin, end) in stretches if end - begin > 1e-3]
+        target = path("coast", self._coast(dynamics, self.target, np.array([epoch]))[0], epoch, dates[-1, 0], "target")
+        burns = [
+            Burn(f"burn {k + 1}", center, dates[k, 0], plan.before[k, 0], plan.dv[k, 0]) for k in range(len(dates))
         ]
-        stretches.append(
-            ("coast", "target", self._coast(dynamics, self.target, np.array([epoch]))[0], epoch, dates[-1, 0])
-        )
-        paths = []
-        for label, craft, state, begin, end in stretches:
-            if end - begin > 1e-3:
-                times = sample_times(dynamics.physics.mu, state, end - begin)
-                paths.append(
-                    Path(label, center, begin + times, sample_path(dynamics, state, begin, times)[:, :6], craft)
-                )
-        burns = [Burn(f"burn {k + 1}", dates[k, 0], plan.before[k, 0], plan.dv[k, 0]) for k in range(len(dates))]
         when, vectors = self._primer(dynamics, dates, plan, 0)
         lengths = {"time_s": when - epoch, "length": np.linalg.norm(vectors, axis=1)}
-        lengths |= dict(zip("xyz", vectors.T, strict=True))
-        return {"burns": burn_table(burns), "trajectory": trajectory_table(paths), "primer": make_table(lengths)}
+        return {
+            "burns": burn_table(burns),
+            "trajectory": trajectory_table([*paths, target]),
+            "primer": make_table(lengths | dict(zip("xyz", vectors.T, strict=True))),
+            "profile": self._from_target(dynamics, paths),
+        }
+
+    def _from_target(self, dynamics: Dynamics, paths: list[Path]) -> pa.Table:
+        dates = np.concatenate([path.dates for path in paths])
+        positions = np.concatenate([path.states[:, :3] for path in paths])
+        every = max(1, len(dates) // 1500)
+        dates, positions = (np.concatenate([each[:-1:every], each[-1:]]) for each in (dates, positions))
+        target = self._coast(dynamics, self.target, dates)
+        radial, along, cross = frames.onto(frames.rtn_axes(target), positions).T
+        columns = {"time_h": (dates - self.chaser.epoch) / 3600.0, "phase_deg": np.degrees(np.arctan2(along, radial))}
+        columns["above_target_km"] = np.linalg.norm(positions, axis=1) - np.linalg.norm(target[:, :3], axis=1)
+        return make_table(
+            columns | {"cross_track_km": cross, "range_km": np.linalg.norm(positions - target[:, :3], axis=1)}
+        )
+
+
+def _reach(route: Route) -> np.ndarray:
+    return np.linalg.norm(route.start[:, :3], axis=1, keepdims=True) / np.sinh(_STEEPNESS)

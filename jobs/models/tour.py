@@ -231,18 +231,21 @@ class FlybyTour(Flown):
                     times = np.linspace(0.0, end - begin, 200)
                     paths.append(Path(label, SUN, begin + times, coast_states(self._mu, state[:3], state[3:], times)))
             if leg == 0:
-                burns.append(Burn(f"leave {names[0]}", start, planets[0, 0], tour.leaving[0, 0] - planets[0, 0, 3:]))
+                burns.append(
+                    Burn(f"leave {names[0]}", SUN, start, planets[0, 0], tour.leaving[0, 0] - planets[0, 0, 3:])
+                )
             if self.form == "mga-1dsm":
                 before = coast_states(self._mu, first[:3], first[3:], wait)
-                burns.append(Burn(f"leg {leg + 1}", start + wait, before, tour.arc[leg, 0, 3:] - before[3:]))
+                burns.append(Burn(f"leg {leg + 1}", SUN, start + wait, before, tour.arc[leg, 0, 3:] - before[3:]))
             elif leg:
-                burns.append(Burn(f"{names[leg]} flyby", start, first, np.full(3, np.nan), tour.burn[leg, 0]))
+                burns.append(Burn(f"{names[leg]} flyby", SUN, start, first, np.full(3, np.nan), tour.burn[leg, 0]))
         last, change = np.append(planets[-1, 0, :3], tour.arriving[-1, 0]), planets[-1, 0, 3:] - tour.arriving[-1, 0]
         if self.arrival != "flyby":
             vector = change if self.arrival == "rendezvous" else np.full(3, np.nan)
             burns.append(
                 Burn(
                     f"reach {names[-1]}",
+                    SUN,
                     dates[-1, 0],
                     last,
                     vector,

@@ -56,6 +56,7 @@ def trajectory_table(paths: Sequence[Path]) -> pa.Table:
 
 class Burn(NamedTuple):
     name: str
+    center: Body
     date: float
     before: np.ndarray  # the state
     dv: np.ndarray  # NaN for a burn deep in a planet's well, which has only a `size`
@@ -68,6 +69,7 @@ def burn_table(burns: Sequence[Burn]) -> pa.Table:
     sizes = np.array([np.linalg.norm(burn.dv) if burn.size is None else burn.size for burn in burns], float)
     columns = {
         "burn": pa.array([burn.name for burn in burns], pa.string()),
+        "center": pa.array([burn.center.name for burn in burns], pa.string()),
         **dated("epoch", np.array([burn.date for burn in burns], float)),
     }
     parts = np.hstack([frames.onto(frames.vnc_axes(states), dv), dv])

@@ -1,11 +1,12 @@
 """Bodies and orbits: the things that a craft leaves, meets or follows."""
 
-from typing import Annotated, Any, Self
+import functools
+from typing import Annotated, Any, Self, cast
 
 import numpy as np
 from pydantic import model_validator
 
-from ...core.batches import stacked
+from ...core.batches import any_nonzero, stacked
 from ...core.conics.elements import Elements, state_from_elements, state_from_mean_anomaly
 from ...core.errors import InputError
 from ...core.jit.lanes import Real
@@ -36,9 +37,19 @@ NamedBody = Annotated[Body, read_by(read_body)]
 Center = Annotated[Body, read_by(_read_center)]
 
 
+def _state_of(mu: Real, elements: Elements, mean_anomaly: Real | None) -> np.ndarray:
+    if mean_anomaly is None:
+        return state_from_elements(mu, elements)
+    return state_from_mean_anomaly(mu, elements._replace(true_anomaly=0.0), mean_anomaly)
+
+
+_remembered_state = functools.lru_cache(maxsize=64)(_state_of)  # a solver asks for the same one at every step
+
+
 class Orbit(Section):
     """An orbit at an epoch, by its elements or by its position and velocity."""
 
+    name: str | None = None
     center: Center
     epoch: Epoch
     frame: Annotated[str, one_of("icrf", "ecliptic")] | None = None
@@ -80,6 +91,9 @@ class Orbit(Section):
         if self.a is not None and not self.a * (1.0 - self.e) > 0:
             fix = "An ellipse has a > 0 and e < 1, and a hyperbola a < 0 and e > 1; or give periapsis_radius."
             raise InputError(f"does not fit e = {self.e:g}. {fix}", "a")
+        if self.a is not None and 0 < self.a * (1.0 + self.e) < self.center.radius:
+            fix = f"It is measured from the centre, so add the radius, {self.center.radius} km, to an altitude."
+            raise InputError(f"puts the whole orbit inside {self.center}. {fix}", "a")
         if self.mean_anomaly is not None and self.e == 1.0:
             raise InputError("has no meaning on a parabola. Give true_anomaly.", "mean_anomaly")
         if self.true_anomaly is not None and 1.0 + self.e * np.cos(self.true_anomaly) <= 0:
@@ -91,15 +105,13 @@ class Orbit(Section):
         if self.position is not None and self.velocity is not None:
             state = stacked([*self.position, *self.velocity])
         else:
-            periapsis = self.periapsis_radius if self.a is None else self.a * (1.0 - np.asarray(self.e))
+            periapsis = self.periapsis_radius if self.a is None else self.a * (1.0 - cast(Real, self.e))
             elements = Elements(periapsis, self.e, self.i, self.raan, self.argp, self.true_anomaly)
-            if self.mean_anomaly is None:
-                state = state_from_elements(mu, elements)
-            else:
-                state = state_from_mean_anomaly(mu, elements._replace(true_anomaly=0.0), self.mean_anomaly)
-        if any(map(np.any, self.offset_rtn)):
+            varied = any(isinstance(each, np.ndarray) for each in (mu, *elements, self.mean_anomaly))
+            state = (_state_of if varied else _remembered_state)(mu, elements, self.mean_anomaly).copy()
+        if any_nonzero(self.offset_rtn):
             state = state + frames.from_rtn(state, stacked(self.offset_rtn))
-        if any(map(np.any, self.offset)):
+        if any_nonzero(self.offset):
             state = state + stacked(self.offset)
         return frames.ecliptic_to_icrf(state) if self.is_ecliptic else state
 
@@ -109,7 +121,12 @@ class Orbit(Section):
 
 
 def _read_end(raw: Any) -> Body | Orbit:
-    return Orbit.read(raw) if isinstance(raw, dict) else read_body(raw)
+    if isinstance(raw, dict):
+        return Orbit.read(raw)
+    try:
+        return read_body(raw)
+    except InputError as error:
+        raise InputError(f"{error.problem} Give a small body as a table of its elements.") from None
 
 
 End = Annotated[Body | Orbit, read_by(_read_end)]

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ..run import Run
 from ..text import format_value
-from .panels import Panel, calendar, literal, panel_grid, use_calendar
+from .panels import Panel, axis_label, calendar, literal, panel_grid, use_calendar
 
 _PIXELS = 400
 _MOST_LINES = 8
@@ -24,6 +24,8 @@ def grid_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     rows = run.top("cases", _MOST_ROWS).select(list(dict.fromkeys(["case", *inputs, *names, "status"]))).to_pylist()
     panels = [Panel("Cases", f"The first {len(rows)} of {summary['cases']:,}.", rows=rows)]
     if names:
+        if "first_pass" in run.tables:  # the misses of optima are rounding noise
+            names = [name for name in names if not name.startswith("miss")] or names
         chosen = sorted(range(len(shape)), key=lambda axis: -shape[axis])[:2]
         places, values = _least_by_pixel(run, shape, chosen, [inputs[axis] for axis in chosen], names)
         labels = [inputs[axis] for axis in chosen]
@@ -56,7 +58,7 @@ def _least_by_pixel(
 
 def _along(axis: Any, places: np.ndarray, label: str) -> np.ndarray:
     """Label an axis, and give where its points lie."""
-    axis.set_label_text(literal(label))
+    axis.set_label_text(axis_label(label.removesuffix("_mjd_tdb")))
     if isinstance(places[0], str):
         axis.set_ticks(range(len(places)), [literal(place[:20]) for place in places])
         return np.arange(len(places))
@@ -71,7 +73,7 @@ def _lines(places: list[np.ndarray], labels: list[str], names: list[str], values
         for k, line in enumerate(layer.T):
             label = literal(f"{labels[1]} = {format_value(places[1][k])}") if len(places) > 1 else None
             each.plot(x[order], line[order], ".-" if len(x) < 60 else "-", label=label)
-        each.set_ylabel(literal(name))
+        each.set_ylabel(axis_label(name))
         if labels[0].endswith("_mjd_tdb"):
             use_calendar(each.xaxis, 4)
     if len(places) > 1:
@@ -87,7 +89,7 @@ def _heat_maps(places: list[np.ndarray], labels: list[str], names: list[str], va
         low, usual = np.nanmin(layer), np.nanpercentile(layer, 75)
         top = min(np.nanmax(layer), usual + (usual - low)) if usual > low else None  # so that a spike hides no valley
         mesh = each.pcolormesh(np.sort(x), np.sort(y), shown, cmap=colormaps["viridis"], vmax=top)
-        figure.colorbar(mesh, label=literal(name), extend="max" if top and top < np.nanmax(layer) else "neither")
+        figure.colorbar(mesh, label=axis_label(name), extend="max" if top and top < np.nanmax(layer) else "neither")
         for axis, label in zip((each.xaxis, each.yaxis), labels, strict=True):
             if label.endswith("_mjd_tdb"):
                 use_calendar(axis, 4)

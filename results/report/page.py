@@ -9,11 +9,12 @@ from typing import Any
 
 import jinja2
 
-from ..run import JOB, REPORT, Run
+from ..run import REPORT, Run, written_fields
 from ..text import format_duration, format_value
 from .grids import grid_panels
+from .missions import burn_panels, segment_panels
 from .panels import Panel, as_png
-from .paths import burn_panels, path_panels, segment_panels, view_panels
+from .paths import path_panels, view_panels
 from .porkchop import porkchop_panels
 from .profiles import profile_panels
 from .samples import sample_panels
@@ -51,15 +52,21 @@ def write_report(run: Run) -> str:
     commonest, total = sorted(summary["statuses"].items(), key=lambda item: -item[1]), sum(summary["statuses"].values())
     statuses = [{"status": name, "cases": f"{count:,}", "share": f"{count / total:.3%}"} for name, count in commonest]
     closing = [Panel("Cases by status", rows=statuses[:50]), Panel("This run", rows=[_facts(run)])]
-    job = run.store.read(JOB).to_pybytes().decode()
-    return _write(run, REPORT, summary["name"], summary["answer"], panels + closing, [*images, None, None], job)
+    return _write(
+        run, REPORT, summary["name"], summary["answer"], panels + closing, [*images, None, None], run.job_text
+    )
 
 
 def write_comparison(runs: list[Run]) -> str:
     """Write comparison.html into the first run's folder: the answers in one table, then each run's main plot."""
     summaries = [run.summary for run in runs]
     labels = [run.store.label for run in runs]
-    panels = [Panel("Answers", rows=_side_by_side(labels, [_key_figures(summary) for summary in summaries]))]
+    fields = _side_by_side(labels, [written_fields(run.job_text) for run in runs])
+    differing = [row for row in fields if len({row[label] for label in labels}) > 1]
+    panels = [
+        Panel("Answers", rows=_side_by_side(labels, [_key_figures(summary) for summary in summaries])),
+        Panel("What differs between the jobs", "" if differing else "Nothing.", rows=differing),
+    ]
     for run, summary in zip(runs, summaries, strict=True):
         figure = next((panel.figure for panel in _panels(run, summary) if panel.figure), None)
         panels.append(Panel(run.store.label, summary["answer"], figure))
@@ -74,9 +81,14 @@ def _panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
 
 
 def _key_figures(summary: dict[str, Any]) -> dict[str, Any]:
-    figures = dict(summary.get("best") or {})
-    for column, statistics in summary.get("statistics", {}).items():
-        figures |= {f"{name} of {column}": statistics.get(name) for name in ("mean", "std", "p99")}
+    best = summary.get("best") or {}
+    figures = {name: best[name] for name in summary.get("shown", best) if name in best}
+    if "success" in summary:
+        figures["probability of success"] = summary["success"]["probability"]
+    for column in summary.get("headline", ()):
+        figures |= {
+            f"{name} of {column}": summary["statistics"][column][name] for name in ("min", "mean", "std", "p99")
+        }
     return figures
 
 

@@ -11,6 +11,15 @@ from matplotlib.figure import Figure
 ACCENT, BLUE = "#d9480f", "#2a6f97"
 
 _MJD_OF_1970 = 40587.0
+_UNITS = {
+    "_mjd_tdb": "MJD TDB",
+    "_km2_s2": "km²/s²",
+    "_km_s": "km/s",
+    "_m_s2": "m/s²",
+    "_m_s": "m/s",
+    "_deg_s": "deg/s",
+}
+_UNITS |= {"_n_m": "N m", "_n": "N"} | {f"_{unit}": unit for unit in ("km", "m", "kg", "deg", "d", "h", "s")}
 
 
 @dataclass
@@ -40,13 +49,27 @@ def panel_grid(count: int, most_columns: int = 3) -> tuple[Figure, Any]:
     for unused in axes[count:]:
         unused.remove()
     for each in axes[:count]:
-        each.locator_params(nbins=5)
+        each.locator_params(nbins=4)
+        each.ticklabel_format(scilimits=(-4, 5))
     return figure, axes[:count]
 
 
 def literal(text: Any) -> str:
     """A user's text for a plot, where dollar signs would start a formula."""
     return str(text).replace("$", r"\$")
+
+
+def axis_label(column: str) -> str:
+    """A column's name in words, with its unit in brackets."""
+    ending = next((ending for ending in _UNITS if column.endswith(ending)), "")
+    return literal(column.removesuffix(ending).removeprefix("segments.").replace("_", " ")) + (
+        f" ({_UNITS[ending]})" if ending else ""
+    )
+
+
+def time_scale(seconds: float) -> tuple[float, str]:
+    """The seconds in a unit that suits this span, and the axis's label."""
+    return (60.0, "Time (min)") if seconds < 1e4 else (3600.0, "Time (h)") if seconds < 3e5 else (86400.0, "Time (d)")
 
 
 def calendar(mjd: Any) -> np.ndarray:

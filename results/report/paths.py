@@ -1,74 +1,99 @@
-"""The panels of one trajectory: its path, and its burns."""
+"""The pictures of one trajectory, in inertial and in rotating frames."""
 
-import itertools
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from ...core.sky.bodies import AU, find_body
+from ...core.sky.bodies import AU, BODIES, MOON, SUN, Body, find_body
+from ...core.sky.ephemeris import open_ephemeris
 from ...core.sky.frames import icrf_to_ecliptic
+from ...core.sky.timescales import from_mjd
 from ..run import Run
-from .panels import Panel, literal, new_figure
+from .panels import Panel, literal, new_figure, time_scale
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MOST_LABELS = 14
 
 
 def path_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
-    return [Panel("Trajectory", figure=_path_figure(run))]
+    """The whole flight about the Sun or its first centre, and then each part that has another centre."""
+    paths = run.table("trajectory")
+    burns = run.table("burns", where="dv_km_s > 0") if "burns" in run.tables else paths.head(0)
+    centers = sorted(dict.fromkeys(paths["center"]), key=lambda name: name != SUN.name)
+    panels = [Panel("Trajectory", figure=_path_figure(find_body(centers[0]), paths, burns))]
+    for name in centers[1:]:
+        near = (table.loc[table["center"] == name] for table in (paths, burns))
+        panels.append(Panel(f"About {name.title()}", figure=_path_figure(find_body(name), *near)))
+    return panels
 
 
-def burn_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
-    burns = run.top("burns", 100)
-    hidden = ("x_km", "y_km", "z_km", "epoch_mjd_tdb", "dv_x_km_s", "dv_y_km_s", "dv_z_km_s")
-    return [Panel("Burns", rows=burns.select([name for name in burns.column_names if name not in hidden]).to_pylist())]
-
-
-def in_view(center: str, vectors: np.ndarray) -> np.ndarray:
+def _in_view(center: Body, vectors: np.ndarray) -> np.ndarray:
     """Positions as they are drawn: ecliptic and in au about the Sun, and as they are about anything else."""
-    return icrf_to_ecliptic(vectors) / AU if center == "sun" else vectors
+    return icrf_to_ecliptic(vectors) / AU if center == SUN else vectors
 
 
-def _path_figure(run: Run) -> Figure:
-    center = run.top("trajectory", 1)["center"][0].as_py()
-    table = run.table("trajectory", where=f"center == {center!r}")
-    points = in_view(center, table[["x_km", "y_km", "z_km"]].to_numpy())
-    crafts, segments = table["craft"].to_numpy(), table["segment"].to_numpy()
-    days = table["time_s"].to_numpy() / 86400.0
-    unit = "au" if center == "sun" else "km"
-    figure, (above, distance) = new_figure(1, 2, height=5.8, width_ratios=(1.35, 1))
-    for count, ((craft, segment), group) in enumerate(
-        itertools.groupby(range(len(table)), lambda k: (crafts[k], segments[k]))
-    ):
-        rows, own = list(group), craft == "craft"
+def _places(center: Body, table: "pd.DataFrame") -> np.ndarray:
+    positions = table[["x_km", "y_km", "z_km"]].to_numpy(copy=True)
+    for name in set(table["center"]) - {center.name}:
+        rows = (table["center"] == name).to_numpy()
+        dates = from_mjd(table["epoch_mjd_tdb"].to_numpy()[rows])
+        positions[rows] += open_ephemeris().states(find_body(name), center, dates)[:, :3]
+    return _in_view(center, positions)
+
+
+def _stretches(table: "pd.DataFrame", *keys: str) -> list[np.ndarray]:
+    """The rows of each run in which these columns stay the same."""
+    labels = table[list(keys)].to_numpy()
+    return np.split(np.arange(len(table)), 1 + np.flatnonzero((labels[1:] != labels[:-1]).any(axis=1)))
+
+
+def _path_figure(center: Body, paths: "pd.DataFrame", burns: "pd.DataFrame") -> Figure:
+    points, seconds = _places(center, paths), paths["time_s"].to_numpy()
+    crafts, segments = paths["craft"].to_numpy(), paths["segment"].to_numpy()
+    radius = 0.012 * np.abs(points).max() if center == SUN else center.radius
+    heights, (time_unit, time_label) = (
+        np.linalg.norm(points, axis=1) - radius * (center != SUN),
+        time_scale(np.ptp(seconds)),
+    )
+    figure, (above, history) = new_figure(1, 2, height=5.8, width_ratios=(1.35, 1))
+    for count, rows in enumerate(_stretches(paths, "craft", "segment")):
+        own = crafts[rows[0]] == "craft"
         style = {"linewidth": 1.5} if own else {"linewidth": 0.8, "linestyle": "dashed", "alpha": 0.7}
-        (line,) = above.plot(
-            *points[rows, :2].T, label=literal(segment if own else craft) if count < _MOST_LABELS else None, **style
-        )
-        distance.plot(days[rows], np.linalg.norm(points[rows], axis=1), color=line.get_color(), **style)
-    if "burns" in run.tables and len(burns := run.table("burns")):
-        places = in_view(center, burns[["x_km", "y_km", "z_km"]].to_numpy())
-        above.plot(*places[:, :2].T, "k^", markersize=5, label="burns")
-    if "thrust_x_n" in table:
-        thrust = in_view(center, table[["thrust_x_n", "thrust_y_n", "thrust_z_n"]].to_numpy())
-        rows = np.flatnonzero(crafts == "craft")[:: max(1, np.count_nonzero(crafts == "craft") // 70)]
-        above.quiver(
-            *points[rows, :2].T,
-            *(thrust[rows, :2] / np.nanmax(np.abs(thrust))).T,
-            scale=11,
-            width=0.003,
-            color="#c1121f",
-            minlength=0,
-        )
-    radius = 0.012 * np.abs(points).max() if center == "sun" else find_body(center).radius
-    above.add_patch(Circle((0, 0), radius, color="#f2b705" if center == "sun" else "#9db8d2"))
-    axes = "ecliptic" if center == "sun" else "ICRF"
+        label = literal((segments if own else crafts)[rows[0]]) if count < _MOST_LABELS else None
+        (line,) = above.plot(*points[rows, :2].T, label=label, **style)
+        history.plot(seconds[rows] / time_unit, heights[rows], color=line.get_color(), **style)
+    flown = np.flatnonzero(crafts == "craft")
+    if center == SUN and len(flown) == len(paths):
+        _draw_planets_met(above, from_mjd(paths["epoch_mjd_tdb"].to_numpy()), points)
+    for row, marker, label in ((flown[0], "o", "start"), (flown[-1], "s", "end")):
+        above.plot(*points[row, :2], marker, color="white", markeredgecolor="black", markersize=9, label=label)
+    if len(burns):
+        above.plot(*_places(center, burns)[:, :2].T, "k^", markersize=5, label="burns")
+    if "thrust_x_n" in paths:
+        rows = flown[:: max(1, len(flown) // 70)]
+        thrust = _in_view(center, paths[["thrust_x_n", "thrust_y_n", "thrust_z_n"]].to_numpy()[rows])
+        arrows = thrust[:, :2] / (np.abs(thrust).max() or 1.0)
+        above.quiver(*points[rows, :2].T, *arrows.T, scale=11, width=0.003, color="#c1121f", minlength=0)
+    above.add_patch(Circle((0, 0), radius, color="#f2b705" if center == SUN else "#d5e2ef", zorder=0))
+    unit, axes = ("au", "ecliptic") if center == SUN else ("km", "ICRF")
     above.set(xlabel=f"x ({unit}, {axes})", ylabel=f"y ({unit})")
     above.set_aspect("equal", "datalim")
-    distance.set(xlabel="Time (d)", ylabel=f"Distance from {center} ({unit})")
-    figure.legend(loc="outside lower center", ncols=7, frameon=False, fontsize=9)
+    history.set(xlabel=time_label, ylabel="Distance from the Sun (au)" if center == SUN else "Altitude (km)")
+    figure.legend(loc="outside lower center", ncols=6, frameon=False, fontsize=9)
     return figure
+
+
+def _draw_planets_met(axes: Any, dates: np.ndarray, points: np.ndarray) -> None:
+    for planet in (body for body in BODIES.values() if np.isfinite(body.reach) and body != MOON):
+        path = _in_view(SUN, open_ephemeris().states(planet, SUN, dates)[:, :3])
+        if (np.linalg.norm(path - points, axis=1) < planet.reach / AU).any():
+            drawn = np.linspace(dates.min(), dates.max(), 3000)
+            path = _in_view(SUN, open_ephemeris().states(planet, SUN, drawn)[:, :3])
+            axes.plot(*path[:, :2].T, linewidth=0.6, alpha=0.5, zorder=1, label=planet.name.title())
 
 
 def view_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
@@ -76,29 +101,10 @@ def view_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     for frame, path in run.table("views").groupby("frame"):
         figure, axes = new_figure(1, 2, 4.8)
         for each, upward in zip(axes, ("y_km", "z_km"), strict=True):
-            for _, part in path.groupby((path["segment"] != path["segment"].shift()).cumsum()):
-                each.plot(part["x_km"], part[upward], linewidth=1.2)
+            for rows in _stretches(path, "segment"):
+                each.plot(*path[["x_km", upward]].to_numpy()[rows].T, linewidth=1.2)
             each.plot(0, 0, "k+", markersize=10)
             each.set(xlabel="x (km)", ylabel=f"{upward[0]} (km)")
             each.set_aspect("equal", "datalim")
         panels.append(Panel(f"In the {frame} frame", "The cross marks the frame's origin.", figure))
-    return panels
-
-
-def segment_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
-    rows = (
-        run.top("segments", 200).select(["segment", "kind", "end_utc", "duration_s", "center", "mass_kg"]).to_pylist()
-    )
-    panels = [Panel("Segments", "In the order in which they end.", rows=rows)]
-    if "iterations" in run.tables:
-        errors = run.table("iterations", where="item == 'error_over_tolerance' and kept")
-        figure, (axes,) = new_figure(height=3.6)
-        for _, solve in list(errors.groupby((errors["iteration"] == 0).cumsum()))[:_MOST_LABELS]:
-            axes.semilogy(
-                solve["iteration"], solve["value"].clip(lower=1e-6), ".-", label=literal(solve["target"].iloc[0])
-            )
-        axes.axhline(1.0, color="black", linestyle="dashed", linewidth=0.7)
-        axes.set(xlabel="Iteration", ylabel="Worst error over its tolerance")
-        axes.legend(fontsize=8)
-        panels.append(Panel("Solvers", figure=figure))
     return panels

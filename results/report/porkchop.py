@@ -59,6 +59,12 @@ def useful_levels(values: np.ndarray, reach: float = 5.0, count: int = 12) -> np
     return np.unique([*rungs[:: max(1, round(len(rungs) / count))], rungs[-1]])
 
 
+def _around(places: np.ndarray, useful: np.ndarray) -> tuple[float, float]:
+    low, high = places[useful].min(), places[useful].max()
+    margin = 0.05 * (high - low) or np.inf
+    return max(low - margin, places.min()), min(high + margin, places.max())
+
+
 class Chart:
     """Filled contours of one layer. Arrival dates run upwards, unless the grid would be a thin diagonal band."""
 
@@ -80,6 +86,8 @@ class Chart:
         self.figure.colorbar(filled, label=LABELS[layer], ticks=levels, format="%g", pad=0.015, aspect=35)
         self._lines(self.values, levels[1:], LABELS[layer], "#1a1a1a", "solid", "%g")
         self.axes.set_title(literal(title))
+        if self.useful.any():
+            self.axes.set(xlim=_around(self.x, self.useful), ylim=_around(self.y, self.useful))
 
     def place(self, depart: Any, flight_time: Any) -> tuple[Any, Any]:
         return calendar(depart), calendar(depart + flight_time) if self.by_date else flight_time * self._per_day
@@ -92,7 +100,7 @@ class Chart:
         lines = self.axes.contour(self.x, self.y, values, levels, colors=color, linewidths=0.7, linestyles=style)
         if sum(map(len, lines.allsegs)) < 300:  # more labels than this would hide the picture
             starts = at and [path[int(at * len(path))] for level in lines.allsegs for path in level if len(path)]
-            for text in self.axes.clabel(lines, fmt=form, fontsize=8, inline_spacing=2, manual=starts or False):
+            for text in self.axes.clabel(lines, fmt=form, fontsize=8, inline=False, manual=starts or False):
                 text.set_path_effects(_HALO)
         self.legend.append(Line2D([], [], color=color, linestyle=style, linewidth=1, label=label))
 
@@ -119,9 +127,20 @@ class Chart:
             point = self.place(row["depart_mjd_tdb"], row["flight_time_d"])
             self.legend += self.axes.plot(*point, marker, label=f"{name} minimum: {value}", clip_on=False, **style)
 
+    def _thin_labels(self) -> None:
+        """Of contour labels that would overlap, keep the one drawn first."""
+        kept = np.empty((0, 2))
+        for text in list(self.axes.texts):
+            place = self.axes.transLimits.transform(text.get_position())
+            if (np.abs(kept - place) < (0.04, 0.022)).all(axis=1).any() or not (np.abs(place - 0.5) < 0.49).all():
+                text.set_visible(False)
+            else:
+                kept = np.vstack([kept, place])
+
     def finish(self) -> Figure:
         self.axes.set_xlabel("Departure date")
         self.axes.set_ylabel("Arrival date" if self.by_date else f"Flight time ({self._time_unit})")
+        self._thin_labels()
         use_calendar(self.axes.xaxis)
         if self.by_date:
             use_calendar(self.axes.yaxis)

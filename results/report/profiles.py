@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..run import Run
-from .panels import Panel, literal, panel_grid
+from .panels import Panel, axis_label, literal, panel_grid
 
 
 def profile_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
@@ -15,11 +15,11 @@ def profile_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     for each, (word, names) in zip(axes, groups.items(), strict=True):
         curves = [name for name in names if not name.startswith(f"{word}_limit")]
         for name in curves:
-            each.plot(table[time], table[name], linewidth=1.1, label=literal(name))
+            each.plot(table[time], table[name], linewidth=1.1, label=axis_label(name))
         for name in set(names) - set(curves):
             for side in (1, -1) if table[curves].min(axis=None) < -1e-3 * table[name].max() else (1,):
                 each.plot(table[time], side * table[name], color="black", linestyle="dashed", linewidth=0.7)
-        each.set(xlabel=time, ylabel=literal(word if len(curves) > 1 else curves[0]))
+        each.set(xlabel=axis_label(time), ylabel=literal(word) if len(curves) > 1 else axis_label(curves[0]))
         if len(curves) > 1:
             each.legend(fontsize=8)
-    return [Panel("Along the flight", "Dashed lines are limits.", figure)]
+    return [Panel("Along the flight", "Dashed lines are limits." * any("_limit" in name for name in table), figure)]

@@ -8,15 +8,17 @@ import pyarrow as pa
 from matplotlib.figure import Figure
 
 from ..run import Run
-from .panels import ACCENT, BLUE, Panel, literal, panel_grid
+from .panels import ACCENT, BLUE, Panel, axis_label, literal, panel_grid
 
 _DRAWN = 100_000
 _SCATTERED = 3000
+_FAILED = "#c1121f"
 
 
 def sample_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     statistics = summary["statistics"]
-    names = [name for name in summary["headline"] if statistics[name]["std"]]
+    distinct = {(statistics[name]["mean"], statistics[name]["std"]): name for name in reversed(summary["headline"])}
+    names = [name for name in summary["headline"] if statistics[name]["std"] and name in distinct.values()]
     fields = ("mean", "std", "min", "p1", "p50", "p99", "max")
     rows = [
         {"column": name} | {field: entry[field] for field in fields} | {"95% interval of p99": _interval(entry)}
@@ -27,9 +29,10 @@ def sample_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
         return panels
     sample = run.top("cases", _DRAWN, where="status == 'ok'")
     note = (
-        f"Drawn from the first {len(sample):,} cases. Lines are CDFs, and dashes mark p1, p50 and p99 of all the cases."
+        f"Drawn from the first {len(sample):,} cases. Lines are CDFs, and dots mark p1, p50 and p99 of all the cases."
     )
-    panels.insert(0, Panel("Distributions", note, _histograms(sample, names, statistics)))
+    note += " Red shading fails the criterion of success." * ("success" in summary)
+    panels.insert(0, Panel("Distributions", note, _histograms(sample, names, summary)))
     note = "The ellipses are 1, 2 and 3 sigma of all the cases; of a normal scatter they hold 39, 86 and 99 %."
     panels.append(Panel("Scatter", note, _scatter(sample.slice(0, _SCATTERED), names, summary)))
     panels.append(Panel("Convergence", "The running mean, within two standard errors.", _convergence(run, names)))
@@ -43,7 +46,7 @@ def _interval(entry: dict[str, Any]) -> str:
     return " to ".join("?" if end is None else f"{end:.6g}" for end in entry["intervals"]["p99"])
 
 
-def _histograms(sample: pa.Table, names: list[str], statistics: dict[str, Any]) -> Figure:
+def _histograms(sample: pa.Table, names: list[str], summary: dict[str, Any]) -> Figure:
     figure, axes = panel_grid(len(names))
     for each, name in zip(axes, names, strict=True):
         values = np.sort(sample[name].to_numpy())
@@ -58,19 +61,41 @@ def _histograms(sample: pa.Table, names: list[str], statistics: dict[str, Any]) 
         cdf.plot(np.quantile(values, shares), shares, color=ACCENT)
         cdf.set_ylim(0, 1.02)
         for quantile in ("p1", "p50", "p99"):
-            each.axvline(statistics[name][quantile], color="black", linestyle="dashed", linewidth=0.6)
-        each.set(xlabel=literal(name), yticks=[])
+            each.axvline(summary["statistics"][name][quantile], color="black", linestyle="dotted", linewidth=0.8)
+        view = each.set_xlim(each.get_xlim())
+        for limit, edge in zip(summary.get("limits", {}).get(name, ()), view, strict=False):
+            if limit is not None:
+                each.axvspan(np.clip(limit, *view), edge, color=_FAILED, alpha=0.12, linewidth=0)
+        each.set(xlabel=axis_label(name), yticks=[])
     return figure
 
 
+def _telling_pairs(
+    names: list[str], inputs: list[str], columns: list[str], covariance: np.ndarray
+) -> list[tuple[str, str]]:
+    """Neighbouring outputs of one unit, such as a B-plane's; then outputs against the inputs that drive them most."""
+    alike = [
+        (a, b) for a, b in itertools.pairwise(names) if a.rpartition("_")[2] == b.rpartition("_")[2] and a[:3] != "dv_"
+    ]
+
+    def drive(given: str, name: str) -> float:
+        k = columns.index(given)
+        return abs(np.nan_to_num(covariance[k, columns.index(name)])) / (covariance[k, k] ** 0.5 or np.inf)
+
+    drivers = [
+        [(given, name) for given in sorted(inputs, key=lambda given: -drive(given, name)) if given != name]
+        for name in names
+    ]
+    return [*alike[:3], *filter(None, itertools.chain.from_iterable(itertools.zip_longest(*drivers)))][:6]
+
+
 def _scatter(sample: pa.Table, names: list[str], summary: dict[str, Any]) -> Figure:
-    against_inputs = [(each, names[0]) for each in summary["inputs"] if each != names[0]]
-    pairs = [*itertools.combinations(names[:3], 2), *against_inputs][:6]
-    figure, axes = panel_grid(max(len(pairs), 1))
     columns, matrix = summary["covariance"]["columns"], np.array(summary["covariance"]["matrix"], float)
+    pairs = _telling_pairs(names, summary["inputs"], columns, matrix)
+    figure, axes = panel_grid(max(len(pairs), 1))
     turn = np.linspace(0, 2 * np.pi, 100)
     for each, pair in zip(axes, pairs, strict=False):
-        colours = np.where(sample["success"], BLUE, "#c1121f") if "success" in sample.column_names else BLUE
+        colours = np.where(sample["success"], BLUE, _FAILED) if "success" in sample.column_names else BLUE
         each.scatter(*(sample[name].to_numpy() for name in pair), s=4, c=colours, alpha=0.35, linewidths=0)
         places = [columns.index(name) for name in pair]
         variances, directions = np.linalg.eigh(np.nan_to_num(matrix[np.ix_(places, places)]))
@@ -78,7 +103,7 @@ def _scatter(sample: pa.Table, names: list[str], summary: dict[str, Any]) -> Fig
         centre = np.array([[summary["statistics"][name]["mean"]] for name in pair], float)
         for sigmas in (1, 2, 3):
             each.plot(*(centre + sigmas * outline), color=ACCENT, linewidth=0.9)
-        each.set(xlabel=literal(pair[0]), ylabel=literal(pair[1]))
+        each.set(xlabel=axis_label(pair[0]), ylabel=axis_label(pair[1]))
     return figure
 
 
@@ -93,7 +118,7 @@ def _convergence(run: Run, names: list[str]) -> Figure:
             cases[later], *((mean + side * 2 * std / np.sqrt(cases))[later] for side in (-1, 1)), color=BLUE, alpha=0.2
         )
         each.semilogx(cases[later], mean[later], color=BLUE)
-        each.set(xlabel="Cases", ylabel=literal(name))
+        each.set(xlabel="Cases", ylabel=axis_label(name))
     return figure
 
 
@@ -105,6 +130,6 @@ def _sensitivity(indices: dict[str, Any], names: list[str]) -> Figure:
             shares = [indices[name][kind][factor] or 0 for factor in factors]
             each.barh(np.arange(len(factors)) + shift, shares, 0.38, color=colour, label=label)
         each.set_yticks(range(len(factors)), list(map(literal, factors)))
-        each.set(xlabel=literal(name), xlim=(0, 1.05))
+        each.set(xlabel=axis_label(name), xlim=(0, 1.05))
     axes[0].legend(loc="lower right")
     return figure

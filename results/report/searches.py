@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..run import Run
-from .panels import ACCENT, BLUE, Panel, calendar, literal, new_figure, panel_grid, use_calendar
+from .panels import ACCENT, BLUE, Panel, axis_label, calendar, new_figure, panel_grid, use_calendar
 
 _MOST_LINES = 64
 
@@ -20,9 +20,7 @@ def search_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
         note = "Each line is one island's best so far, or one start's path, on the model that the search uses."
         panels.append(Panel("Convergence", note, _convergence(run, summary)))
     if summary["best"] and summary["variables"]:
-        panels.append(
-            Panel("Where the searches ended", "Orange marks the distinct feasible optima.", _landscape(run, summary))
-        )
+        panels.append(Panel("Where the searches ended", figure=_landscape(run, summary)))
     return panels
 
 
@@ -30,6 +28,9 @@ def primer_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     table = run.table("primer")
     figure, (axes,) = new_figure(height=3.2)
     axes.plot(table["time_s"] / 3600.0, table["length"], color=BLUE)
+    burns, opens = run.table("burns", where="dv_km_s > 0"), run.top("trajectory", 1)["epoch_mjd_tdb"][0].as_py()
+    axes.plot(24.0 * (burns["epoch_mjd_tdb"] - opens), np.ones(len(burns)), "k^", zorder=3, label="burns")
+    axes.legend(loc="lower left")
     axes.axhline(1.0, color=ACCENT, linestyle="dashed", linewidth=0.9)
     axes.set(xlabel="Time (h)", ylabel="Length of the primer vector")
     peak = np.fmax.reduce(table["length"].to_numpy())
@@ -50,7 +51,7 @@ def _convergence(run: Run, summary: dict[str, Any]) -> Figure:
         low, high = (ends.quantile(0.25), ends.max()) if summary["maximize"] else (ends.min(), ends.quantile(0.75))
         pad = max(high - low, 0.1 * abs(low), 1e-12)
         axes[0].set_ylim(*((low - pad, high + 0.1 * pad) if summary["maximize"] else (low - 0.1 * pad, high + pad)))
-    for each, label in zip(axes, (literal(summary["objective"]), "Violation"), strict=False):
+    for each, label in zip(axes, (axis_label(summary["objective"]), "Violation"), strict=False):
         each.set(xlabel="Evaluations of each", ylabel=label)
     return figure
 
@@ -61,15 +62,13 @@ def _landscape(run: Run, summary: dict[str, Any]) -> Figure:
     tables = run.top("candidates", 5000, where="status == 'ok'"), run.top("optima", 200)
     for each, name in zip(axes, names, strict=True):
         is_date = name.endswith("_mjd_tdb")
-        for table, colour, size in zip(tables, (BLUE, ACCENT), (12, 30), strict=True):
-            each.scatter(
-                calendar(table[name]) if is_date else table[name].to_numpy(),
-                table[objective].to_numpy(),
-                size,
-                colour,
-                alpha=0.7,
-            )
-        each.set(xlabel=literal(name.removesuffix("_mjd_tdb")), ylabel=literal(objective))
+        for table, colour, size, label in zip(
+            tables, (BLUE, ACCENT), (12, 30), ("A search's end", "A distinct optimum"), strict=True
+        ):
+            places = calendar(table[name]) if is_date else table[name].to_numpy()
+            each.scatter(places, table[objective].to_numpy(), size, colour, alpha=0.7, label=label)
+        each.set(xlabel=axis_label(name.removesuffix("_mjd_tdb")), ylabel=axis_label(objective))
         if is_date:
             use_calendar(each.xaxis, 3 if len(names) > 2 else 5)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
     return figure

@@ -135,7 +135,7 @@ def _result_routes(queue: Queue) -> APIRouter:
         batches = run.batches(table, columns, where)
         first = next(batches)
         if format == "json":
-            return JSONResponse(strict_json(run.top(table, top, sort, where).select(first.column_names).to_pylist()))
+            return JSONResponse(strict_json(run.top(table, top, sort, where, columns).to_pylist()))
         return StreamingResponse(_as_parquet(first, batches), media_type="application/vnd.apache.parquet")
 
     @router.get("/files")

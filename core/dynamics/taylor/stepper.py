@@ -72,15 +72,15 @@ def advance(dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray) -> None:
 
 
 @inlined
-def _integrate(work: np.ndarray, bodies: Bodies, n: int, acceleration: Vector) -> None:
+def _integrate(work: np.ndarray, bodies: Bodies, pulled: bool, n: int, acceleration: Vector) -> None:
     """From term n of the centre's pull to term n + 2 of the position."""
-    if len(bodies.mus):
+    if pulled:
         acceleration = add(acceleration, scale(load(work, _STRENGTH), third_bodies.pull(work, bodies, n)))
     set_position(work, (n + 2) * TERM, scale(_TWICE_INTEGRATED[n], acceleration))
 
 
 @inlined
-def _expand(work: np.ndarray, k: Real, bodies: Bodies) -> None:
+def _expand(work: np.ndarray, k: Real, bodies: Bodies, pulled: bool) -> None:
     """Work out the position's terms up to ORDER from its first two."""
     x, y, z = r = position(work, 0)
     zero, zz0, s0 = 0.0 * x, z * z, dot(r, r)
@@ -90,7 +90,7 @@ def _expand(work: np.ndarray, k: Real, bodies: Bodies) -> None:
     u0 = m0 * per_s
     f0 = k * (5.0 * zz0 * u0 - m0) - b0
     g0 = f0 - 2.0 * k * m0
-    _integrate(work, bodies, 0, (x * f0, y * f0, z * g0))
+    _integrate(work, bodies, pulled, 0, (x * f0, y * f0, z * g0))
     for n in range(1, ORDER - 1):
         s, zz = squares(work, 0, n, zero)
         u = m = g = b = ax = ay = az = zero
@@ -110,7 +110,7 @@ def _expand(work: np.ndarray, k: Real, bodies: Bodies) -> None:
         set_position(work, at + S, (s, zz, u))
         set_position(work, at + M, (m, f, polar))
         xn, yn, zn = position(work, at)
-        _integrate(work, bodies, n, (ax + xn * f0 + x * f, ay + yn * f0 + y * f, az + zn * g0 + z * polar))
+        _integrate(work, bodies, pulled, n, (ax + xn * f0 + x * f, ay + yn * f0 + y * f, az + zn * g0 + z * polar))
 
 
 @kernel
@@ -134,10 +134,12 @@ def _fly_lanes(work: np.ndarray, center: tuple[float, float], rules: Rules, bodi
         flying = code == FLYING
         if not any_lane(flying):
             break
-        if len(bodies.mus):
-            _follow_bodies(work, bodies, time_unit)
         r0 = position(work, 0)
-        _expand(work, k, bodies)
+        if len(bodies.mus):  # two copies, so that the call to the bodies costs the other no registers
+            _follow_bodies(work, bodies, time_unit)
+            _expand(work, k, bodies, True)
+        else:
+            _expand(work, k, bodies, False)
         last, before = position(work, ORDER * TERM), position(work, (ORDER - 1) * TERM)
         weight = 1.0 / (rules.tolerance * rules.tolerance * dot(r0, r0))
         size = smaller(rough_power(dot(last, last) * weight, -0.5 / ORDER), smaller(longest, abs(left)))

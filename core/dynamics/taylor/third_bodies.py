@@ -32,6 +32,7 @@ from .series import (
 )
 
 _FROM_CRAFT, _SIGNALS, SIZE = SHEET, 2 * SHEET, 2 * SHEET + 3 * TERMS * WIDTH
+_PER_S = U + WIDTH  # a spare row of the first term
 _POWER_RULE = power_rule(-1.5)
 
 
@@ -86,7 +87,10 @@ def _inverse_square(work: np.ndarray, sheet: int, n: int) -> Vector:
         earlier, partner = load(work, sheet + j * TERM + U), sheet + (n - j) * TERM
         u = u + _POWER_RULE[n, j] * earlier * load(work, partner + S)
         total = add(total, scale(earlier, position(work, partner)))
-    u = u / load(work, sheet + S) if n else 1.0 / (s * math.sqrt(s))
+    if n == 0:
+        store(work, sheet + _PER_S, 1.0 / s)
+        u = 1.0 / math.sqrt(s)
+    u = u * load(work, sheet + _PER_S)
     store(work, sheet + n * TERM + U, u)
     return add(total, scale(u, position(work, sheet)))
 

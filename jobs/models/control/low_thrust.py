@@ -181,7 +181,7 @@ class LowThrust(BetweenEnds, Designed):
         dates, center = self.depart + times, self.central_body
         ends = (("origin", self.origin), ("target", self.destination))
         others = [Path("orbit", center, dates, self.states(end, dates), end_name(end, role)) for role, end in ends]
-        trajectory = trajectory_table([Path("thrust arc", center, dates, path), *others])
+        trajectory = trajectory_table([Path("transfer", center, dates, path), *others])
         for axis, part in zip(
             "xyz", np.pad(along, ((0, 2 * len(path)), (0, 0)), constant_values=np.nan).T, strict=True
         ):

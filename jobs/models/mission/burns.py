@@ -6,13 +6,13 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import model_validator
 
-from ....core.batches import stacked
+from ....core.batches import any_nonzero, stacked
 from ....core.dynamics.shooting import Problems, perturbed_lambert
 from ....core.errors import InputError
 from ....core.jit.lanes import Real
 from ....core.lambert.arcs import BRANCHES
 from ....core.sky import frames, rotating
-from ....core.sky.bodies import STANDARD_GRAVITY
+from ....core.sky.bodies import STANDARD_GRAVITY, Body
 from ...schema import units
 from ...schema.forces import AXES, Isp
 from ...schema.measures import Angle, Measure, Number, Position, Speed, count, of_length
@@ -32,9 +32,13 @@ class Burning(Placed):
     pointing_error: Annotated[list[Angle], of_length(2)] = [0.0, 0.0]
     fixed_error: Annotated[list[Speed], of_length(3)] = [0.0, 0.0, 0.0]
 
+    def central_body(self, home: Body, latest: Body) -> Body:
+        """A burn keeps the centre of the segment before it, whose axes it is meant on."""
+        return self.center or latest
+
     def as_flown(self, flight: Flight, dv: np.ndarray) -> np.ndarray:
         """The burn with its errors, on axes along it and across it (after Gates)."""
-        if flight.planning or not any(map(np.any, [self.magnitude_error, *self.pointing_error, *self.fixed_error])):
+        if flight.planning or not any_nonzero([self.magnitude_error, *self.pointing_error, *self.fixed_error]):
             return dv
         size, normal = np.linalg.norm(dv, axis=1), frames.rtn_axes(flight.craft.state)[:, 2]
         axes = frames.rtn_axes(np.hstack([dv, normal + 1e-6 * flight.craft.state[:, 3:]]))
@@ -53,7 +57,9 @@ class Burning(Placed):
         craft, size = flight.craft, np.linalg.norm(dv, axis=1)
         state, mass = craft.state + flight.sense * np.pad(dv, ((0, 0), (3, 0))), self.mass_after(flight, size)
         if flight.log:
-            flight.log.burns.append(Burn(name, craft.date[0], (craft.state if flight.sense > 0 else state)[0], dv[0]))
+            flight.log.burns.append(
+                Burn(name, craft.center, craft.date[0], (craft.state if flight.sense > 0 else state)[0], dv[0])
+            )
         flight.craft = replace(craft, state=state).having(mass=mass)
         flight.spend(name, size)
         flight.fail((mass < craft.properties["dry_mass"]) & (not flight.planning), f"out_of_propellant in {name}")
@@ -117,7 +123,7 @@ class Maneuver(Burning):
         spent = exhaust * np.abs(np.log(mass / flight.craft.properties["mass"]))
         flight.spend(name, spent)
         if flight.log:
-            flight.log.burns.append(Burn(name, craft.date[0], craft.state[0], spent[0] * along[0]))
+            flight.log.burns.append(Burn(name, craft.center, craft.date[0], craft.state[0], spent[0] * along[0]))
 
 
 class Lambert(Burning):

@@ -21,7 +21,7 @@ from ..flown import Flown
 from ..trajectories import STATE_COLUMNS, STATE_OUTPUTS, burn_table, dated, trajectory_table
 from . import burns, segments
 from .flight import Craft, Flight, Log, World
-from .outline import Outline
+from .outline import Outline, require_coasting
 from .quantities import Asked
 from .targeting import Target
 
@@ -68,10 +68,7 @@ class Mission(Flown):
                 raise InputError(f'"{name}" must be made of letters, digits, "_" and "-". Rename it.', key)
         outline, home = self._outline()
         self.sky()
-        with inside("forces"):
-            self.forces.model_copy(update={"mass": 1.0}).check(home)
-            if self.forces.thrust or self.forces.mass:
-                raise InputError("cannot hold a thrust or a mass in a mission. Use a maneuver and the initial segment.")
+        require_coasting(self.forces, home)
         for name, asked in self.report.items():
             with inside(f"report.{name}"):
                 outline.check_names(asked)
@@ -147,13 +144,8 @@ class Mission(Flown):
         table |= dict(zip(STATE_COLUMNS, np.concatenate([end.state for end in ends]).T, strict=True))
         tables = {"burns": burn_table(log.burns), "segments": make_table(table)}
         if log.iterations:
-            tables["iterations"] = make_table(
-                dict(
-                    zip(
-                        ("target", "iteration", "item", "value", "kept"), zip(*log.iterations, strict=True), strict=True
-                    )
-                )
-            )
+            titles = "target", "iteration", "item", "value", "kept"
+            tables["iterations"] = make_table(dict(zip(titles, zip(*log.iterations, strict=True), strict=True)))
         if log.paths:
             tables["trajectory"] = trajectory_table(log.paths)
         if log.paths and self.views:

@@ -6,6 +6,7 @@ from typing import Any
 
 from ....core.errors import InputError, suggest
 from ....core.sky.bodies import Body
+from ...schema.forces import Forces
 from ...schema.sections import inside
 from .burns import Lambert
 from .quantities import Asked
@@ -24,6 +25,7 @@ class Outline:
     flown: list[str] = field(default_factory=list)
     home: Body | None = None
     effort: float = 0.0  # coasts flown for one case
+    _latest: Body | None = None  # the centre
     _visits: int = 0
     _stopped: bool = False
 
@@ -44,7 +46,7 @@ class Outline:
                     f"flies over {MOST_SEGMENTS_FLOWN:,} segments, or nests over {MOST_DEPTH} deep. Shorten it.", where
                 )
             if isinstance(segment, Initial):
-                self.home = self.home or segment.orbit.center
+                self.home, self._latest = self.home or segment.orbit.center, segment.orbit.center
             elif self.home is None and not isinstance(segment, Group):
                 raise InputError(f'flies "{name}" before any initial segment. Put one first.', where)
             if isinstance(segment, Lambert) and any(isinstance(self.segments[outer], Backward) for outer in within):
@@ -65,13 +67,10 @@ class Outline:
         return inner
 
     def _check(self, segment: Segment, below: set[str]) -> None:
-        if isinstance(segment, Placed) and segment.forces and self.home:
-            with inside("forces"):
-                segment.forces.model_copy(update={"mass": 1.0}).check(segment.center or self.home)
-                if segment.forces.thrust or segment.forces.mass:
-                    raise InputError(
-                        "cannot hold a thrust or a mass in a mission. Use a maneuver and the initial segment."
-                    )
+        if isinstance(segment, Placed) and self.home and self._latest:
+            self._latest = segment.central_body(self.home, self._latest)
+            if segment.forces:
+                require_coasting(segment.forces, self._latest)
         if isinstance(segment, Target):
             segment.check_solver()
             segment.fields(self.segments, below)
@@ -89,6 +88,13 @@ class Outline:
         ):
             if (name := getattr(table, key, None)) is not None and name not in known:
                 raise InputError(f'"{name}" {what}. {suggest(name, known)}', key)
+
+
+def require_coasting(forces: Forces, center: Body) -> None:
+    with inside("forces"):
+        forces.model_copy(update={"mass": 1.0}).check(center)
+        if forces.thrust or forces.mass:
+            raise InputError("cannot hold a thrust or a mass in a mission. Use a maneuver and the initial segment.")
 
 
 def _viewpoints(segment: Segment) -> Iterator[tuple[str, Viewpoint]]:

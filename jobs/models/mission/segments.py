@@ -10,7 +10,7 @@ from pydantic import model_validator
 from ....core.errors import InputError
 from ....core.jit.lanes import Real
 from ....core.sky import frames, rotating
-from ....core.sky.bodies import EARTH
+from ....core.sky.bodies import EARTH, Body
 from ....core.sky.earth import EARTH_RATE, earth_fixed_axes
 from ...schema import units
 from ...schema.forces import Coefficient, Forces
@@ -39,8 +39,11 @@ class Placed(Segment):
     center: Center | None = None
     forces: Forces | None = None
 
+    def central_body(self, home: Body, latest: Body) -> Body:
+        return self.center or home
+
     def enter(self, flight: Flight) -> None:
-        flight.craft = flight.craft.about(self.center or flight.world.home, flight.world.sky)
+        flight.craft = flight.craft.about(self.central_body(flight.world.home, flight.craft.center), flight.world.sky)
 
 
 class Update(Segment):

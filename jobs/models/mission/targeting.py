@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ....core.batches import stacked
+from ....core.batches import any_nonzero, stacked
 from ....core.errors import InputError
 from ....core.search.corrector import correct
 from ....core.search.islands import Algorithm, Islands
@@ -115,7 +115,7 @@ class _Search:
     def __init__(self, target: Target, name: str, flight: Flight) -> None:
         world = flight.world
         self.target, self.name, self.estimate = target, name, flight.trial(np.arange(len(flight)))
-        if not flight.planning and any(map(np.any, target.navigation_error)):
+        if not flight.planning and any_nonzero(target.navigation_error):
             craft, error = flight.craft, stacked(target.navigation_error)
             self.estimate.craft = replace(craft, state=craft.state + frames.from_rtn(craft.state, error))
         self.fields = target.fields(world.segments, set(world.segments))

@@ -32,7 +32,7 @@ class OwnSolverPlan(Plan):
         )
         outcome = self.model.with_solution(solution).evaluate(1)
         outcome.statuses.fail(0, verdict)
-        row = self.problem.rows(notes(shard, 1, "start", iterations), outcome)
+        row = self.problem.rows(notes(shard, 1, "start", iterations), outcome, {})
         kept = make_table({"candidate": np.array([shard]), "solution": point_column(solution[None])})
         return Product({"candidates": row, "solutions": kept}, outcome.statuses.counts())
 

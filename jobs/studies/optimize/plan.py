@@ -16,6 +16,8 @@ from .findings import SAME_WITHIN, sum_up
 from .problem import Problem
 from .stage import Search, notes, read_points
 
+_MOST_SUGGESTIONS = 3
+
 
 class OptimizePlan(Plan):
     """Its cases are the search's evaluations, or its starts, and then the polishes."""
@@ -59,15 +61,27 @@ class OptimizePlan(Plan):
         return self.polish(points[leaders[rank]], rank, counts[rank])
 
     def polish(self, point: np.ndarray, rank: int, found: int) -> pa.Table:
-        """A candidate from a local search. CMA-ES follows SQP over kinks, but cannot hold an equality."""
+        """A candidate from a local search, and from any more that the model suggests while they do better."""
+        problem, (point, iterations) = self.problem, self._descend(point, rank)
+        for _ in range(_MOST_SUGGESTIONS):
+            if (start := problem.next_point(point)) is None:
+                break
+            other, steps = self._descend(start, rank)
+            iterations += steps
+            if ranking(*problem.scorer(problem.searches[-1])(np.array([point, other]))[:2])[0] == 0:
+                break
+            point = other
+        return problem.candidates(point[None], notes(self.search.finds + rank, 1, "polish", iterations, found))
+
+    def _descend(self, point: np.ndarray, rank: int) -> tuple[np.ndarray, int]:
+        """CMA-ES follows SQP over kinks, but cannot hold an equality."""
         problem, iterations = self.problem, 0
         scorers = [problem.scorer(model) for model in problem.searches]
         held = self.smooth or scorers[-1](point[None]).residuals.size > 0
         path = [point]
         for score in scorers[1:] or scorers:
-            descent = descend(
-                score, path[-1], problem.stretch, 160 if held else 30 + 8 * problem.size, 1e-10 if held else 1e-11
-            )
+            tolerance = 1e-10 if held else 1e-9 if score is scorers[-1] else 1e-7
+            descent = descend(score, path[-1], problem.stretch, 160 if held else 30 + 8 * problem.size, tolerance)
             path.append(descent.point)
             iterations += descent.iterations
         if held:
@@ -80,7 +94,7 @@ class OptimizePlan(Plan):
             point = path[ranking(*scorers[-1](np.array(path))[:2])[0]]
             point, steps = cma.polish(scorers[-1], point, random, generations, members)
             iterations += steps
-        return problem.candidates(point[None], notes(self.search.finds + rank, 1, "polish", iterations, found))
+        return point, iterations
 
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:
         problem = self.problem

@@ -48,9 +48,8 @@ class Problem:
         self._whole = np.array(
             [field.measure.dimension == units.COUNT for field in free] + [False] * len(self.goal.design), bool
         )
-        bounds = np.array(
-            [(field.value.low, field.value.high) for field in free] + [each[1:3] for each in self.goal.design]
-        ).reshape(-1, 2)
+        ranges = [(each.low, each.high) for each in (*(field.value for field in free), *self.goal.design)]
+        bounds = np.reshape(ranges, (-1, 2))
         self._low, self._span = bounds[:, 0] - 0.499 * self._whole, np.ptp(bounds, axis=1) + 0.998 * self._whole
         self.names = [field.column for field in self.fields] + [each.name for each in self.goal.design]
         scales = [self.goal.scales.get(field.path, span) for field, span in zip(free, self._span, strict=False)]
@@ -80,6 +79,14 @@ class Problem:
         """The model of one point."""
         changes = self._changes(self._values(point[None])[:, 0])
         return assign(self._evaluate.at(changes), {"design": changes["design"]} if self.goal.design else {})
+
+    def next_point(self, point: np.ndarray) -> np.ndarray | None:
+        """The point of the model's `next_design`."""
+        with np.errstate(all="ignore"):
+            design, own = self.at(point).next_design(), slice(len(self.fields), None)
+        if design is None or not np.isfinite(design).all():
+            return None
+        return np.append(point[: len(self.fields)], np.clip((design - self._low[own]) / self._span[own], 0.0, 1.0))
 
     def outcome(self, model: Model, points: np.ndarray) -> Outcome:
         changes = self._changes(self._values(points))
@@ -124,17 +131,19 @@ class Problem:
         columns = dict(notes)
         for field, row in zip(self.fields, values, strict=False):
             columns |= field.columns(row)
-        columns |= dict(zip(self.names[len(self.fields) :], values[len(self.fields) :], strict=True))
-        return self.rows(columns, outcome, lost)
+        design = dict(zip(self.names[len(self.fields) :], values[len(self.fields) :], strict=True))
+        return self.rows(columns, outcome, design, lost)
 
-    def rows(self, columns: dict[str, Any], outcome: Outcome, lost: np.ndarray | None = None) -> pa.Table:
+    def rows(
+        self, columns: dict[str, Any], outcome: Outcome, design: dict[str, Any], lost: np.ndarray | None = None
+    ) -> pa.Table:
         violation, ok = self.judge(outcome).violation, outcome.statuses.ok
         results = Outcome(
             {each.column: np.where(ok, outcome.columns[each.column], np.nan) for each in self.outputs}, outcome.statuses
         )
         outcome.statuses.fail((violation > 0) & (True if lost is None else lost), "infeasible")
         verdict = {"violation": violation, "feasible": violation == 0, "status": outcome.statuses.column()}
-        return make_table(columns | self._evaluate.output_columns(results) | verdict)
+        return make_table(columns | self._evaluate.output_columns(results) | verdict | design)
 
     def points_of(self, rows: pa.Table) -> np.ndarray:
         """Where rows of candidates lie in this cube; NaN for a variable that they lack."""

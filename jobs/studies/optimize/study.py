@@ -120,7 +120,7 @@ class Optimize(Study):
         for method in methods:
             if members < LEAST_POPULATION[method]:
                 raise InputError(f"is too small for {method}. Give at least {LEAST_POPULATION[method]}.", "population")
-        usual = int(np.clip(_USUAL_SECONDS / seconds, 2000 * size, 80_000 * size**2))
+        usual = int(np.clip(_USUAL_SECONDS * problem.goal.effort / seconds, 2000 * size, 80_000 * size**2))
         evaluations = self.evaluations or problem.goal.evaluations or usual
         islands = self.islands or max(
             len(methods), 2 * int(np.clip(evaluations / (members * (150 + 60 * size)), 1, 40))

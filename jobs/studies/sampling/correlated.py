@@ -1,5 +1,6 @@
 """Jointly normal errors of several fields, or of an orbit's state."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,11 +59,12 @@ def read_correlated(name: str, raw: dict[str, Any], model: Model) -> Correlated:
 
 
 def _fields(name: str, raw: dict[str, Any], model: Model) -> tuple[Field, ...]:
-    if "fields" not in raw and f"{name}.5" in measured_fields(model) and "axes" not in raw:
-        return tuple(find_field(model, f"{name}.{k}") for k in range(6))
+    parts = [field for path, field in measured_fields(model).items() if re.fullmatch(rf"{re.escape(name)}\.\d+", path)]
+    if parts and not raw.keys() & {"fields", "axes"}:
+        return tuple(parts)
     if "fields" not in raw:
         if f"{name}.offset.0" not in measured_fields(model):
-            raise InputError("is not an orbit of the model. Name one, or list the correlated fields in `fields`.")
+            raise InputError("is no orbit or vector of the model. Name one, or list the correlated fields in `fields`.")
         offset = read_key(raw, "axes", lambda given: choose(given, _OFFSETS))
         return tuple(find_field(model, f"{name}.{offset}.{k}") for k in range(6))
     with inside("fields"):

@@ -35,7 +35,15 @@ from ...study import (
 from ..ramp import Ramp
 from .dispersions import Dispersion, read_dispersion
 
-_DEVIATIONS = [Output(f"deviation_{axis}", units.LENGTH, headline=True) for axis in ("radial", "along", "cross")]
+
+def _deviations(model: Model, outputs: list[Output]) -> list[Output]:
+    """Of a model that ends in a state. Where the time of that end varies too, they are mostly its doing."""
+    columns = {output.column for output in outputs}
+    if model.kind == "python" or not columns >= set(STATE_COLUMNS):
+        return []
+    return [
+        Output(f"deviation_{axis}", units.LENGTH, "duration_s" not in columns) for axis in ("radial", "along", "cross")
+    ]
 
 
 class MonteCarlo(Study):
@@ -76,8 +84,8 @@ class MonteCarloPlan(Plan):
                     Variable(field.path, field.measure, list(median) if field.value is None else [field.value])
                 )
         self.evaluate = Evaluator(model, variables)
-        ends_in_state = set(STATE_COLUMNS) <= {output.column for output in self.evaluate.outputs}
-        self.outputs = _DEVIATIONS * (ends_in_state and model.kind != "python") + self.evaluate.outputs
+        self._deviations = _deviations(model, self.evaluate.outputs)
+        self.outputs = self._deviations + self.evaluate.outputs
         with inside("study.success"):
             self.criteria = read_limits(study.success, self.outputs)
         self.sensitive = study.sensitivity and study.replay is None
@@ -112,11 +120,11 @@ class MonteCarloPlan(Plan):
 
     def _outcome(self, drawn: list[dict[str, np.ndarray]], count: int) -> Outcome:
         outcome = self.evaluate(_merged(drawn), count)
-        if self.outputs[0] in _DEVIATIONS:
+        if self._deviations:
             if self._nominal is None:
                 self._nominal = np.array([self.evaluate.model.evaluate(1).columns[name][0] for name in STATE_COLUMNS])
             apart = np.column_stack([outcome.columns[name] for name in STATE_COLUMNS[:3]]) - self._nominal[:3]
-            for output, axis in zip(_DEVIATIONS, rtn_axes(self._nominal), strict=True):
+            for output, axis in zip(self._deviations, rtn_axes(self._nominal), strict=True):
                 outcome.columns[output.column] = (apart * axis).sum(axis=1)
         return outcome
 
@@ -131,7 +139,7 @@ class MonteCarloPlan(Plan):
         for variable in self.evaluate.variables:
             columns |= variable.columns(values[variable.path])
         columns |= self.evaluate.output_columns(outcome)
-        columns |= {output.column: outcome.columns[output.column] for output in self.outputs if output in _DEVIATIONS}
+        columns |= {output.column: outcome.columns[output.column] for output in self._deviations}
         if self.criteria:
             columns["success"] = within(self.criteria, outcome.columns.__getitem__, len(cases)) & outcome.statuses.ok
         tables = {"cases": make_table(columns | {"status": outcome.statuses.column()})}
@@ -156,7 +164,11 @@ class MonteCarloPlan(Plan):
             row = run.arrow("cases").to_pylist()[0]
             details = self.evaluate.at(_merged(self._draw(self._cases(0)))).details() if row["status"] == "ok" else {}
             return Finding(f"Case {row['case']}: {row['status']}\n{format_row(row)}", {"best": row}, details)
-        inputs, shown = [variable.column for variable in self.evaluate.variables], headline_columns(self.outputs)
+        inputs, judged = (
+            [variable.column for variable in self.evaluate.variables],
+            [c.output.column for c in self.criteria],
+        )
+        shown = list(dict.fromkeys(judged + headline_columns(self.outputs)))
         found = describe_columns(run, "cases", list(dict.fromkeys(inputs + [output.column for output in self.outputs])))
         failed = self.cases - statuses["ok"]
         summary = {"inputs": inputs, "headline": shown, "failed": failed, "statistics": found.by_column}
@@ -170,6 +182,7 @@ class MonteCarloPlan(Plan):
             count = sum(int(np.count_nonzero(batch["success"])) for batch in run.batches("cases", ["success"]))
             low, high = proportion_interval(count, self.cases)
             summary["success"] = {"count": count, "probability": count / self.cases, "interval": [low, high]}
+            summary["limits"] = {each.output.column: [each.low, each.high] for each in self.criteria}
             lines.append(f"Probability of success {count / self.cases:.6g} (95% interval {low:.6g} to {high:.6g}).")
         if self.sensitive:
             summary["sensitivity"] = self._indices(run)

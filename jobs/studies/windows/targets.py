@@ -10,7 +10,6 @@ from ....core.conics.kepler import coast_states
 from ....core.errors import InputError
 from ....core.sky import frames, timescales
 from ....core.sky.bodies import AU, SUN, Body
-from ...models.ends import end_name
 from ...models.transfer import Transfer
 from ...schema import units
 from ...schema.files import InputFile
@@ -48,7 +47,7 @@ class Targets:
 
 def listed_targets(ends: list[Body] | list[Orbit] | list[Body | Orbit]) -> Targets:
     """Bodies, or a single orbit."""
-    names = [end_name(end, "target").lower() for end in ends]
+    names = [end.name or "target" for end in ends]
     if isinstance(ends[0], Orbit):
         return Targets(names, np.array([ends[0].epoch]), ends[0].state(SUN.mu)[None])
     return Targets(
