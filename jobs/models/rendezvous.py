@@ -8,10 +8,10 @@ import pyarrow as pa
 from ...core.batches import stacked
 from ...core.conics.elements import elements_from_state
 from ...core.dynamics.flight import fly, sample_path
-from ...core.dynamics.impulses import Impulses, Route, plan_impulses, reference_path
-from ...core.dynamics.primer import primer, real_burns
 from ...core.dynamics.setting import Dynamics
 from ...core.errors import InputError
+from ...core.impulsive.impulses import Impulses, Route, plan_impulses, reference_path
+from ...core.impulsive.primer import primer, real_burns
 from ...core.jit.lanes import Real
 from ...core.sky import frames
 from ...core.sky.rotating import at_rest_beside

@@ -104,7 +104,7 @@ class Transfer(BetweenEnds):
         flight_time = (grid.row_time[:, None] + grid.column_time).ravel()
         for revolutions, large in self.families():
             if self.forces.perturb:
-                from ...core.dynamics.flown_transfers import flown_costs
+                from ...core.impulsive.flown_transfers import flown_costs
 
                 costs, codes = flown_costs(self.dynamics(), grid, departs, revolutions, large)
             else:

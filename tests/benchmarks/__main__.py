@@ -1,4 +1,4 @@
-"""Run every benchmark, or those named: python tests/benchmarks [NAME...]"""
+"""python tests/benchmarks [NAME... | all]: the benchmarks named, by default those of the main table."""
 
 import importlib
 import os
@@ -6,14 +6,19 @@ import sys
 from pathlib import Path
 
 sys.path.append(str(Path(__file__).parent.parent))
-os.environ["PYTHONPATH"] = str(Path(__file__).parent.absolute())  # for Ray's workers
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+folder = str(Path(__file__).parent.absolute())  # for Ray's workers
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [folder, os.environ.get("PYTHONPATH")]))
 
-from harness import BENCHMARKS
+from harness import BENCHMARKS  # noqa: E402
+
+MAIN = "lambert multi-revolution porkchop ensemble cassini1 low-thrust closed-loop scaling start"
 
 for path in sorted(Path(__file__).parent.glob("bench_*.py")):
     importlib.import_module(path.stem)
-if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+names = list(BENCHMARKS) if sys.argv[1:] == ["all"] else sys.argv[1:] or MAIN.split()
+if unknown := set(names) - set(BENCHMARKS):
     sys.exit(f"No benchmark is called {unknown.pop()}. Choose from: {', '.join(BENCHMARKS)}.")
 print("| Benchmark | orbitsweep | Against | Ratio |\n|---|---|---|---|")
-for name in sys.argv[1:] or BENCHMARKS:
+for name in names:
     BENCHMARKS[name]()

@@ -1,25 +1,17 @@
 """The optimisers: against fcmaes and pygmo, and over many seeds."""
 
+import multiprocessing
+import os
+import signal
 import time
 
 import numpy as np
-from harness import benchmark, one_core, race, row, run_job
+from harness import benchmark, best, one_core, race, row, run_job, seeds
 from truth import reference
 
 from orbitsweep.jobs.job import load_job
 
 CASSINI1 = 4.9308
-
-
-def best(run, column="dv_total_km_s"):
-    return run.summary["best"][column] if run.summary["best"] else np.inf
-
-
-def seeds(what, job, count, good, settings=(), column="dv_total_km_s", options=()):
-    runs = [run_job(job, *options, settings=[f"seed={seed}", *settings]) for seed in range(count)]
-    worst, slowest = max(best(run, column) for run in runs), max(run.seconds for run in runs)
-    row(what, f"{sum(good(run) for run in runs)} of {count} seeds; worst {worst:.8g}, slowest {slowest:.0f} s")
-    return runs
 
 
 def pygmo_seconds(peer, seed, most=60.0):
@@ -53,6 +45,7 @@ def cassini1():
         1e6 * each / len(points) for each in race(lambda: score(points), lambda: [peer.fun(x) for x in vectors])
     )
     row("Cassini1, an evaluation", f"{ours:.2f} µs", f"fcmaes {theirs:.2f} µs", theirs / ours)
+    run_job("cassini1", settings=["study.evaluations=2000"])  # compiles
     with one_core():
         runs = seeds(
             "`cassini1` to 4.9308 km/s", "cassini1", 10, lambda run: best(run) <= CASSINI1, ["study.target=4.94 km/s"]
@@ -62,23 +55,42 @@ def cassini1():
     row("Its mean CPU time", f"{ours:.1f} s", f"pygmo sade {theirs:.1f} s (each cut off at 60)", theirs / ours)
 
 
+def fcmaes_best(peer, seconds):
+    """By its coordinated retry, on two workers."""
+    from fcmaes import advretry
+
+    least = multiprocessing.RawValue("d", np.inf)
+
+    def cost(x):
+        if (value := peer.fun(x)) < least.value:
+            least.value = value
+        return value
+
+    def search():
+        os.setsid()
+        advretry.minimize(cost, peer.bounds, num_retries=10**6, workers=2)
+
+    process = multiprocessing.Process(target=search)
+    process.start()
+    process.join(seconds)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.join()
+    return least.value
+
+
 @benchmark
 def gtop(minutes=5):
-    from fcmaes import astro, retry
-    from fcmaes.optimizer import de_cma
+    from fcmaes import astro
 
     for name, peer in (("cassini2", astro.Cassini2()), ("rosetta", astro.Rosetta())):
-        ours = run_job(name, "--no-report", settings=[f"study.time={minutes} min", "study.evaluations=600_000_000"])
-        until, theirs = time.monotonic() + 60 * minutes, np.inf
-        while time.monotonic() < until:
-            theirs = min(
-                theirs, retry.minimize(peer.fun, peer.bounds, num_retries=16, workers=2, optimizer=de_cma(50_000)).fun
-            )
-        row(f"`{name}` after {minutes} minutes on two cores", f"{best(ours):.4f} km/s", f"fcmaes {theirs:.4f} km/s")
+        ours = best(run_job(name, "--no-report", settings=[f"study.time={minutes} min"]))
+        theirs = fcmaes_best(peer, 60 * minutes)
+        row(f"`{name}` after {minutes} minutes on two cores", f"{ours:.4f} km/s", f"fcmaes {theirs:.4f} km/s")
 
 
 @benchmark
 def rendezvous():
+    run_job("geo-rendezvous", settings=["study.evaluations=2000"])  # compiles
     for case in reference("impulsive")["geo_rendezvous"]["optima"]:
         settings = [f"model.time_limit={case['limit_h']} h", f"model.impulses={case['max_impulses']}"]
 
@@ -86,34 +98,5 @@ def rendezvous():
             return abs(1e3 * best(run) - case["total_dv"]) < 0.002 and best(run, "miss_position_km") < 1e-3
 
         what = f"`geo-rendezvous`, {case['model']}, {case['limit_h']} h, {case['max_impulses']} burns"
-        seeds(what, "geo-rendezvous", 10, good, [*settings, f"model.forces.zonal={2 * (case['model'] == 'j2')}"])
-
-
-@benchmark
-def low_thrust():
-    for name, most in (("1989ml", 4.118), ("mars", 5.655), ("venus", 5.647)):
-        seeds(f"`low-thrust-{name}` to {most} km/s", f"low-thrust-{name}", 5, lambda run, most=most: best(run) <= most)
-
-
-@benchmark
-def optimal_control():
-    for name, case in reference("optimal-control")["min_time"]["cases"].items():
-        law = "bang-bang" if case["law"] == "per-axis" else "minimum-principle"
-        settings = [
-            f"model.law={law}",
-            f"model.thrust={case['T']}",
-            f"model.mass_flow={case['mdot']}",
-            f"model.final_radius={case['r_final']}",
-        ]
-        seeds(
-            f"`min-time`, {name}",
-            "min-time",
-            5,
-            lambda run, tf=case["tf"]: abs(best(run, "final_time") - tf) < 1e-6,
-            settings,
-            "final_time",
-        )
-    for reversible in ("true", "false"):
-        run = run_job("single-axis", settings=[f"model.attitude.reversible_thrust={reversible}"])
-        found = f"{best(run, 'final_time_s'):.2f} s, missing by {1e3 * best(run, 'miss_position_km'):.1g} m"
-        row(f"`single-axis`, reversible thrust {reversible}", f"{found}, in {run.seconds:.0f} s")
+        settings.append(f"model.forces.zonal={2 * (case['model'] == 'j2')}")
+        seeds(what, "geo-rendezvous", 10, good, settings, side_by_side=True)

@@ -7,10 +7,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
+
+import orbitsweep
 
 BENCHMARKS = {}
 
@@ -82,3 +85,31 @@ def run_job(job, *arguments, settings=(), environment=None):
         return Measured(
             *cost, *(json.loads(Path(folder, f"{name}.json").read_text()) for name in ("summary", "manifest"))
         )
+
+
+def in_process(job, *settings):
+    """The seconds that a job takes on one core once its code is loaded, without a report, and its summary."""
+    with one_core():
+        for _ in range(2):
+            with tempfile.TemporaryDirectory() as folder:
+                started = time.perf_counter()
+                summary = orbitsweep.run(job, folder, "inline", settings=settings, report=False).summary
+                seconds = time.perf_counter() - started
+    return seconds, summary
+
+
+def best(run, column="dv_total_km_s"):
+    return run.summary["best"][column] if run.summary["best"] else float("inf")
+
+
+def seeds(what, job, count, good, settings=(), column="dv_total_km_s", side_by_side=False):
+    """Whole commands, with their reports. Those `side_by_side` run two at a time, each on one core."""
+
+    def run_seed(seed):
+        return run_job(job, *["--engine", "inline"] * side_by_side, settings=[f"seed={seed}", *settings])
+
+    with ThreadPoolExecutor(1 + side_by_side) as pool:
+        runs = list(pool.map(run_seed, range(count)))
+    worst, slowest = max(best(run, column) for run in runs), max(run.seconds for run in runs)
+    row(what, f"{sum(good(run) for run in runs)} of {count} seeds; worst {worst:.8g}, slowest {slowest:.0f} s")
+    return runs

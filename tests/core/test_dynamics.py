@@ -11,7 +11,7 @@ from orbitsweep import InputError, kepler, lambert, propagate
 from orbitsweep.core.dynamics import flight, setting
 from orbitsweep.core.dynamics.events import Event, fly_until
 from orbitsweep.core.dynamics.harmonics import EGM2008
-from orbitsweep.core.dynamics.shooting import Problems, perturbed_lambert
+from orbitsweep.core.impulsive.shooting import Problems, perturbed_lambert
 from orbitsweep.core.sky import earth, frames
 from orbitsweep.core.sky.bodies import EARTH, MOON
 from orbitsweep.core.sky.ephemeris import open_ephemeris

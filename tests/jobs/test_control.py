@@ -62,11 +62,11 @@ def test_the_stored_thrust_table_flies_with_scipy(to_mars):
     end = powered(
         132712440041.27942,
         3000 * 9.80665e-3,
-        [*path.first().loc["origin"], 1000],
+        [*path.first().loc["Origin"], 1000],
         nodes.time_s.to_numpy(),
         1e-3 * thrusts,
     )
-    miss = end[:6] - path.last().loc["target"].to_numpy()
+    miss = end[:6] - path.last().loc["Target"].to_numpy()
     assert norm(miss[:3]) < 1
     assert norm(miss[3:]) < 1e-3
     assert norm(thrusts, axis=1).max() <= 0.3

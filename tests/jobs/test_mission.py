@@ -540,3 +540,14 @@ def test_failures_in_flight_name_the_segment_and_exit_1(tmp_path, changes, messa
 def test_the_manual_lists_every_segment_stop_and_quantity():
     page = (ROOT / "docs" / "mission.md").read_text()
     assert not [name for name in (*SEGMENTS, *EVENTS, *QUANTITIES) if f"`{name}`" not in page]
+
+
+def test_a_burn_keeps_the_centre_of_the_coast_before_it(run):
+    cruise = coast(duration="1 d") | {"center": "sun"}
+    job = mission(orbit=earth_orbit(2e6), cruise=cruise, burn={"kind": "maneuver", "v": "10 m/s"})
+    done = run(job, report=True)
+    burn, before = done.table("burns").iloc[0], done.table("trajectory")[STATE].to_numpy()[-1]
+    assert burn.center == "sun"
+    np.testing.assert_allclose(
+        burn[["dv_x_km_s", "dv_y_km_s", "dv_z_km_s"]].tolist(), 0.01 * before[3:] / norm(before[3:])
+    )

@@ -7,6 +7,7 @@ from truth import fly, reference
 
 from orbitsweep import InputError
 from orbitsweep.core.search import differential
+from orbitsweep.jobs.job import load_job
 
 GTOP = reference("gtop")["problems"]
 OPTIMA = reference("impulsive")["geo_rendezvous"]["optima"]
@@ -211,3 +212,18 @@ def test_bad_optimisations(job, refusal, run):
     assert "flight_times: has 1 values. Give 5" in refusal(example("cassini1", model__flight_times=["100 d"]))
     with pytest.raises(InputError, match="finished optimisation"):
         run(job(start_from="nowhere"))
+
+
+def test_the_polish_puts_an_unused_burn_at_the_primers_peak():
+    two, three = (
+        case for case in OPTIMA if (case["model"], case["limit_h"]) == ("j2", 24) and case["max_impulses"] < 4
+    )
+    plan = load_job("geo-rendezvous").plan
+    two_burns = np.array([(two["burns"][0]["t_s"] / 86400 + 0.5) / 1.5, 1, 0, 0.5, 0.5, 0.5])
+    points = np.array([two_burns, plan.problem.next_point(two_burns)])
+    assert 1e3 * plan.problem.scorer(plan.problem.model)(points).cost == pytest.approx([two["total_dv"]] * 2, abs=0.002)
+    assert 1e3 * plan.polish(two_burns, 0, 1)["dv_total_km_s"][0].as_py() == pytest.approx(three["total_dv"], abs=0.002)
+
+
+def test_an_altitude_written_as_the_axis_is_refused(refusal):
+    assert "model.chaser.a: puts the whole orbit inside earth" in refusal("geo-rendezvous", "model.chaser.a=350 km")

@@ -86,6 +86,7 @@ def test_names_stay_text_and_runs_are_compared(run, mars):
     assert "<script>" not in Path(done.path, "report.html").read_text()
     page = Path(call("report", done.path, mars.path).out.strip()).read_text()
     assert "8.995376" in page
+    assert "<td>study.depart.step</td><td>&#34;30 d&#34;</td><td>&#34;1 d&#34;</td>" in page
     assert page.count("<img") == 2
 
 
@@ -102,3 +103,9 @@ def test_a_later_format_is_refused(tmp_path):
     (tmp_path / "manifest.json").write_text(json.dumps({"format": 2, "job_hash": ""}))
     with pytest.raises(orbitsweep.InputError, match="Upgrade orbitsweep"):
         orbitsweep.open_run(tmp_path)
+
+
+def test_show_picks_columns(mars):
+    reply = call("show", mars.path, "--columns", "flight_time_d, type", "--sort", "c3_km2_s2", "--top", 1)
+    assert reply.out.split() == ["flight_time_d", "type", "315", "2"]
+    assert 'Did you mean "type"' in call("show", mars.path, "--columns", "typ").err

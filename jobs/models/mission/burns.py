@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import model_validator
 
 from ....core.batches import any_nonzero, stacked
-from ....core.dynamics.shooting import Problems, perturbed_lambert
 from ....core.errors import InputError
+from ....core.impulsive.shooting import Problems, perturbed_lambert
 from ....core.jit.lanes import Real
 from ....core.lambert.arcs import BRANCHES
 from ....core.sky import frames, rotating

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..batches import cross
+from ..dynamics.flight import fly
+from ..dynamics.setting import Dynamics
 from ..lambert.families import nearest_families
 from ..sky import frames
-from .flight import fly
-from .setting import Dynamics
 from .shooting import Problems, perturbed_lambert, rough_lambert
 
 

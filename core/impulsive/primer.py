@@ -8,8 +8,8 @@ import itertools
 
 import numpy as np
 
-from .flight import fly
-from .setting import Dynamics
+from ..dynamics.flight import fly
+from ..dynamics.setting import Dynamics
 
 _LEAST_SAMPLES, _MOST_SAMPLES = 80, 1000
 _NEGLIGIBLE = 1e-3

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import transfers
-from .setting import Dynamics
+from ..dynamics.setting import Dynamics
 from .shooting import Problems, perturbed_lambert
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from .. import status
 from ..batches import cross
+from ..dynamics.flight import fly
+from ..dynamics.setting import Dynamics
 from ..lambert.arcs import Arc, Families, arcs_of
-from .flight import fly
-from .setting import Dynamics
 
 MISS = 1e-11
 """The miss that is accepted, as a share of the target's distance, if the integrator's tolerance allows it."""

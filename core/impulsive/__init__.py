@@ -1,0 +1,1 @@
+"""Burns joined by perturbed coasts: Lambert arcs by shooting, n-impulse plans and the primer vector."""
