@@ -4,6 +4,7 @@ from numpy.linalg import norm
 from truth import edge_case, exact_lambert, fly, reference
 
 from orbitsweep import InputError, kepler, lambert
+from orbitsweep.core.lambert import roots
 
 
 @pytest.mark.parametrize("case", reference("lambert")["cases"], ids=lambda case: f"{case['id']}-{case['category']}")
@@ -127,3 +128,20 @@ def test_a_case_does_not_depend_on_its_neighbours():
 
 def test_no_cases():
     assert lambert(1.0, np.empty((0, 3)), np.empty((0, 3)), 1.0).v1.shape == (0, 3)
+
+
+@pytest.mark.parametrize("large", [False, True])
+def test_lanes_agree_with_the_bracketed_solver_and_with_40_digits_down_to_the_least_time(large):
+    r1, r2, _ = _random_problems(3000)
+    chord, random = norm(r1 - r2, axis=1), np.random.default_rng(2)
+    s, counts = (norm(r1, axis=1) + norm(r2, axis=1) + chord) / 2, random.choice([1, 1, 2, 5, 40], len(r1))
+    lam = np.sqrt(1 - chord / s) * np.sign(np.cross(r1, r2)[:, 2])
+    least_energy = np.arccos(lam) + lam * np.sqrt(chord / s) + counts * np.pi
+    times = least_energy + random.uniform(-0.2, 0.2, len(r1)) / counts * 10 ** random.uniform(-1, 1, len(r1))
+    tof = times * np.sqrt(s**3 / 2)
+    arc = lambert(1.0, r1, r2, tof, counts, "large_a" if large else "small_a")
+    x = np.array([roots.root(*case, large)[0] for case in zip(lam, chord / s, times, counts, strict=True)])
+    assert 0.2 < arc.ok.mean() < 0.9
+    np.testing.assert_allclose(1 / (2 / norm(r1, axis=1) - norm(arc.v1, axis=1) ** 2), s / (2 * (1 - x * x)), rtol=1e-9)
+    for k in np.flatnonzero(arc.ok & (counts < 40))[:15]:
+        assert norm(arc.v1[k] - exact_lambert(r1[k], r2[k], tof[k], arc.v1[k])) < 1e-12 * norm(arc.v1[k])
