@@ -1,6 +1,5 @@
 """Large runs: memory, growth, a second worker, and the driver's share."""
 
-import itertools
 import pickle
 import tempfile
 import time
@@ -59,16 +58,23 @@ def growth():
 
 @benchmark
 def scaling():
-    """The job takes one worker a minute. The same command with next to no work gives the cost of starting."""
-    forces, seconds = "model.forces={ gravity = { degree = 4 } }", {}
-    run_job("injection-errors", "--no-report", settings=[forces, "study.samples=50"])  # compiles
-    for workers, samples in itertools.product((1, 2), (50, 200_000)):
-        options = "--engine", "ray", "--workers", workers, "--no-report"
-        run = run_job("injection-errors", *options, settings=[forces, f"study.samples={samples}"])
-        seconds[workers, samples] = run.seconds
-    for what, start in (("the whole command", 0), ("less the start", 1)):
-        one, two = (seconds[workers, 200_000] - start * seconds[workers, 50] for workers in (1, 2))
-        row(f"Two workers against one, {what}", f"{two:.1f} s", f"{one:.1f} s", one / two)
+    """A job of about a minute on two workers, each way twice in turn. Fifty samples give the cost of starting."""
+
+    def seconds(workers, samples):
+        settings = ["model.forces={ gravity = { degree = 4 } }", f"study.samples={samples}"]
+        return run_job(
+            "injection-errors", "--engine", "ray", "--workers", workers, "--no-report", settings=settings
+        ).seconds
+
+    start = min(seconds(2, 50) for _ in range(2))  # the first compiles
+    one, two = map(min, zip(*((seconds(1, 280_000), seconds(2, 280_000)) for _ in range(2)), strict=True))
+    row("Two workers against one, the whole command", f"{two:.0f} s", f"{one:.0f} s", one / two)
+    row(
+        f"The same, less {start:.1f} s to start and stop",
+        f"{two - start:.0f} s",
+        f"{one - start:.0f} s",
+        (one - start) / (two - start),
+    )
 
 
 @benchmark
