@@ -60,7 +60,9 @@ class Rendezvous(Flown, Designed):
         # Below 0, a middle burn is left out.
         shares += [Design(f"share_{burn}", -0.5 * (burn > 2), 1.0, (0.0, 1.0)) for burn in middle]
         offsets = [Design(f"offset_{burn}_{axis}", -1.0, 1.0, (0.0, 0.0)) for burn in middle for axis in "rtn"]
-        effort = float(np.clip(self.turns(self.chaser, self.time_limit) // 4, 1, 4))  # optima multiply with the turns
+        effort = float(
+            np.clip(round(self.turns(self.chaser, self.time_limit)) / 2, 1, 4)
+        )  # optima multiply with the turns
         return Goal("dv_total", (*shares, *offsets), noun="rendezvous", effort=effort)
 
     def searches(self) -> list[Model]:

@@ -68,6 +68,8 @@ def fcmaes_best(peer, seconds):
 
     def search():
         os.setsid()
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # it logs every find
+        os.dup2(1, 2)
         advretry.minimize(cost, peer.bounds, num_retries=10**6, workers=2)
 
     process = multiprocessing.Process(target=search)

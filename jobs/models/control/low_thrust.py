@@ -66,7 +66,8 @@ class LowThrust(BetweenEnds, Designed):
         )
         radian = float(f"{(min(self._orbit_sizes()) ** 3 / self.mu) ** 0.5:.2g}")
         scales = {"depart": radian, "flight_time": radian}
-        return Goal("dv_total", design, _TOLERANCE, scales, "transfer", "sqp", starts=96 if free_dates else 6)
+        starts, polished = (160, 10) if free_dates else (6, 6)
+        return Goal("dv_total", design, _TOLERANCE, scales, "transfer", "sqp", starts, polished)
 
     def searches(self) -> list[Model]:
         return [self.with_private(_search=search) for search in _SEARCHES]

@@ -61,9 +61,9 @@ class OptimizePlan(Plan):
         return self.polish(points[leaders[rank]], rank, counts[rank])
 
     def polish(self, point: np.ndarray, rank: int, found: int) -> pa.Table:
-        """A candidate from a local search, and from any more that the model suggests while they do better."""
+        """A candidate from a local search, and for the leaders from any more that the model suggests."""
         problem, (point, iterations) = self.problem, self._descend(point, rank)
-        for _ in range(_MOST_SUGGESTIONS):
+        for _ in range(_MOST_SUGGESTIONS if rank < 2 else 0):
             if (start := problem.next_point(point)) is None:
                 break
             other, steps = self._descend(start, rank)
