@@ -26,8 +26,11 @@ from ...statuses import Statuses
 from ..ends import BetweenEnds, end_name
 from ..trajectories import Path, dated, trajectory_table
 
-_SEARCHES = ((2, 3e-2), (4, 3e-3), (16, 3e-4))
-"""Sub-steps a segment, and how much of the thrust rounds off the mass flow's kink, from the roughest search on."""
+_SEARCHES = ((5, 3e-2), (8, 3e-3), (16, 3e-4))
+"""Sub-steps a segment, and how much of the thrust rounds off the mass flow's kink, from the roughest search on.
+
+With fewer at first, truncation flatters the longest flights, and they crowd the true optima out of the polish.
+"""
 _TOLERANCE = 1e-9  # of the target's distance and circular speed: 0.2 km at Mars
 
 
@@ -66,7 +69,7 @@ class LowThrust(BetweenEnds, Designed):
         )
         radian = float(f"{(min(self._orbit_sizes()) ** 3 / self.mu) ** 0.5:.2g}")
         scales = {"depart": radian, "flight_time": radian}
-        starts, polished = (160, 10) if free_dates else (6, 6)
+        starts, polished = (128, 8) if free_dates else (6, 6)
         return Goal("dv_total", design, _TOLERANCE, scales, "transfer", "sqp", starts, polished)
 
     def searches(self) -> list[Model]:
