@@ -46,7 +46,7 @@ def ipopt_dv(model):
         [casadi.sum1(controls[:3, :] ** 2) <= controls[3, :] ** 2, problem.bounded(0, controls[3, :], 1)]
     )
     state = np.append(first, 1)
-    for node in range(count + 1):  # a third of the thrust along the motion, as ours starts
+    for node in range(count + 1):  # a third of the thrust along the motion
         control = np.append(0.3 * state[3:6] / np.linalg.norm(state[3:6]), 0.4)
         problem.set_initial(states[:, node], state)
         problem.set_initial(controls[:, node], control)

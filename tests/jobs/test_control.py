@@ -262,3 +262,8 @@ def test_bad_control_problems(run, refusal, climb):
     assert (hurried.summary["best"], hurried.table("candidates").status[0].startswith("not_converged")) == (None, True)
     assert np.isnan(hurried.table("candidates").final_time[0])
     assert run(example("min-time", model__mass_flow=0.9)).summary["best"] is None
+
+
+def test_every_start_finds_its_way_to_venus_at_fixed_dates(run):
+    done = run(changed(at_papers_dates("venus"), seed=1, study__starts=4))
+    assert done.table("search").violation.max() < 0.05

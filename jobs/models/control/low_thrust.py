@@ -1,10 +1,11 @@
 """The `low-thrust` model: a transfer under a bounded thrust that is linear between evenly spaced nodes."""
 
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pyarrow as pa
+from scipy.integrate import cumulative_trapezoid
 
 from ....core.conics.elements import elements_from_state
 from ....core.control.synthesis import synthesize
@@ -21,6 +22,7 @@ from ...schema import units
 from ...schema.forces import Isp
 from ...schema.limits import Output
 from ...schema.measures import Epoch, FlightTime, Free, Mass, Measure, count
+from ...schema.paths import assign
 from ...schema.sections import one_of
 from ...statuses import Statuses
 from ..ends import BetweenEnds, end_name
@@ -44,6 +46,14 @@ class LowThrust(BetweenEnds, Designed):
     launch_vinf: Annotated[Real, Measure(units.SPEED, least=0)] | None = None
     arrival: Annotated[str, one_of("rendezvous", "flyby")] = "rendezvous"
     _search: tuple[int, float] | None = None
+    _free_dates: bool = False
+
+    def model_post_init(self, _context: Any) -> None:
+        """Noted now, since the model that is asked for a guess has its dates set."""
+        self._free_dates = self._leaves_a_date_free()
+
+    def _leaves_a_date_free(self) -> bool:
+        return isinstance(self.depart, Free) or isinstance(self.flight_time, Free)
 
     def check(self) -> None:
         self.check_ends()
@@ -61,7 +71,7 @@ class LowThrust(BetweenEnds, Designed):
 
     def goal(self) -> Goal:
         names = [f"thrust_{node}" for node in range(self.segments + 1)] + ["launch"] * (self.launch_vinf is not None)
-        free_dates = isinstance(self.depart, Free) or isinstance(self.flight_time, Free)
+        free_dates = self._leaves_a_date_free()
         design = tuple(
             Design(f"{name}_{axis}", -1.0, 1.0, (0.0, 0.0) if free_dates else (-0.05, 0.05))
             for name in names
@@ -76,13 +86,31 @@ class LowThrust(BetweenEnds, Designed):
         return [self.with_private(_search=search) for search in _SEARCHES]
 
     def guess(self) -> np.ndarray:
-        """A third of the thrust along an orbit that drifts from the origin's to the target's, a little stirred."""
+        """A little stirred. Free dates can move to suit the guess, but a guess must suit fixed ones."""
+        guess = self._steady_spiral() if self._free_dates else self._nearest_spiral()
+        return 0.5 + 0.5 * (guess + 0.05 * self.design_rows(1)[:, 0])
+
+    def _steady_spiral(self) -> np.ndarray:
+        """A third of the thrust along an orbit that drifts from the origin's to the target's."""
         sizes, shares = self._orbit_sizes(), np.linspace(0.0, 1.0, self.segments + 1)
         first, last = (np.sqrt(self.mu / size**3) for size in sizes)
         angle = self.flight_time * shares * (first + 0.5 * shares * (last - first))
         along = np.sign(sizes[1] - sizes[0]) * np.column_stack([-np.sin(angle), np.cos(angle), np.zeros(len(angle))])
-        guess = np.vstack([0.3 * along, 0.5 * along[: int(self.launch_vinf is not None)]]).ravel()
-        return 0.5 + 0.5 * (guess + 0.05 * self.design_rows(1)[:, 0])
+        return np.vstack([0.3 * along, 0.5 * along[: int(self.launch_vinf is not None)]]).ravel()
+
+    def _nearest_spiral(self) -> np.ndarray:
+        """Of thrusts along the motion that ramp from one level to another, the one that ends nearest the target."""
+        sizes, shares = self._orbit_sizes(), np.linspace(0.0, 1.0, self.segments + 1)[:, None]
+        early, late = (each.ravel() for each in np.meshgrid(*[np.linspace(-0.9, 0.9, 19)] * 2))
+        push, whole = early + shares * (late - early), self.thrust / self.mass * self.flight_time
+        speed = np.sqrt(self.mu / sizes[0]) - whole * shares * (early + push) / 2.0  # of a circular orbit
+        angle = self.flight_time * cumulative_trapezoid(speed**3 / self.mu, shares[:, 0], axis=0, initial=0)
+        nodes = np.stack([-push * np.sin(angle), push * np.cos(angle), 0.0 * push], axis=1)
+        launch = np.zeros((int(self.launch_vinf is not None), *nodes.shape[1:]))
+        designs = np.concatenate([nodes, launch]).reshape(-1, len(early))
+        with np.errstate(all="ignore"):
+            residuals = assign(self.searches()[0], {"design": designs}).evaluate(len(early)).residuals
+        return designs[:, np.nan_to_num(np.linalg.norm(np.asarray(residuals), axis=1), nan=np.inf).argmin()]
 
     def outputs(self) -> list[Output]:
         outputs = [Output("dv_total", units.SPEED, headline=True), Output("final_mass", units.MASS, headline=True)]
