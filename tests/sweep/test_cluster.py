@@ -61,11 +61,12 @@ def workers(notes):
 
 def test_losing_an_actor_and_a_node_and_gaining_one_changes_no_row(host, tmp_path, undisturbed):
     out = tmp_path / "run"
-    driver = start_troubled(out, "--address", host.address, environment=host.environment, PAUSE=0.4, NOTES=tmp_path)
+    driver = start_troubled(out, "--address", host.address, environment=host.environment, PAUSE=0.7, NOTES=tmp_path)
     wait_until(lambda: len(workers(tmp_path)) == 3)
     os.kill(workers(tmp_path)[0], signal.SIGKILL)
     wait_until(lambda: len(workers(tmp_path)) == 4)
     host.order("remove")
+    wait_until(lambda: manifest(out)["runs"][0]["retries"] >= 2)  # until then the driver counts the lost actor
     newcomer = psutil.Process(int(host.order("add")))
     wait_until(lambda: {child.pid for child in newcomer.children(recursive=True)} & set(workers(tmp_path)))
     assert count_parts(out) < 211
