@@ -40,6 +40,10 @@ def changed(job, **changes):
     return job
 
 
+def without_none(table):
+    return {k: without_none(v) if isinstance(v, dict) else v for k, v in table.items() if v is not None}
+
+
 def earth_orbit(a=7000, e=0, i=0, raan=0, argp=0, anomaly=0, epoch="2021-04-01T12:00:00"):
     angles = {"i": i, "raan": raan, "argp": argp, "true_anomaly": anomaly}
     return {"center": "earth", "epoch": epoch, "a": f"{a} km", "e": e} | {k: f"{v} deg" for k, v in angles.items()}

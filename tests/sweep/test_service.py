@@ -8,10 +8,10 @@ from pathlib import Path
 
 import httpx
 import pandas as pd
-import psutil
 import pytest
 import tomli_w
-from support import assert_all_ended, assert_same_tables, call, count_parts, example, finish, start, wait_until
+from serving import Service
+from support import assert_same_tables, call, example, wait_until
 
 import orbitsweep
 
@@ -24,32 +24,6 @@ LARGE = example(
 )
 ENDLESS = example("mars-2028", study=LARGE["study"], study__depart__step="0.0005 d")
 MARKUP = "<img src=x onerror=\"document.title='run'\">/../x"
-
-
-class Service:
-    def __init__(self, root, *options):
-        self.root, self.process = root, start("serve", "--root", root, "--port", 0, *options)
-        line = self.process.stdout.readline()
-        assert line.startswith("Serving on http://127.0.0.1:"), finish(self.process).err
-        self.url, self.token = line.split()[-1], (root / "token").read_text().strip()
-        self.client = orbitsweep.Client(self.url, self.token)
-        self.http = httpx.Client(
-            base_url=self.url, headers={"Authorization": f"Bearer {self.token}"}, trust_env=False, timeout=60
-        )
-
-    def send(self, job, key=None, **body):
-        return self.http.post(
-            "/v1/jobs", json={"job": tomli_w.dumps(job), **body}, headers={"Idempotency-Key": key} if key else {}
-        )
-
-    def parts(self, job_id):
-        return count_parts(self.root / "jobs" / job_id / "run")
-
-    def end(self, kill=False):
-        family = psutil.Process(self.process.pid).children(recursive=True)
-        self.process.kill() if kill else self.process.terminate()
-        finish(self.process)
-        assert_all_ended(family)
 
 
 @pytest.fixture(scope="module")
