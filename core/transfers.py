@@ -23,7 +23,7 @@ _ORIGIN_VELOCITY, _TARGET_VELOCITY, _SHIFT, _COST = (block.SIZE + row * BLOCK fo
 _DEGREES = 180.0 / math.pi
 
 
-class Grid(NamedTuple):
+class TransferGrid(NamedTuple):
     """Cell (i, j) leaves `origins[i]` and meets `targets[row_target[i] + column_target[j]]`.
 
     So each distinct date needs one state. A list of unrelated cases is a grid of one column.
@@ -39,17 +39,17 @@ class Grid(NamedTuple):
     row_shift: np.ndarray  # how long after its target state a row arrives: milliseconds, as between UTC and TDB
 
 
-def transfer_costs(mu: float, grid: Grid, revolutions: int, large: bool) -> tuple[np.ndarray, np.ndarray]:
+def transfer_costs(mu: float, grid: TransferGrid, revolutions: int, large: bool) -> tuple[np.ndarray, np.ndarray]:
     """The table of costs, with a column for each cell in row order, and each cell's status code."""
     cells = len(grid.row_time) * len(grid.column_time)
     costs, codes = np.empty((COSTS, cells)), np.empty(cells, np.int8)
-    grid = Grid(*map(dense, grid))
+    grid = TransferGrid(*map(dense, grid))
     _transfer_cells(mu, grid, revolutions, large, workspace(_COST + COSTS * BLOCK), costs, codes)
     return costs, codes
 
 
 @inlined
-def _gather(work: np.ndarray, grid: Grid, first: int, count: int) -> None:
+def _gather(work: np.ndarray, grid: TransferGrid, first: int, count: int) -> None:
     columns = len(grid.column_time)
     row, column = divmod(first, columns)
     for i in range(count):
@@ -96,7 +96,7 @@ def _measure(work: np.ndarray, count: int) -> None:
 
 @entry
 def _transfer_cells(
-    mu: float, grid: Grid, revolutions: int, large: bool, work: np.ndarray, costs: np.ndarray, codes: np.ndarray
+    mu: float, grid: TransferGrid, revolutions: int, large: bool, work: np.ndarray, costs: np.ndarray, codes: np.ndarray
 ) -> None:
     shifted = False
     for shift in grid.row_shift:

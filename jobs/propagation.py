@@ -8,8 +8,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..core.batches import as_cases
-from ..core.dynamics.flight import fly
-from ..core.dynamics.setting import End
+from ..core.dynamics import propagation
+from ..core.dynamics.setting import FinalStates
 from ..core.errors import InputError
 from ..core.sky.bodies import EARTH
 from ..core.sky.ephemeris import open_ephemeris
@@ -28,7 +28,7 @@ def propagate(
     forces: Mapping[str, Any] | None = _J2,
     epoch: Any = None,
     tolerance: float | None = None,
-) -> End:
+) -> FinalStates:
     """Fly states about the Earth (6 or n by 6, in km and km/s on ICRF axes) for `duration` seconds, either way.
 
     `forces` and `epoch` are written as in a job file. The default tolerance keeps a low orbit to 2 mm a day.
@@ -49,6 +49,6 @@ def propagate(
     with inside("epoch"):
         start = 0.0 if epoch is None else read_date(epoch).tdb
     shape, (rows, times) = as_cases(states=(states, 6), duration=(duration, 0))
-    end = fly(dynamics, rows, start, times)
+    end = propagation.propagate(dynamics, rows, start, times)
     others = (array.reshape(shape) for array in (end.mass, end.elapsed, end.lowest))
-    return End(end.codes.reshape(shape), end.states.reshape(*shape, 6), *others)
+    return FinalStates(end.codes.reshape(shape), end.states.reshape(*shape, 6), *others)

@@ -15,18 +15,18 @@ MODELS = {
     "coast": ".models.coast:Coast",
     "python": ".models.python:Python",
     "rendezvous": ".models.rendezvous:Rendezvous",
-    "flyby-tour": ".models.tour:FlybyTour",
-    "low-thrust": ".models.control.low_thrust:LowThrust",
-    "min-time": ".models.control.min_time:MinTime",
-    "optimal-control": ".models.control.optimal:OptimalControl",
+    "flyby-tour": ".models.flyby_tour:FlybyTour",
+    "low-thrust": ".models.low_thrust:LowThrust",
+    "min-time": ".models.min_time:MinTime",
+    "optimal-control": ".models.optimal_control.systems:read_system",
     "mission": ".models.mission.model:Mission",
 }
 STUDIES = {
     "single": ".studies.single:Single",
-    "porkchop": ".studies.porkchop:Porkchop",
-    "launch-window": ".studies.windows.study:LaunchWindow",
-    "grid": ".studies.grid:Grid",
-    "monte-carlo": ".studies.sampling.study:MonteCarlo",
+    "porkchop": ".studies.porkchop.study:Porkchop",
+    "launch-window": ".studies.launch_window.study:LaunchWindow",
+    "grid": ".studies.grid.study:Grid",
+    "monte-carlo": ".studies.monte_carlo.study:MonteCarlo",
     "optimize": ".studies.optimize.study:Optimize",
 }
 
@@ -42,7 +42,8 @@ def _read(raw: Any, kinds: dict[str, str], folder: Folder) -> Any:
     if "kind" not in raw:
         raise InputError(f"is missing. Choose from: {', '.join(kinds)}.", "kind")
     kind = read_key(raw, "kind", lambda name: choose(name, {name: name for name in kinds}))
-    return load_kind(kinds[kind]).read(raw | {"kind": kind}, folder)
+    found = load_kind(kinds[kind])
+    return getattr(found, "read", found)(raw | {"kind": kind}, folder)
 
 
 def read_model(raw: Any, folder: Folder) -> Model:

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from orbitsweep.jobs import registry
-from orbitsweep.jobs.studies import porkchop
+from orbitsweep.jobs.studies.porkchop import study as porkchop
 
 
 class TroubledPlan(porkchop.PorkchopPlan):

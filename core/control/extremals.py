@@ -17,7 +17,7 @@ Engine: TypeAlias = tuple[float, float]  # the thrust and the mass flow
 Signs: TypeAlias = tuple[float, float]  # of the bang-bang thrust on each axis; zeros under the minimum principle
 
 
-def fly_extremals(
+def integrate_extremals(
     costates: np.ndarray,
     time: np.ndarray,
     thrust: np.ndarray,
@@ -28,7 +28,7 @@ def fly_extremals(
 ) -> np.ndarray:
     """States (cases, kept, 7) at `kept` even times up to `time`, from the circular orbit, with `steps` between them."""
     path = np.empty((len(time), kept, 7))
-    _fly(frozen(costates), frozen(time), frozen(thrust), frozen(flow), bang_bang, int(steps), path)
+    _integrate(frozen(costates), frozen(time), frozen(thrust), frozen(flow), bang_bang, int(steps), path)
     return path
 
 
@@ -96,7 +96,7 @@ def _step(y: State, time: float, h: float, engine: Engine, signs: Signs) -> tupl
 
 
 @entry
-def _fly(
+def _integrate(
     costates: np.ndarray,
     time: np.ndarray,
     thrust: np.ndarray,

@@ -59,7 +59,7 @@ def _switching(system: System, solution: Solution) -> np.ndarray:
     return (np.ptp(around, axis=1) > 0.6 * np.ptp(system.control_bounds, axis=0)).any(axis=1)
 
 
-class Flight(NamedTuple):
+class Simulation(NamedTuple):
     times: np.ndarray
     states: np.ndarray
     controls: np.ndarray
@@ -68,7 +68,7 @@ class Flight(NamedTuple):
     cost: float
 
 
-def refly(system: System, solution: Solution) -> Flight:
+def simulate(system: System, solution: Solution) -> Simulation:
     """Fly the control polynomials from the initial state with SciPy's DOP853."""
     (along, last), count = system.functions(), solution.controls.shape[1]
     state, marks, rows = np.append(system.initial, 0.0), np.linspace(-1.0, 1.0, _SAMPLES), []
@@ -94,4 +94,4 @@ def refly(system: System, solution: Solution) -> Flight:
     outside = np.maximum(system.state_bounds[0] - states, states - system.state_bounds[1]) / system.state_scales
     excess = along.map(len(times))(states.T, controls.T, times[None])[1].full().max(initial=max(outside.max(), 0.0))
     end, final_cost = last(state[:-1], solution.time)
-    return Flight(times, states, controls, end.full().ravel(), float(excess), float(final_cost) + state[-1])
+    return Simulation(times, states, controls, end.full().ravel(), float(excess), float(final_cost) + state[-1])

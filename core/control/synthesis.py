@@ -32,7 +32,7 @@ def synthesize(
     rows = table[:, :count]
     rows[:_MASS], rows[_DURATION], rows[_FLOW] = start.T, duration, 1.0 / exhaust_speed
     rows[_THRUST:-1], rows[-1] = thrust.reshape(-1, count), np.square(rounding)
-    _fly(float(mu), table.ravel(), table.shape[1], len(thrust) - 1, int(substeps))
+    _synthesize(float(mu), table.ravel(), table.shape[1], len(thrust) - 1, int(substeps))
     return rows[: _MASS + 1].T
 
 
@@ -82,7 +82,7 @@ def _step(mu: float, r: Vector, v: Vector, h: Real, a0: Vector, a1: Vector, a2: 
 
 
 @entry
-def _fly(mu: float, table: np.ndarray, stride: int, segments: int, substeps: int) -> None:
+def _synthesize(mu: float, table: np.ndarray, stride: int, segments: int, substeps: int) -> None:
     for at in range(0, stride, WIDTH):
         r = _vector(table, at, stride)
         v = _vector(table, at + 3 * stride, stride)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import status
+from ..integrators.driver import Records
 from ..jit.lanes import Real
 from . import setting
-from .driver import Records
-from .flight import board, disembark, stretches
-from .setting import Dynamics, End
+from .propagation import final_states, start_cases, stretches
+from .setting import Dynamics, FinalStates
 
 DEAD_TIME = 1e-3
 """A crossing within this many seconds of the start is the one that the flight starts from, and is not counted."""
@@ -38,14 +38,16 @@ class Crossings(NamedTuple):
 
 
 class Stopped(NamedTuple):
-    end: End  # its `lowest` may include a few steps past the event
+    end: FinalStates  # its `lowest` may include a few steps past the event
     by: np.ndarray  # the event that ended each flight, or -1
     crossings: Crossings
 
 
-def fly_until(dynamics: Dynamics, states: np.ndarray, epoch: Real, duration: Real, events: Sequence[Event]) -> Stopped:
+def propagate_until(
+    dynamics: Dynamics, states: np.ndarray, epoch: Real, duration: Real, events: Sequence[Event]
+) -> Stopped:
     """Fly for at most `duration`, noting each crossing until one that stops the flight."""
-    cases, codes = board(dynamics, states, epoch, duration)
+    cases, codes = start_cases(dynamics, states, epoch, duration)
     by, seen = np.full(len(cases), -1), np.zeros((len(events), len(cases)), int)
     log = [Crossings(np.empty(0, int), np.empty(0, int), np.empty(0), np.empty((0, 7)))]
     for rows, records in stretches(dynamics, cases, codes):
@@ -64,7 +66,7 @@ def fly_until(dynamics: Dynamics, states: np.ndarray, epoch: Real, duration: Rea
         log += [Crossings(*(column[np.abs(each.elapsed) <= stops[each.case]] for column in each)) for each in found]
     crossings = Crossings(*map(np.concatenate, zip(*log, strict=True)))
     order = np.lexsort((np.abs(crossings.elapsed), crossings.case))
-    return Stopped(disembark(cases, codes), by, Crossings(*(column[order] for column in crossings)))
+    return Stopped(final_states(cases, codes), by, Crossings(*(column[order] for column in crossings)))
 
 
 def _cross(event: Event, records: Records, rows: np.ndarray, epochs: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..conics.elements import Elements, elements_from_state, mean_anomaly_of, true_anomaly_of
-from .flight import fly
+from .propagation import propagate
 from .setting import Dynamics
 
 _SAMPLES = 48  # in a period, which is enough up to an eccentricity of about 0.6
@@ -16,7 +16,7 @@ def mean_elements(oblate: Dynamics, states: np.ndarray) -> Elements:
     if oblate.is_keplerian:
         return now
     times = (2.0 * np.pi * np.sqrt(now.a**3 / mu))[:, None] * shares
-    flown = fly(oblate.ruled(floor=0.0), np.repeat(states, len(shares), axis=0), 0.0, times.ravel()).states
+    flown = propagate(oblate.ruled(floor=0.0), np.repeat(states, len(shares), axis=0), 0.0, times.ravel()).states
     orbit = elements_from_state(mu, flown.reshape(*times.shape, 6))
 
     def average(values: np.ndarray) -> np.ndarray:

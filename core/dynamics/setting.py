@@ -103,7 +103,7 @@ class Dynamics:
 
 
 @dataclass(frozen=True)
-class End(WithStatus):
+class FinalStates(WithStatus):
     """Where flights ended. `states` and `mass` are NaN where `ok` is false."""
 
     states: np.ndarray

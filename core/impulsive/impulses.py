@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..batches import cross
-from ..dynamics.flight import fly
+from ..dynamics.propagation import propagate
 from ..dynamics.setting import Dynamics
 from ..lambert.families import nearest_families
 from ..sky import frames
@@ -53,7 +53,9 @@ def reference_path(route: Route) -> np.ndarray:
     dynamics = route.dynamics.take(np.arange(count * middle) % count).ruled(floor=0.3)
 
     def flown_from(states: np.ndarray, epochs: np.ndarray) -> np.ndarray:
-        flown = fly(dynamics, np.tile(states, (middle, 1)), np.tile(epochs, middle), (dates[1:-1] - epochs).ravel())
+        flown = propagate(
+            dynamics, np.tile(states, (middle, 1)), np.tile(epochs, middle), (dates[1:-1] - epochs).ravel()
+        )
         return flown.states.reshape(middle, count, 6)
 
     if route.virtual:

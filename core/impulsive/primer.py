@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 
-from ..dynamics.flight import fly
+from ..dynamics.propagation import propagate
 from ..dynamics.setting import Dynamics
 
 _LEAST_SAMPLES, _MOST_SAMPLES = 80, 1000
@@ -57,5 +57,5 @@ def _transitions(dynamics: Dynamics, state: np.ndarray, epoch: float, times: np.
     """State transition matrices (times, 6, 6), by central differences."""
     nudges = 1e-6 * np.repeat([np.linalg.norm(state[:3]), np.linalg.norm(state[3:])], 3)
     starts = np.tile(state + np.concatenate([np.diag(nudges), -np.diag(nudges)]), (len(times), 1))
-    ends = fly(dynamics.ruled(floor=0.3), starts, epoch, np.repeat(times, 12)).states.reshape(-1, 2, 6, 6)
+    ends = propagate(dynamics.ruled(floor=0.3), starts, epoch, np.repeat(times, 12)).states.reshape(-1, 2, 6, 6)
     return (ends[:, 0] - ends[:, 1]).swapaxes(1, 2) / (2.0 * nudges)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import status
 from ..batches import cross
-from ..dynamics.flight import fly
+from ..dynamics.propagation import propagate
 from ..dynamics.setting import Dynamics
 from ..lambert.arcs import Arc, Families, arcs_of
 
@@ -41,41 +41,41 @@ class Problems:
             self.dynamics.physics.mu, self.r1, aim, self.time, self.normal, Families(self.revolutions, self.large)
         )
 
-    def fly(self, v1: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def shoot(self, v1: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The miss; the miss over what is accepted; and rows of the final velocity and the lowest radius."""
-        end = fly(self.dynamics, np.concatenate([self.r1, v1], axis=1), self.epoch, self.time)
+        end = propagate(self.dynamics, np.concatenate([self.r1, v1], axis=1), self.epoch, self.time)
         miss = end.states[:, :3] - self.r2
         accepted = max(MISS, 10.0 * self.dynamics.rules.tolerance) * np.linalg.norm(self.r2, axis=1)
         return miss, np.linalg.norm(miss, axis=1) / accepted, np.column_stack([end.states[:, 3:], end.lowest])
 
 
 @dataclass(frozen=True)
-class FlownArc(Arc):
+class PerturbedArc(Arc):
     lowest: np.ndarray  # the least distance from the centre
 
 
-def rough_lambert(problems: Problems) -> tuple[FlownArc, np.ndarray]:
+def rough_lambert(problems: Problems) -> tuple[PerturbedArc, np.ndarray]:
     """For searches: arcs whose aim is moved once and not checked, and a speed by which each may be out."""
     first = problems.two_body(problems.r2)
-    end = fly(problems.dynamics, np.hstack([problems.r1, first.v1]), problems.epoch, problems.time)
+    end = propagate(problems.dynamics, np.hstack([problems.r1, first.v1]), problems.epoch, problems.time)
     codes = np.where(first.ok, end.codes, first.codes)
     if problems.dynamics.is_keplerian:
-        return FlownArc(codes, first.v1, first.v2, end.lowest), np.zeros(len(codes))
+        return PerturbedArc(codes, first.v1, first.v2, end.lowest), np.zeros(len(codes))
     arc = problems.two_body(2.0 * problems.r2 - end.states[:, :3])
     moved = np.linalg.norm(arc.v1 - first.v1, axis=1)
     doubt = moved * np.minimum(1.0, moved * problems.time / np.linalg.norm(problems.r2, axis=1))
     v2 = end.states[:, 3:] + arc.v2 - first.v2
-    return FlownArc(np.where(codes == status.OK, arc.codes, codes), arc.v1, v2, end.lowest), doubt
+    return PerturbedArc(np.where(codes == status.OK, arc.codes, codes), arc.v1, v2, end.lowest), doubt
 
 
-def perturbed_lambert(problems: Problems, persist: bool = True) -> FlownArc:
+def perturbed_lambert(problems: Problems, persist: bool = True) -> PerturbedArc:
     """Without `persist`, there is no homotopy. An arc that dips into the body is an impact."""
     dynamics = problems.dynamics
     problems = replace(problems, dynamics=dynamics.ruled(floor=0.7 * dynamics.rules.floor, escape_radius=np.inf))
     guess = problems.two_body(problems.r2)
     v1, ends, codes = guess.v1.copy(), np.full((len(guess.v1), 4), np.nan), guess.codes.copy()
     rows = np.flatnonzero(guess.ok)
-    first = fly(
+    first = propagate(
         problems.dynamics.take(rows),
         np.hstack([problems.r1[rows], v1[rows]]),
         problems.epoch[rows],
@@ -96,7 +96,7 @@ def perturbed_lambert(problems: Problems, persist: bool = True) -> FlownArc:
     codes[ends[:, 3] < dynamics.rules.floor * dynamics.physics.surface] = status.IMPACT
     codes[rows] = status.NOT_CONVERGED
     v1[codes != status.OK], ends[codes != status.OK] = np.nan, np.nan
-    return FlownArc(codes, v1, ends[:, :3], ends[:, 3])
+    return PerturbedArc(codes, v1, ends[:, :3], ends[:, 3])
 
 
 def _move_aim(problems: Problems, v1: np.ndarray, reached: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -108,7 +108,7 @@ def _move_aim(problems: Problems, v1: np.ndarray, reached: np.ndarray) -> tuple[
             break
         some = problems.take(active)
         trial = some.two_body(aim[active]).v1
-        miss, size, end = some.fly(trial)
+        miss, size, end = some.shoot(trial)
         v1[active[size < best[active]]] = trial[size < best[active]]
         ends[active[size <= 1.0]] = end[size <= 1.0]
         aim[active] -= miss
@@ -128,7 +128,7 @@ def _newton(problems: Problems, v1: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         trial = v1[active] + share[active, None] * step[active]
         nudge = 1e-8 * np.linalg.norm(trial, axis=1)[:, None, None]
         nudged = trial[:, None] + nudge * np.eye(4, 3, -1)
-        flown = problems.take(np.repeat(active, 4)).fly(nudged.reshape(-1, 3))
+        flown = problems.take(np.repeat(active, 4)).shoot(nudged.reshape(-1, 3))
         miss, size, end = flown[0].reshape(-1, 4, 3), flown[1][::4], flown[2][::4]
         slopes = ((miss[:, 1:] - miss[:, :1]) / nudge).swapaxes(1, 2)
         with np.errstate(invalid="ignore"):

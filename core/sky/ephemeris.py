@@ -24,7 +24,7 @@ _ICRF, _ECLIPTIC = 1, 17  # SPICE's frame codes
 _SOLAR_SYSTEM_BARYCENTRE = 0
 
 
-class Segment(NamedTuple):
+class SpkSegment(NamedTuple):
     """One body about another over a span of dates."""
 
     center: int
@@ -72,7 +72,7 @@ class Ephemeris:
     """Geometric states on ICRF axes. Of two segments that cover a date, the later in the files wins."""
 
     def __init__(self, paths: list[str]) -> None:
-        self._segments: dict[int, list[Segment]] = {}
+        self._segments: dict[int, list[SpkSegment]] = {}
         self._unreadable: dict[int, str] = {}
         for path in paths:
             try:
@@ -90,7 +90,7 @@ class Ephemeris:
         records = frozen(numbers[:-4].reshape(int(numbers[-1]), int(numbers[-2])))
         terms = (records.shape[1] - 2) // (3 if source.data_type == 2 else 6)
         ecliptic = source.frame == _ECLIPTIC
-        segment = Segment(source.center, source.start_second, source.end_second, records, terms, ecliptic)
+        segment = SpkSegment(source.center, source.start_second, source.end_second, records, terms, ecliptic)
         self._segments.setdefault(source.target, []).insert(0, segment)
 
     def _chain(self, body: Body) -> list[int]:

@@ -31,7 +31,7 @@ class Tour(NamedTuple):
     codes: np.ndarray  # (cases,)
 
 
-def fly_tour(mu: float, planets: np.ndarray, mus: np.ndarray, times: np.ndarray, steering: np.ndarray | None) -> Tour:
+def solve_tour(mu: float, planets: np.ndarray, mus: np.ndarray, times: np.ndarray, steering: np.ndarray | None) -> Tour:
     """`planets` is (bodies, cases, 6) and `times` (legs, cases).
 
     With deep-space burns, `steering` is (legs, cases, 4): the share of the leg before its burn, and then the launch's
@@ -41,7 +41,7 @@ def fly_tour(mu: float, planets: np.ndarray, mus: np.ndarray, times: np.ndarray,
     vectors = np.empty((*shape, 3)), np.empty((*shape, 6)), np.empty((*shape, 3))
     tour = Tour(*vectors, np.empty(shape), np.empty(shape), np.zeros(shape[1], np.int8))
     steering = np.empty((0, 0, 4)) if steering is None else steering
-    _fly(mu, dense(planets), dense(mus), dense(times), dense(steering), workspace(_SIZE + kepler.SIZE), tour)
+    _solve_legs(mu, dense(planets), dense(mus), dense(times), dense(steering), workspace(_SIZE + kepler.SIZE), tour)
     return tour
 
 
@@ -84,7 +84,7 @@ def _join(work: np.ndarray, count: int, powered: bool, planet_mu: float) -> None
 
 
 @entry
-def _fly(
+def _solve_legs(
     mu: float,
     planets: np.ndarray,
     mus: np.ndarray,

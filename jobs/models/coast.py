@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...core.conics.elements import elements_from_state
-from ...core.dynamics.flight import fly, sample_path
+from ...core.dynamics.propagation import propagate, sample_path
 from ...core.dynamics.setting import Dynamics
 from ...core.jit.lanes import Real
 from ...core.sky import frames
@@ -18,8 +18,8 @@ from ..schema.limits import Output
 from ..schema.measures import Measure
 from ..schema.orbits import Orbit
 from ..statuses import Statuses
-from .flown import Flown
-from .trajectories import STATE_COLUMNS, STATE_OUTPUTS, Path, sample_times, trajectory_table
+from .common.propagated import Propagated
+from .common.trajectories import STATE_COLUMNS, STATE_OUTPUTS, Path, sample_times, trajectory_table
 
 _ELEMENTS = [
     Output("a", units.LENGTH, headline=True),
@@ -31,7 +31,7 @@ _ELEMENTS = [
 _PLACE = [Output("latitude", units.ANGLE), Output("longitude", units.ANGLE), Output("height", units.LENGTH)]
 
 
-class Coast(Flown):
+class Coast(Propagated):
     orbit: Orbit
     duration: Annotated[Real, Measure(units.SECONDS)]
     escape_radius: Annotated[float, Measure(units.LENGTH, above=0, batched=False)] | None = None
@@ -53,7 +53,7 @@ class Coast(Flown):
     def evaluate(self, count: int) -> Outcome:
         dynamics = self._dynamics()
         start = np.broadcast_to(self.orbit.state(dynamics.physics.mu), (count, 6))
-        end = fly(dynamics, start, self.orbit.epoch, self.duration)
+        end = propagate(dynamics, start, self.orbit.epoch, self.duration)
         orbit = elements_from_state(
             dynamics.physics.mu, frames.icrf_to_ecliptic(end.states) if self.orbit.is_ecliptic else end.states
         )

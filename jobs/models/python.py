@@ -17,7 +17,7 @@ from ..schema.limits import Output
 from ..schema.measures import Measure, Number
 from ..schema.sections import inside, read_by
 from ..statuses import Statuses
-from .user_code import Function, describe
+from ..user_code import Function, describe
 
 _NUMBER = Measure(units.NUMBER)
 _RESERVED = {"case", "status", "success", "feasible"}

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from ...core.batches import stacked
 from ...core.conics.elements import elements_from_state
-from ...core.dynamics.flight import fly, sample_path
+from ...core.dynamics.propagation import propagate, sample_path
 from ...core.dynamics.setting import Dynamics
 from ...core.errors import InputError
 from ...core.impulsive.impulses import Impulses, Route, plan_impulses, reference_path
@@ -23,8 +23,8 @@ from ..schema.measures import Length, Measure, Position, count
 from ..schema.orbits import Orbit
 from ..schema.sections import one_of
 from ..statuses import Statuses
-from .flown import Flown
-from .trajectories import Burn, Path, burn_table, sample_times, trajectory_table
+from .common.propagated import Propagated
+from .common.trajectories import Burn, Path, burn_table, sample_times, trajectory_table
 
 _ROUGH, _CONVERGED, _FLOWN = range(3)
 _WORTH_A_BURN = 1.002  # the primer's length
@@ -32,7 +32,7 @@ _STEEPNESS = 7.0
 """An offset is sinh(7 u) / sinh(7) of the orbit's radius, so one box serves from kilometres to the whole orbit."""
 
 
-class Rendezvous(Flown, Designed):
+class Rendezvous(Propagated, Designed):
     chaser: Orbit
     target: Orbit
     time_limit: Annotated[Real, Measure(units.SECONDS, above=0)]
@@ -90,7 +90,7 @@ class Rendezvous(Flown, Designed):
 
     def _coast(self, dynamics: Dynamics, orbit: Orbit, dates: np.ndarray) -> np.ndarray:
         starts = np.broadcast_to(orbit.state(dynamics.physics.mu), (len(dates), 6))
-        return fly(dynamics, starts, orbit.epoch, dates - orbit.epoch).states
+        return propagate(dynamics, starts, orbit.epoch, dates - orbit.epoch).states
 
     def _aimed(self, target: np.ndarray) -> np.ndarray:
         """The aim point, at rest on the target's own axes."""
@@ -126,7 +126,7 @@ class Rendezvous(Flown, Designed):
         peak, burns = when[lengths.argmax()], dates[real, 0]
         place = int(np.searchsorted(burns, peak))
         ahead = real[min(place, len(real) - 1)]  # the state there matters only if the new burn is a middle one
-        passing = fly(dynamics, plan.before[ahead], dates[ahead], peak - dates[ahead]).states[0]
+        passing = propagate(dynamics, plan.before[ahead], dates[ahead], peak - dates[ahead]).states[0]
         states = np.insert(plan.before[real, 0], place, passing, axis=0)
         return self._design_of(self._route(dynamics, np.insert(burns, place, peak)[:, None]), states[1:-1, :3])
 
@@ -150,7 +150,7 @@ class Rendezvous(Flown, Designed):
         if self.min_altitude is not None:
             margins.append((altitude - self.min_altitude) / dynamics.physics.surface)
         if self._level == _FLOWN:
-            miss = self._refly(dynamics, dates, plan)[-1] - end
+            miss = self._after_burns(dynamics, dates, plan)[-1] - end
             peaks = np.full(count, np.nan)
             for case in np.flatnonzero(plan.codes == 0).tolist():
                 peaks[case] = np.linalg.norm(self._primer(dynamics, dates, plan, case)[1], axis=1).max()
@@ -158,14 +158,14 @@ class Rendezvous(Flown, Designed):
         columns = dict(zip((output.column for output in self.outputs()), values, strict=True))
         return Outcome(columns, Statuses(plan.codes), None, np.column_stack(margins))
 
-    def _refly(self, dynamics: Dynamics, dates: np.ndarray, plan: Impulses) -> np.ndarray:
+    def _after_burns(self, dynamics: Dynamics, dates: np.ndarray, plan: Impulses) -> np.ndarray:
         """The state after each burn, in one flight from the chaser's epoch at a hundredth of the tolerance."""
         dynamics = dynamics.ruled(tolerance=max(dynamics.rules.tolerance / 100, 1e-16))
         states = [self._coast(dynamics, self.chaser, dates[0])]
         for burn, dv in enumerate(plan.dv):
             states[-1][:, 3:] += dv
             if burn + 1 < len(dates):
-                states.append(fly(dynamics, states[-1], dates[burn], dates[burn + 1] - dates[burn]).states)
+                states.append(propagate(dynamics, states[-1], dates[burn], dates[burn + 1] - dates[burn]).states)
         return np.array(states)
 
     def _primer(
@@ -183,7 +183,7 @@ class Rendezvous(Flown, Designed):
             times = sample_times(dynamics.physics.mu, state, end - begin)
             return Path(label, center, begin + times, sample_path(dynamics, state, begin, times)[:, :6], craft)
 
-        starts = [self.chaser.state(dynamics.physics.mu), *self._refly(dynamics, dates, plan)[:-1, 0]]
+        starts = [self.chaser.state(dynamics.physics.mu), *self._after_burns(dynamics, dates, plan)[:-1, 0]]
         stretches = enumerate(zip(starts, [epoch, *dates[:-1, 0]], dates[:, 0], strict=True), 1)
         paths = [path(f"to burn {k}", state, begin, end) for k, (state, begin, end) in stretches if end - begin > 1e-3]
         target = path("coast", self._coast(dynamics, self.target, np.array([epoch]))[0], epoch, dates[-1, 0], "target")

@@ -10,15 +10,15 @@ from ...core import status
 from ...core.errors import InputError
 from ...core.sky.bodies import SUN, Body
 from ...core.sky.frames import ECLIPTIC_POLE
-from ...core.transfers import Grid, transfer_costs
+from ...core.transfers import TransferGrid, transfer_costs
+from ..arcs import Arcs
 from ..model import Outcome
 from ..schema import units
 from ..schema.limits import Output
 from ..schema.measures import Epoch, FlightTime, count
 from ..schema.sections import one_of
 from ..statuses import Statuses
-from .ends import BetweenEnds
-from .legs import Legs
+from .common.endpoints import BetweenEndpoints
 
 MOST_REVOLUTIONS = 100
 
@@ -39,7 +39,7 @@ _EXCESS_SPEEDS = [
 _BURNS = [Output(name, units.SPEED, headline=True) for name in ("dv_depart", "dv_arrive", "dv_total")]
 
 
-class Transfer(BetweenEnds):
+class Transfer(BetweenEndpoints):
     depart: Epoch | None = None
     flight_time: FlightTime | None = None
     arrive: Epoch | None = None
@@ -77,7 +77,7 @@ class Transfer(BetweenEnds):
         return _TIMING + (_EXCESS_SPEEDS if self.is_interplanetary else _BURNS)
 
     def column_names(self) -> list[str]:
-        """The columns of a leg, but for its status."""
+        """The columns of an arc, but for its status."""
         names = [output.column for output in self.outputs()]
         return ["depart_utc", names[0], "arrive_utc", *names[1:4], *["branch"] * (self.max_revolutions > 0), *names[4:]]
 
@@ -98,39 +98,39 @@ class Transfer(BetweenEnds):
         normals = poles if self.is_interplanetary else np.cross(origins[:, :3], origins[:, 3:])
         return normals if self.direction == "prograde" else -normals
 
-    def solve(self, grid: Grid, departs: np.ndarray) -> Iterator[Legs]:
+    def solve(self, grid: TransferGrid, departs: np.ndarray) -> Iterator[Arcs]:
         """The grid's cells, one family at a time."""
         depart = np.repeat(departs, len(grid.column_time))
         flight_time = (grid.row_time[:, None] + grid.column_time).ravel()
         for revolutions, large in self.families():
             if self.forces.perturb:
-                from ...core.impulsive.flown_transfers import flown_costs
+                from ...core.impulsive.perturbed_transfers import perturbed_costs
 
-                costs, codes = flown_costs(self.dynamics(), grid, departs, revolutions, large)
+                costs, codes = perturbed_costs(self.dynamics(), grid, departs, revolutions, large)
             else:
                 costs, codes = transfer_costs(self.mu, grid, revolutions, large)
             self._blame_ephemeris(grid, codes)
             family = np.full(len(codes), revolutions, np.int32), np.full(len(codes), large)
-            yield Legs(depart, flight_time, costs, *family, codes)
+            yield Arcs(depart, flight_time, costs, *family, codes)
 
-    def _blame_ephemeris(self, grid: Grid, codes: np.ndarray) -> None:
+    def _blame_ephemeris(self, grid: TransferGrid, codes: np.ndarray) -> None:
         cells = codes.reshape(len(grid.origins), len(grid.column_time))
         if isinstance(self.origin, Body):
             cells[np.isnan(grid.origins[:, 0])] = status.OUTSIDE_EPHEMERIS
         if isinstance(self.target, Body) and (unknown := np.isnan(grid.targets[:, 0])).any():
             cells[unknown[grid.row_target[:, None] + grid.column_target]] = status.OUTSIDE_EPHEMERIS
 
-    def cheapest(self, grid: Grid, departs: np.ndarray) -> Legs:
-        return functools.reduce(Legs.cheaper_of, self.solve(grid, departs))
+    def cheapest(self, grid: TransferGrid, departs: np.ndarray) -> Arcs:
+        return functools.reduce(Arcs.cheaper_of, self.solve(grid, departs))
 
-    def case_grid(self, departs: np.ndarray, flight_times: np.ndarray, targets: np.ndarray) -> Grid:
+    def case_grid(self, departs: np.ndarray, flight_times: np.ndarray, targets: np.ndarray) -> TransferGrid:
         """Unrelated cases, as a grid of one column."""
         origins, nothing = self.states(self.origin, departs), np.zeros(1, int)
         each, no_shift = np.arange(len(departs)), np.zeros(len(departs))
-        return Grid(origins, self.normals(origins), flight_times, np.zeros(1), targets, each, nothing, no_shift)
+        return TransferGrid(origins, self.normals(origins), flight_times, np.zeros(1), targets, each, nothing, no_shift)
 
     def evaluate(self, count: int) -> Outcome:
         departs = np.full(count, self.depart)
         times = np.full(count, self.flight_time) if self.arrive is None else self.arrive - departs
-        legs = self.cheapest(self.case_grid(departs, times, self.states(self.destination, departs + times)), departs)
-        return Outcome(legs.columns(self.column_names()), Statuses(legs.codes))
+        arcs = self.cheapest(self.case_grid(departs, times, self.states(self.destination, departs + times)), departs)
+        return Outcome(arcs.columns(self.column_names()), Statuses(arcs.codes))

@@ -129,5 +129,5 @@ def _read_end(raw: Any) -> Body | Orbit:
         raise InputError(f"{error.problem} Give a small body as a table of its elements.") from None
 
 
-End = Annotated[Body | Orbit, read_by(_read_end)]
+Endpoint = Annotated[Body | Orbit, read_by(_read_end)]
 """A body by its name, or an orbit by its table."""

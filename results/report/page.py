@@ -11,15 +11,15 @@ import jinja2
 
 from ..run import REPORT, Run, written_fields
 from ..text import format_duration, format_value
-from .grids import grid_panels
-from .missions import burn_panels, segment_panels
+from .grid import grid_panels
+from .launch_window import window_panels
+from .mission import burn_panels, segment_panels
+from .monte_carlo import sample_panels
+from .optimize import primer_panels, search_panels
 from .panels import Panel, as_png
-from .paths import path_panels, view_panels
 from .porkchop import porkchop_panels
 from .profiles import profile_panels
-from .samples import sample_panels
-from .searches import primer_panels, search_panels
-from .windows import window_panels
+from .trajectory import path_panels, view_panels
 
 COMPARISON = "comparison.html"
 _DRAWING = threading.Lock()  # matplotlib's fonts are shared between threads

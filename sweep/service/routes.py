@@ -26,7 +26,7 @@ from .submissions import Submission
 Short = Annotated[str, Field(max_length=1000)]
 
 
-class Body(BaseModel):
+class SubmissionBody(BaseModel):
     """A job, as the text of a TOML or JSON file or as a shipped example's name."""
 
     model_config = ConfigDict(extra="forbid")
@@ -68,7 +68,7 @@ def _job_routes(queue: Queue) -> APIRouter:
 
     @router.post("/jobs", status_code=201)
     def submit(
-        body: Body, response: Response, idempotency_key: Annotated[Short | None, Header()] = None
+        body: SubmissionBody, response: Response, idempotency_key: Annotated[Short | None, Header()] = None
     ) -> dict[str, Any]:
         """Queue a job. The same submission with the same Idempotency-Key gives the first one's job, with 200."""
         record, is_new = queue.submit(

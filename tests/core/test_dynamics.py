@@ -8,8 +8,8 @@ from scipy import special
 from truth import edge_case, fly, reference
 
 from orbitsweep import InputError, kepler, lambert, propagate
-from orbitsweep.core.dynamics import flight, setting
-from orbitsweep.core.dynamics.events import Event, fly_until
+from orbitsweep.core.dynamics import propagation, setting
+from orbitsweep.core.dynamics.events import Event, propagate_until
 from orbitsweep.core.dynamics.harmonics import EGM2008
 from orbitsweep.core.impulsive.shooting import Problems, perturbed_lambert
 from orbitsweep.core.sky import earth, frames
@@ -80,7 +80,7 @@ def test_states_and_events_against_heyoka_and_orekit(case):
         for name, way in zip(names, (1, -1), strict=True)
     }
     start = read_date(epoch).tdb
-    found = fly_until(
+    found = propagate_until(
         dynamics_of(forces),
         np.array([case["state0"]]),
         start,
@@ -120,9 +120,9 @@ def test_three_crossings_in_one_step(way):
         thrust=(6 * start + 12, 0, 0),
         thrust_rate=(6, 0, 0),
     )
-    ((_, records),) = flight.stretches(cubic, *flight.board(cubic, np.array(state), 0.0, way * 12.0))
+    ((_, records),) = propagation.stretches(cubic, *propagation.start_cases(cubic, np.array(state), 0.0, way * 12.0))
     assert records.counts[0] == 1
-    found = fly_until(cubic, np.array(state), 0.0, way * 12.0, [Event(lambda _, __, y: y[:, 0], interval=1.3)])
+    found = propagate_until(cubic, np.array(state), 0.0, way * 12.0, [Event(lambda _, __, y: y[:, 0], interval=1.3)])
     assert (start + found.crossings.elapsed)[::way] == pytest.approx(
         edge_case("three-crossings-in-one-step")["reference"]["roots"], abs=1e-9
     )
@@ -130,7 +130,7 @@ def test_three_crossings_in_one_step(way):
 
 def test_an_event_stops_each_case_at_its_own_pass():
     states = LEO * np.array([[1.0] * 6, [1, 1, 1, 1.05, 1.05, 1.05], [1, 1, 1, 0.5, 0.5, 0.5]])
-    found = fly_until(dynamics_of({}), states, 0.0, 1e6, [Event(lambda _, __, y: y[:, 2], 1, stop_at=20)])
+    found = propagate_until(dynamics_of({}), states, 0.0, 1e6, [Event(lambda _, __, y: y[:, 2], 1, stop_at=20)])
     assert (found.end.status.tolist(), found.by.tolist()) == (["ok", "ok", "impact"], [0, 0, -1])
     assert np.bincount(found.crossings.case).tolist() == [20, 20]
     np.testing.assert_allclose(
@@ -215,7 +215,10 @@ def test_taylor_series_and_dop853_agree_past_the_moon_and_on_hitting_it():
     start, dynamics = read_date(EPOCH).tdb, dynamics_of({"zonal": 2, "bodies": ["moon", "sun"]})
     moon = open_ephemeris().states(MOON, EARTH, start)
     states = moon + np.array([[-3e4, aim, 0, 1.5, 0, 0] for aim in (500, 2000, 4000, 9000, 20_000)])
-    series, steps = flight.fly(dynamics, states, start, 4e5), fly_until(dynamics, states, start, 4e5, []).end
+    series, steps = (
+        propagation.propagate(dynamics, states, start, 4e5),
+        propagate_until(dynamics, states, start, 4e5, []).end,
+    )
     assert series.status.tolist() == steps.status.tolist() == ["impact"] * 2 + ["ok"] * 3
     np.testing.assert_allclose(series.states, steps.states, atol=1e-3, rtol=0)
 
@@ -230,7 +233,7 @@ def test_each_lane_fails_alone_and_ignores_its_neighbours(forces):
     np.testing.assert_array_equal(
         together.states, [propagate(*case, forces, EPOCH).states for case in zip(states, times, strict=True)]
     )
-    hurried = flight.fly(dynamics_of(forces).ruled(most_steps=20), states[[0, 10]], 0.0, times[[0, 10]])
+    hurried = propagation.propagate(dynamics_of(forces).ruled(most_steps=20), states[[0, 10]], 0.0, times[[0, 10]])
     assert hurried.status.tolist() == ["step_budget", "ok"]
 
 
@@ -247,10 +250,10 @@ def test_a_graze_inside_one_step_is_an_impact(zonal):
 def test_backwards_retraces_forwards_and_dense_output_follows_both():
     start, dynamics = read_date(EPOCH).tdb, dynamics_of(EVERYTHING)
     times = np.linspace(0, 1.2e5, 7)
-    out = flight.sample_path(dynamics, LEO, start, times)
+    out = propagation.sample_path(dynamics, LEO, start, times)
     np.testing.assert_allclose(out[:, :6], propagate(LEO, times, EVERYTHING, EPOCH).states, atol=1e-5, rtol=0)
     np.testing.assert_allclose(
-        flight.sample_path(dynamics, out[-1, :6], start + times[-1], -times), out[::-1], atol=1e-4, rtol=0
+        propagation.sample_path(dynamics, out[-1, :6], start + times[-1], -times), out[::-1], atol=1e-4, rtol=0
     )
 
 

@@ -279,7 +279,7 @@ def test_a_changed_input_file_is_refused_by_name(run, tmp_path):
 )
 def test_launcher_curves_as_people_save_them(tmp_path, text):
     (tmp_path / "l.csv").write_text(text)
-    curve = load_job(changed(FREE, study__launcher=str(tmp_path / "l.csv"))).plan.finder.judge.vehicle.launcher
+    curve = load_job(changed(FREE, study__launcher=str(tmp_path / "l.csv"))).plan.finder.scoring.vehicle.launcher
     np.testing.assert_allclose(curve, [[0, 20], [5000, 3360]])
 
 

@@ -10,7 +10,7 @@ from truth import fly, reference
 from orbitsweep.jobs.job import load_job
 from orbitsweep.jobs.models.mission.model import SEGMENTS
 from orbitsweep.jobs.models.mission.quantities import QUANTITIES
-from orbitsweep.jobs.models.mission.stops import EVENTS
+from orbitsweep.jobs.models.mission.stop_conditions import EVENTS
 
 IMPULSIVE, MU = reference("impulsive"), 398600.435507
 STATE = ["x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s"]

@@ -10,7 +10,8 @@ from truth import reference
 from orbitsweep.jobs.job import load_job
 from orbitsweep.jobs.schema.dates import read_date
 from orbitsweep.jobs.schema.paths import assign
-from orbitsweep.jobs.studies import overview, porkchop
+from orbitsweep.jobs.studies.common import overview
+from orbitsweep.jobs.studies.porkchop import study as porkchop
 
 REFERENCE = reference("porkchop")
 SMALL = example("mars-2028", study__depart__step="7 d", study__flight_time__step="10 d")

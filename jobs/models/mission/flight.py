@@ -8,15 +8,15 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ....core import status
-from ....core.dynamics.flight import fly
-from ....core.dynamics.setting import Dynamics, End
+from ....core.dynamics.propagation import propagate
+from ....core.dynamics.setting import Dynamics, FinalStates
 from ....core.sky.bodies import Body
 from ....core.sky.ephemeris import Ephemeris
 from ...schema.forces import Forces
 from ...schema.orbits import Orbit
 from ...schema.paths import assign
 from ...schema.sections import Section
-from ..trajectories import Burn, Path
+from ..common.trajectories import Burn, Path
 
 Table = TypeVar("Table", bound=Section)
 
@@ -167,7 +167,7 @@ class Flight:
         )
         return dynamics.ruled(floor=0.0 if self.planning else 1.0, escape_radius=np.inf)
 
-    def arrive(self, end: End, segment: str) -> None:
+    def arrive(self, end: FinalStates, segment: str) -> None:
         self.craft = replace(self.craft, date=self.craft.date + end.elapsed, state=end.states).having(mass=end.mass)
         self.fail_by_codes(end.codes, segment)
 
@@ -181,5 +181,5 @@ class Flight:
         dynamics = self.forces_about(orbit.center).dynamics(orbit.center, world.sky)
         start = np.broadcast_to(orbit.state(dynamics.physics.mu), (len(self), 6))
         epoch = np.full(len(self), orbit.epoch)
-        states = fly(dynamics.take(rows), start[rows], epoch[rows], dates - epoch[rows]).states
+        states = propagate(dynamics.take(rows), start[rows], epoch[rows], dates - epoch[rows]).states
         return states + world.sky.states(orbit.center, center, dates)

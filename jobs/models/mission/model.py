@@ -17,9 +17,9 @@ from ...schema.orbits import Orbit
 from ...schema.paths import measured_fields
 from ...schema.sections import choose, inside, one_of, read_by, read_key
 from ...statuses import Statuses
-from ..flown import Flown
-from ..trajectories import STATE_COLUMNS, STATE_OUTPUTS, burn_table, dated, trajectory_table
-from . import burns, segments
+from ..common.propagated import Propagated
+from ..common.trajectories import STATE_COLUMNS, STATE_OUTPUTS, burn_table, dated, trajectory_table
+from . import maneuvers, segments
 from .flight import Craft, Flight, Log, World
 from .outline import Outline, require_coasting
 from .quantities import Asked
@@ -28,7 +28,7 @@ from .targeting import Target
 SEGMENTS: dict[str, type[segments.Segment]] = {
     "initial": segments.Initial,
     "propagate": segments.Propagate,
-    "maneuver": burns.Maneuver,
+    "maneuver": maneuvers.Maneuver,
     "update": segments.Update,
     "target": Target,
     "sequence": segments.Sequence,
@@ -36,7 +36,7 @@ SEGMENTS: dict[str, type[segments.Segment]] = {
     "stop": segments.Leave,
     "return": segments.Leave,
     "hold": segments.Hold,
-    "lambert": burns.Lambert,
+    "lambert": maneuvers.Lambert,
 }
 
 
@@ -47,7 +47,7 @@ def _read_segment(raw: Any, folder: Folder) -> segments.Segment:
     return kind.read(raw | {"kind": raw["kind"].strip().lower()}, folder)
 
 
-class Mission(Flown):
+class Mission(Propagated):
     sequence: list[str]
     segments: dict[str, Annotated[segments.Segment, read_by(_read_segment, with_folder=True)]]
     craft: dict[str, Orbit] = {}
@@ -77,7 +77,7 @@ class Mission(Flown):
             raise InputError(f"would have two columns called {column}. Rename a report or a burn.")
 
     def _burning(self) -> list[str]:
-        return [name for name in self._outline()[0].flown if isinstance(self.segments[name], burns.Burning)]
+        return [name for name in self._outline()[0].flown if isinstance(self.segments[name], maneuvers.Burning)]
 
     def outputs(self) -> list[Output]:
         spent = [Output(f"dv_{name}", units.SPEED, headline=True) for name in ("total", *self._burning())]

@@ -8,7 +8,7 @@ from ....core.errors import InputError, suggest
 from ....core.sky.bodies import Body
 from ...schema.forces import Forces
 from ...schema.sections import inside
-from .burns import Lambert
+from .maneuvers import Lambert
 from .quantities import Asked
 from .segments import Backward, Group, Initial, Leave, Placed, Segment, Sequence
 from .targeting import Target

@@ -17,9 +17,9 @@ from ...schema.forces import Coefficient, Forces
 from ...schema.measures import Mass, Measure, count
 from ...schema.orbits import Center, Orbit
 from ...schema.sections import Section
-from ..trajectories import Path
+from ..common.trajectories import Path
 from .flight import PROPERTIES, Craft, Flight
-from .stops import Duration, Until, fly_to_stop
+from .stop_conditions import Duration, Until, fly_to_stop
 
 Area = Annotated[Real, Measure(units.AREA, least=0)]
 Load = Annotated[Real, Measure(units.MASS, least=0)]

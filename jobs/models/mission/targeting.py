@@ -15,17 +15,17 @@ from ....core.sky import frames
 from ...schema.measures import Offset, count
 from ...schema.paths import Field, find_field
 from ...schema.sections import inside, one_of, read_by
-from .aims import Aim, Knob
 from .flight import Flight
 from .quantities import Asked
 from .segments import Group
+from .target_keys import Aim, VariedField
 
 _ORDER_OF_ONE = 1e-6  # turns an error over its tolerance into a constraint of order 1
 _SQP_REACH = 500.0  # modest changes, on either side of a field without bounds
 
 
 class Target(Group):
-    vary: list[Knob]
+    vary: list[VariedField]
     achieve: list[Aim] = []
     minimize: Asked | None = None
     maximize: Asked | None = None
@@ -37,8 +37,8 @@ class Target(Group):
     def fields(self, segments: Any, inner: set[str]) -> list[Field]:
         """The varied fields, with their paths in the model. Raises InputError for a bad one."""
         found = []
-        for index, knob in enumerate(self.vary):
-            name, _, rest = knob.field.partition(".")
+        for index, varied in enumerate(self.vary):
+            name, _, rest = varied.field.partition(".")
             with inside(f"vary.{index}"):
                 if name not in inner:
                     raise InputError(
@@ -46,8 +46,8 @@ class Target(Group):
                     )
                 field = find_field(segments[name], rest.replace("until.", "until.0.") if rest.count(".") == 1 else rest)
                 if field.value is None or not field.measure.batched:
-                    raise InputError(f"{knob.field} must be a quantity with a first value. Give it one.")
-                if not np.isfinite(knob.limits(field)[:2]).all() and self.solver in ("de", "ga"):
+                    raise InputError(f"{varied.field} must be a quantity with a first value. Give it one.")
+                if not np.isfinite(varied.limits(field)[:2]).all() and self.solver in ("de", "ga"):
                     raise InputError(f"needs min and max for {self.solver}. Write {{ field, min, max }}.")
             found.append(field._replace(path=f"segments.{name}.{field.path}"))
         return found
@@ -61,11 +61,11 @@ class Target(Group):
             raise InputError('cannot take an objective, a min or a max. Set it to "sqp", "de" or "ga".', "solver")
 
     def run(self, flight: Flight, name: str) -> None:
-        search = _Search(self, name, flight)
+        search = _TargetProblem(self, name, flight)
         alive = np.flatnonzero(flight.reasons == "")
         answer, steps = search.start.copy(), []
         if self.solver == "corrector" and len(alive):
-            longest = 1.0 if any(knob.max_step is not None for knob in self.vary) else np.inf
+            longest = 1.0 if any(varied.max_step is not None for varied in self.vary) else np.inf
             scaled = search.scaled(answer[alive]), search.scaled(search.bounds)
             found, steps = correct(
                 lambda rows, x: search.errors(alive[rows], x), *scaled, self.derivatives, self.iterations, longest
@@ -74,7 +74,7 @@ class Target(Group):
         elif self.solver != "corrector":
             for row in alive.tolist():
                 answer[row] = search.optimise(row)
-        planned = search.fly(np.arange(len(flight)), answer)
+        planned = search.trial(np.arange(len(flight)), answer)
         if flight.log:
             flight.log.answers[name, flight.passes[name]] = answer[0]
             for number, (x, errors, kept) in enumerate(
@@ -85,8 +85,8 @@ class Target(Group):
                     for field, value in zip(search.fields, search.origin + x * search.steps, strict=True)
                 ]
                 labels = [
-                    field.measure.dimension.column(knob.field)
-                    for field, knob in zip(search.fields, self.vary, strict=True)
+                    field.measure.dimension.column(varied.field)
+                    for field, varied in zip(search.fields, self.vary, strict=True)
                 ]
                 items = [*zip(labels, values, strict=True), ("error_over_tolerance", np.abs(errors).max(initial=0.0))]
                 flight.log.iterations += [(name, number, label, float(value), kept) for label, value in items]
@@ -109,7 +109,7 @@ class Target(Group):
         flight.fail(reasons != "", reasons)
 
 
-class _Search:
+class _TargetProblem:
     """A target's problem for a batch of cases. It plans from the estimated state, and with no errors of execution."""
 
     def __init__(self, target: Target, name: str, flight: Flight) -> None:
@@ -119,7 +119,7 @@ class _Search:
             craft, error = flight.craft, stacked(target.navigation_error)
             self.estimate.craft = replace(craft, state=craft.state + frames.from_rtn(craft.state, error))
         self.fields = target.fields(world.segments, set(world.segments))
-        limits = np.array([knob.limits(field) for knob, field in zip(target.vary, self.fields, strict=True)]).T
+        limits = np.array([varied.limits(field) for varied, field in zip(target.vary, self.fields, strict=True)]).T
         self.bounds = limits[:2]
         self.steps = limits[2]
         self.origin = np.array([np.mean(field.value) for field in self.fields])
@@ -137,7 +137,7 @@ class _Search:
     def values(self, answer: np.ndarray) -> dict[str, np.ndarray]:
         return {field.path: column for field, column in zip(self.fields, answer.T, strict=True)}
 
-    def fly(self, rows: np.ndarray, answer: np.ndarray) -> Flight:
+    def trial(self, rows: np.ndarray, answer: np.ndarray) -> Flight:
         trial = self.estimate.trial(rows)
         trial.values |= self.values(answer)
         trial.run(self.target.sequence)
@@ -153,7 +153,7 @@ class _Search:
         return np.where((trial.reasons == "")[:, None], np.reshape(columns, (-1, len(trial))).T, np.nan)
 
     def errors(self, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
-        return self.errors_of(self.fly(rows, self.origin + x * self.steps))
+        return self.errors_of(self.trial(rows, self.origin + x * self.steps))
 
     def optimise(self, row: int) -> np.ndarray:
         """One case by SQP, after an island search if that is the solver."""
@@ -162,7 +162,7 @@ class _Search:
         low, high = np.where(np.isfinite(self.bounds), self.bounds, reach)
 
         def score(points: np.ndarray) -> Scores:
-            trial = self.fly(np.full(len(points), row), low + points * (high - low))
+            trial = self.trial(np.full(len(points), row), low + points * (high - low))
             margins = np.reshape(
                 [each for aim in self._aims(trial) for each in aim.margins(trial)], (-1, len(points))
             ).T

@@ -10,9 +10,9 @@ from ....results.parts import make_table
 from ....results.run import Run
 from ...model import Model, SelfSolving
 from ...study import Finding, Plan, Product, Tables
-from .findings import sum_up
 from .problem import Problem
 from .stage import notes, point_column, read_points
+from .summary import sum_up
 
 
 class OwnSolverPlan(Plan):

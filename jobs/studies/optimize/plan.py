@@ -12,9 +12,9 @@ from ....core.search.sqp import descend, project
 from ....core.statistics.draws import stream
 from ....results.run import Run
 from ...study import Finding, Plan, Product, Tables
-from .findings import SAME_WITHIN, sum_up
 from .problem import Problem
 from .stage import Search, notes, read_points
+from .summary import SAME_WITHIN, sum_up
 
 _MOST_SUGGESTIONS = 3
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 from ....core.errors import InputError
 from ....core.search.scores import Scorer, Scores
 from ....results.parts import make_table
-from ...cases import Evaluator, Variable
+from ...binding import Binding, Variable
 from ...model import Model, Outcome, SelfSolving
 from ...schema import units
 from ...schema.limits import find_output, read_limits
@@ -27,8 +27,8 @@ class Problem:
     def __init__(self, model: Model, objective: str | None, maximize: bool, constraints: Mapping[str, Any]) -> None:
         free = free_fields(model)
         self.fields = [Variable(field.path, field.measure, [field.value.low]) for field in free]
-        self._evaluate = Evaluator(model, self.fields)
-        Evaluator(model, [Variable(field.path, field.measure, [field.value.high]) for field in free])
+        self._evaluate = Binding(model, self.fields)
+        Binding(model, [Variable(field.path, field.measure, [field.value.high]) for field in free])
         self.model, self.goal, self.outputs = self._evaluate.model, model.goal(), self._evaluate.outputs
         if not free and not self.goal.design and not isinstance(model, SelfSolving):
             raise InputError("has nothing to optimise. Write a field as { min = ..., max = ... }.", "model")
@@ -102,9 +102,9 @@ class Problem:
         return functools.partial(self._score, model if usable else self.model)
 
     def _score(self, model: Model, points: np.ndarray) -> Scores:
-        return self.judge(self.outcome(model, points))
+        return self.scores_of(self.outcome(model, points))
 
-    def judge(self, outcome: Outcome) -> Scores:
+    def scores_of(self, outcome: Outcome) -> Scores:
         cost = self.sign * outcome.columns[self.objective.column]
         nothing = np.empty((len(cost), 0))
         residuals = [nothing if outcome.residuals is None else outcome.residuals]
@@ -137,7 +137,7 @@ class Problem:
     def rows(
         self, columns: dict[str, Any], outcome: Outcome, design: dict[str, Any], lost: np.ndarray | None = None
     ) -> pa.Table:
-        violation, ok = self.judge(outcome).violation, outcome.statuses.ok
+        violation, ok = self.scores_of(outcome).violation, outcome.statuses.ok
         results = Outcome(
             {each.column: np.where(ok, outcome.columns[each.column], np.nan) for each in self.outputs}, outcome.statuses
         )

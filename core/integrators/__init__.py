@@ -1,0 +1,1 @@
+"""Integrators, which advance a table of cases in SIMD lanes."""

@@ -1,0 +1,192 @@
+"""Flying a table of cases by Taylor series.
+
+Each step is worked in units of the body's radius with mu = 1. With K = 3/2 J2, the series are those of
+
+    s = r^2,  u = s^(-7/2),  m = s u,  g = z^2 u,  b = s m,  F = 5 K g - K m - b,  G = F - 2 K m,
+
+and the acceleration is (x F, y F, z G).
+"""
+
+import math
+
+import numpy as np
+
+from ... import status
+from ...dynamics.setting import DURATION, ELAPSED, EPOCH, FLYING, LOWEST, STATE, STRENGTH, Dynamics, Rules
+from ...dynamics.signals import REACH
+from ...jit.decorators import entry, inlined, kernel
+from ...jit.elementary import smaller
+from ...jit.lanes import Real, any_lane, rough_power, where
+from ...jit.vectors import Vector, add, dot, norm, scale
+from ...jit.workspace import workspace
+from . import third_bodies
+from .series import (
+    ORDER,
+    SHEET,
+    TERM,
+    WIDTH,
+    ZZ,
+    F,
+    G,
+    M,
+    S,
+    U,
+    X,
+    Y,
+    Z,
+    evaluate,
+    least_radius,
+    load,
+    position,
+    power_rule,
+    set_position,
+    squares,
+    store,
+)
+from .third_bodies import Bodies
+
+# The workspace has the craft's sheet, these rows, and then the third bodies.
+_LEFT, _LOWEST, _CODE, _STRENGTH, _EPOCH, _DURATION, _PIECE, _FROM_MIDDLE, _SIZE = (SHEET + k * WIDTH for k in range(9))
+
+_POWER_RULE = power_rule(-3.5)
+_TWICE_INTEGRATED = np.array([1.0 / ((n + 1) * (n + 2)) for n in range(ORDER)])
+_TIGHTENING = 0.025
+"""The last terms bound the position's error, but the velocity's is larger, and DOP853's estimate is cautious."""
+
+
+def advance(dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray) -> None:
+    """Fly the cases that are FLYING to their ends, in place."""
+    physics, given, sources = dynamics.physics, dynamics.rules, dynamics.sources
+    length = physics.field_radius or physics.surface
+    oblateness = -1.5 * math.sqrt(5.0) * physics.terms[2, 0] if physics.degree else 0.0
+    rules = Rules(
+        given.tolerance * _TIGHTENING, int(given.most_steps), float(given.floor), given.escape_radius / length
+    )
+    speed, flying = math.sqrt(physics.mu / length), np.flatnonzero(codes == FLYING)
+    first, signals = dynamics.signals_for(cases, codes)
+    bodies = Bodies(
+        physics.body_mus / physics.mu, physics.body_radii / length, signals / length, first, sources.piece, _SIZE
+    )
+    work = workspace(_SIZE + len(bodies.mus) * third_bodies.SIZE)
+    _expand_cases(length, speed, (oblateness, physics.surface / length), rules, bodies, flying, cases, codes, work)
+
+
+@inlined
+def _integrate(work: np.ndarray, bodies: Bodies, pulled: bool, n: int, acceleration: Vector) -> None:
+    """From term n of the centre's pull to term n + 2 of the position."""
+    if pulled:
+        acceleration = add(acceleration, scale(load(work, _STRENGTH), third_bodies.pull(work, bodies, n)))
+    set_position(work, (n + 2) * TERM, scale(_TWICE_INTEGRATED[n], acceleration))
+
+
+@inlined
+def _expand(work: np.ndarray, k: Real, bodies: Bodies, pulled: bool) -> None:
+    """Work out the position's terms up to ORDER from its first two."""
+    x, y, z = r = position(work, 0)
+    zero, zz0, s0 = 0.0 * x, z * z, dot(r, r)
+    per_s = 1.0 / s0
+    b0 = per_s * per_s * math.sqrt(s0)
+    m0 = b0 * per_s
+    u0 = m0 * per_s
+    f0 = k * (5.0 * zz0 * u0 - m0) - b0
+    g0 = f0 - 2.0 * k * m0
+    _integrate(work, bodies, pulled, 0, (x * f0, y * f0, z * g0))
+    for n in range(1, ORDER - 1):
+        s, zz = squares(work, 0, n, zero)
+        u = m = g = b = ax = ay = az = zero
+        for j in range(1, n):  # seven convolutions at once, which share their loads
+            low, high = j * TERM, (n - j) * TERM
+            s_high, u_low, f_low = load(work, high + S), load(work, low + U), load(work, low + F)
+            product = s_high * u_low
+            u, m = u + _POWER_RULE[n, j] * product, m + product
+            g, b = g + load(work, high + ZZ) * u_low, b + s_high * load(work, low + M)
+            ax, ay = ax + load(work, high + X) * f_low, ay + load(work, high + Y) * f_low
+            az = az + load(work, high + Z) * load(work, low + G)
+        product, at = s * u0, n * TERM
+        u = (u - 3.5 * product) * per_s
+        m = m + product + s0 * u
+        f = k * (5.0 * (g + zz * u0 + zz0 * u) - m) - (b + s * m0 + s0 * m)
+        polar = f - 2.0 * k * m
+        set_position(work, at + S, (s, zz, u))
+        set_position(work, at + M, (m, f, polar))
+        xn, yn, zn = position(work, at)
+        _integrate(work, bodies, pulled, n, (ax + xn * f0 + x * f, ay + yn * f0 + y * f, az + zn * g0 + z * polar))
+
+
+@kernel
+def _follow_bodies(work: np.ndarray, bodies: Bodies, time_unit: float) -> None:
+    for lane in range(WIDTH):
+        epoch, elapsed = work[_EPOCH + lane], (work[_DURATION + lane] - work[_LEFT + lane]) * time_unit
+        piece = math.floor((epoch + elapsed) / bodies.piece)
+        if piece != work[_PIECE + lane]:
+            third_bodies.take_piece(work, bodies, lane, piece)
+        work[_PIECE + lane], work[_FROM_MIDDLE + lane] = piece, epoch - (piece + 0.5) * bodies.piece + elapsed
+    third_bodies.expand_places(work, bodies, load(work, _FROM_MIDDLE), time_unit)
+
+
+@kernel
+def _step_lanes(work: np.ndarray, center: tuple[float, float], rules: Rules, bodies: Bodies, time_unit: float) -> None:
+    """`center` is its K and the radius of its surface."""
+    left, k, lowest = load(work, _LEFT), center[0] * load(work, _STRENGTH), load(work, _LOWEST)
+    longest = (REACH - 0.5) * bodies.piece / time_unit
+    code = where(left == 0.0, status.OK, FLYING)
+    for _ in range(rules.most_steps):
+        flying = code == FLYING
+        if not any_lane(flying):
+            break
+        r0 = position(work, 0)
+        if len(bodies.mus):  # two copies, so that the call to the bodies costs the other no registers
+            _follow_bodies(work, bodies, time_unit)
+            _expand(work, k, bodies, True)
+        else:
+            _expand(work, k, bodies, False)
+        last, before = position(work, ORDER * TERM), position(work, (ORDER - 1) * TERM)
+        weight = 1.0 / (rules.tolerance * rules.tolerance * dot(r0, r0))
+        size = smaller(rough_power(dot(last, last) * weight, -0.5 / ORDER), smaller(longest, abs(left)))
+        size = where(flying, smaller(rough_power(dot(before, before) * weight, -0.5 / (ORDER - 1)), size), 0.0)
+        h = where(left < 0.0, -size, size)
+        r, v = evaluate(work, 0, h)
+        lowest = smaller(least_radius(work, 0, h, r, v), lowest)
+        hit = lowest < rules.floor * center[1]
+        if len(bodies.mus):
+            hit = hit | (third_bodies.clearance(work, bodies, h) < rules.floor)
+        set_position(work, 0, r)
+        set_position(work, TERM, v)
+        left = left - h
+        store(work, _LEFT, left)
+        verdict = where(norm(r) > rules.escape_radius, status.ESCAPE, where(left == 0.0, status.OK, FLYING))
+        verdict = where(dot(r, r) + dot(v, v) < math.inf, verdict, status.NOT_CONVERGED)
+        code = where(flying, where(hit, status.IMPACT, verdict), code)
+    store(work, _LOWEST, lowest)
+    store(work, _CODE, where(code == FLYING, status.STEP_BUDGET, code))
+
+
+@entry
+def _expand_cases(
+    length: float,
+    speed: float,
+    center: tuple[float, float],
+    rules: Rules,
+    bodies: Bodies,
+    flying: np.ndarray,
+    cases: np.ndarray,
+    codes: np.ndarray,
+    work: np.ndarray,
+) -> None:
+    for first in range(0, len(flying), WIDTH):
+        for lane in range(WIDTH):
+            case = flying[min(first + lane, len(flying) - 1)]
+            for axis in range(3):
+                work[axis * WIDTH + lane] = cases[case, STATE + axis] / length
+                work[TERM + axis * WIDTH + lane] = cases[case, STATE + 3 + axis] / speed
+            work[_LEFT + lane] = work[_DURATION + lane] = cases[case, DURATION] * speed / length
+            work[_EPOCH + lane], work[_PIECE + lane] = cases[case, EPOCH], math.nan
+            work[_STRENGTH + lane], work[_LOWEST + lane] = cases[case, STRENGTH], cases[case, LOWEST] / length
+        _step_lanes(work, center, rules, bodies, length / speed)
+        for lane in range(min(WIDTH, len(flying) - first)):
+            case = flying[first + lane]
+            for axis in range(3):
+                cases[case, STATE + axis] = work[axis * WIDTH + lane] * length
+                cases[case, STATE + 3 + axis] = work[TERM + axis * WIDTH + lane] * speed
+            cases[case, ELAPSED] = cases[case, DURATION] - work[_LEFT + lane] * length / speed
+            cases[case, LOWEST], codes[case] = work[_LOWEST + lane] * length, work[_CODE + lane]

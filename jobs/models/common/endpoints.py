@@ -1,0 +1,86 @@
+"""The two ends of a transfer, and where each is at a date."""
+
+import numpy as np
+
+from ....core.conics.kepler import coast_states
+from ....core.dynamics.setting import Dynamics
+from ....core.errors import InputError
+from ....core.jit.lanes import Real
+from ....core.sky.bodies import SUN, Body
+from ...schema.orbits import Center, Endpoint, Orbit
+from ...schema.sections import inside
+from .propagated import Propagated, require_within
+
+
+class BetweenEndpoints(Propagated):
+    """A model that leaves one body or orbit for another, about one centre."""
+
+    origin: Endpoint
+    target: Endpoint | None = None
+    center: Center | None = None
+
+    def check_ends(self) -> None:
+        self.sky()
+        for name, end in (("origin", self.origin), ("target", self.target)):
+            if end is not None:
+                with inside(name):
+                    self.check_end(end)
+        with inside("forces"):
+            if self.forces.perturb:
+                self.forces.check(self.central_body)
+            if self.forces.thrust:
+                raise InputError("is not for this model's coasts. Remove it.", "thrust")
+            if any(end in self.forces.bodies for end in (self.origin, self.target)):
+                raise InputError("holds an end of the transfer, whose centre the arc must reach. Remove it.", "bodies")
+
+    def check_end(self, end: Body | Orbit) -> None:
+        if isinstance(end, Orbit):
+            if end.center != self.central_body:
+                problem = f"is {end.center}, but the transfer is about {self.central_body}. Use one centre."
+                raise InputError(problem, "center")
+        elif end == self.central_body:
+            raise InputError(f"is {end}, the centre itself. Give an orbit about it, or set center to another body.")
+        else:
+            self.sky().span(end, self.central_body)
+
+    @property
+    def central_body(self) -> Body:
+        orbits = (end.center for end in (self.origin, self.target) if isinstance(end, Orbit))
+        return self.center or next(orbits, SUN)
+
+    @property
+    def mu(self) -> float:
+        return self.forces.mu_of(self.central_body)
+
+    @property
+    def destination(self) -> Body | Orbit:
+        if self.target is None:
+            raise InputError('is missing. Add a body, such as "mars", or an orbit.', "target")
+        return self.target
+
+    def dynamics(self) -> Dynamics:
+        return self.forces.dynamics(self.central_body, self.sky())
+
+    def states(self, end: Body | Orbit, dates: Real) -> np.ndarray:
+        """States (n, 6) about the centre; NaN outside the ephemeris. An orbit coasts under the model's forces."""
+        if not isinstance(end, Orbit):
+            return self.sky().states(end, self.central_body, dates)
+        start = end.state(self.mu)
+        if self.forces.perturb:
+            from ....core.dynamics.propagation import propagate
+
+            return propagate(
+                self.dynamics(), np.broadcast_to(start, (len(dates), 6)), end.epoch, dates - end.epoch
+            ).states
+        return coast_states(self.mu, start[..., :3], start[..., 3:], dates - end.epoch)
+
+    def require_covered(self, end: Body | Orbit, first: float, last: float, field: str) -> None:
+        if isinstance(end, Orbit):
+            return
+        require_within(self.sky().span(end, self.central_body), first, last, str(end), field)
+
+
+def end_name(end: Body | Orbit, otherwise: str) -> str:
+    """For labels. It starts with a capital, as the craft's own label does not."""
+    name = end.name or otherwise
+    return name[0].upper() + name[1:]

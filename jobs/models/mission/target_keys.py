@@ -1,0 +1,110 @@
+"""What a target segment may vary, and what it must achieve."""
+
+from typing import Any, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from ....core.errors import InputError
+from ...schema import units
+from ...schema.measures import Measure
+from ...schema.paths import Field
+from ...schema.sections import Section, inside
+from .flight import Flight
+from .quantities import CONE_TIPS, QUANTITIES, Asked, wrapped
+
+_STEPS = {"speed": 0.01, "length": 10.0, "time": 300.0, "date": 300.0, "angle": 0.02, "mass": 10.0}
+"""A modest change in a field of each dimension, in core's units: the corrector's first step."""
+_TOLERANCES = {"speed": 1e-7, "length": 1e-3, "time": 1e-3, "angle": 1e-7, "mass": 1e-4, "angular rate": 1e-12}
+
+
+class VariedField(Section):
+    """A field of an inner segment. Its bounds are read against that field."""
+
+    field: str
+    min: Any = None
+    max: Any = None
+    max_step: Any = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, raw: Any) -> Any:
+        return super()._known_keys({"field": raw} if isinstance(raw, str) else raw)  # pyright: ignore
+
+    def limits(self, found: Field) -> tuple[float, float, float]:
+        """The least and greatest value, and a modest change."""
+        measure = found.measure
+        usual = _STEPS.get(found.measure.dimension.name, 0.01 * abs(np.mean(found.value)) or 0.01)
+        with inside("min"):
+            low = measure.to_core(max(measure.least, measure.above)) if self.min is None else measure.read(self.min)
+        with inside("max"):
+            high = measure.to_core(measure.most) if self.max is None else measure.read(self.max)
+            if not low < high:
+                raise InputError("is not above min. Swap them.")
+        with inside("max_step"):
+            return (
+                float(low),
+                float(high),
+                usual if self.max_step is None else Measure(measure.spread, above=0).read(self.max_step),
+            )
+
+
+class Aim(Asked):
+    equals: Any = None
+    min: Any = None
+    max: Any = None
+    tolerance: Any = None
+
+    @model_validator(mode="after")
+    def _read_values(self) -> Self:
+        if (self.equals is None) == (self.min is None and self.max is None):
+            raise InputError("needs either equals, or min and max. Give one of them.")
+        for key in ("equals", "min", "max", "tolerance"):
+            if (measure := self.measure_of(key)) and getattr(self, key) is not None:
+                with inside(key):
+                    vars(self)[key] = measure.read_field(getattr(self, key))
+        return self
+
+    def measure_of(self, key: str) -> Measure | None:
+        if key not in ("equals", "min", "max", "tolerance"):
+            return None
+        return Measure(self.definition.dimension, above=0 if key == "tolerance" else -np.inf)
+
+    @property
+    def label(self) -> str:
+        return f"{self.quantity} at {self.at}" if self.at else self.quantity
+
+    @property
+    def allowed(self) -> Any:
+        return _TOLERANCES.get(self.definition.dimension.name, 1e-7) if self.tolerance is None else self.tolerance
+
+    def miss(self, flight: Flight) -> np.ndarray:
+        """How far the quantity is beyond what is wanted, in core's units."""
+        value = self.definition.value(self.view(flight))
+        if self.equals is None:
+            return value - np.clip(value, self.min, self.max)
+        return wrapped(value - self.equals) if self.definition.wraps else value - self.equals
+
+    def errors(self, flight: Flight, at_tip: bool) -> list[np.ndarray]:
+        """An equality's error over its tolerance: of two components, if it aims `at_tip` of a cone."""
+        if not at_tip:
+            return [self.miss(flight) / self.allowed] * (self.equals is not None)
+        *names, factor = CONE_TIPS[self.quantity.lower()]
+        return [factor * QUANTITIES[name].value(self.view(flight)) / self.allowed for name in names]
+
+    def margins(self, flight: Flight) -> list[np.ndarray]:
+        value = self.definition.value(self.view(flight))
+        return [
+            side * (value - bound) / self.allowed
+            for side, bound in ((1, self.min), (-1, self.max))
+            if bound is not None
+        ]
+
+    @property
+    def at_tip(self) -> bool:
+        return self.quantity.lower() in CONE_TIPS and self.equals is not None and not np.any(self.equals)
+
+    def describe(self, miss: float) -> str:
+        dimension: units.Dimension = self.definition.dimension
+        off = f"is off by {miss / dimension.to_core:.4g} {dimension.unit}".strip()
+        return f"{self.label} {off if np.isfinite(miss) else 'is undefined'}"

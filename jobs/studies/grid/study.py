@@ -1,0 +1,90 @@
+"""The `grid` study: any model at every point of some axes, or of a table."""
+
+from collections import Counter
+from typing import Annotated, Any
+
+import numpy as np
+
+from ....core.errors import InputError
+from ....results.parts import make_table
+from ....results.run import Run
+from ...binding import Binding, nested_keys
+from ...model import Model
+from ...registry import read_study
+from ...schema.files import Folder, SentFile, about_file
+from ...schema.paths import OrderedTable
+from ...schema.sections import inside, one_of, read_by
+from ...study import Finding, Plan, Product, Study, Tables, require_complete, require_few_enough
+from ..common.shard_sizes import GrowingShards
+from .points import Points, read_rows, read_series
+from .summary import sum_up_grid
+
+
+def _read_each(raw: Any, folder: Folder) -> Study:
+    study = read_study({"kind": "optimize"} | raw if isinstance(raw, dict) else raw, folder)
+    if study.kind != "optimize":
+        raise InputError('must be "optimize".', "kind")
+    return study
+
+
+class Grid(Study):
+    vary: OrderedTable | None = None
+    combine: Annotated[str, one_of("product", "zip")] = "product"
+    rows: SentFile | None = None
+    each: Annotated[Study, read_by(_read_each, with_folder=True)] | None = None
+
+    def plan(self, model: Model, seed: int) -> Plan:
+        points = self._points(model)
+        if self.each is not None:
+            from .trade import TradePlan
+
+            return TradePlan(points, model, self.each, seed)
+        require_complete(model)
+        return GridPlan(points, Binding(model, [each.variable for each in points.series]))
+
+    def _points(self, model: Model) -> Points:
+        if self.rows is not None and self.vary is None:
+            with inside("study.rows"), about_file(self.rows.name):
+                return Points(read_rows(self.rows, model, self.rows.folder), zipped=True)
+        if self.rows is not None or self.vary is None:
+            raise InputError("needs either a vary table of axes, or a file of rows. Give exactly one of them.", "study")
+        series = []
+        for path, raw in nested_keys(self.vary.table, model).items():
+            with inside(f"study.vary.{path}"):
+                series.append(read_series(path, raw, model, self.vary.folder))
+                if self.combine == "zip" and series[-1].size != series[0].size:
+                    raise InputError(
+                        f"has {series[-1].size} values, and the first axis {series[0].size}. To zip, make them equal."
+                    )
+        require_few_enough(
+            int(np.prod([each.size for each in series][: 1 if self.combine == "zip" else None], dtype=object))
+        )
+        return Points(series, self.combine == "zip")
+
+
+class GridPlan(Plan):
+    tables = ("cases",)
+
+    def __init__(self, points: Points, evaluate: Binding) -> None:
+        self.points, self.evaluate, self.cases = points, evaluate, len(points)
+        self._shards = GrowingShards(self.cases, evaluate.seconds_per_case)
+        self.shards, self.seconds = self._shards.shards, self.cases * evaluate.seconds_per_case
+        self.stored_bytes = 6.0 * self.cases * (1 + len(evaluate.outputs))
+
+    def size(self, shard: int) -> int:
+        return len(self._shards[shard])
+
+    def run(self, shard: int, earlier: list[Tables]) -> Product:
+        cases = np.arange(self._shards[shard].start, self._shards[shard].stop)
+        values, inputs = self.points.at(cases)
+        outcome = self.evaluate(values, len(cases))
+        columns = {
+            "case": cases,
+            **inputs,
+            **self.evaluate.output_columns(outcome),
+            "status": outcome.statuses.column(),
+        }
+        return Product({"cases": make_table(columns)}, outcome.statuses.counts())
+
+    def finish(self, run: Run, statuses: Counter[str]) -> Finding:
+        return sum_up_grid(run, statuses, self.points, self.evaluate.outputs)

@@ -1,0 +1,27 @@
+"""What a finished grid says."""
+
+from collections import Counter
+
+from ....results.run import Run
+from ....results.statistics import describe_columns
+from ....results.text import counted, format_statistics, format_table
+from ...schema.limits import Output
+from ...study import Finding, headline_columns
+from .points import Points
+
+_MOST_PRINTED = 24
+
+
+def sum_up_grid(run: Run, statuses: Counter[str], points: Points, outputs: list[Output]) -> Finding:
+    inputs = [each.variable.column for each in points.series]
+    shown = headline_columns([output for output in outputs if output.column not in inputs])
+    statistics = describe_columns(run, "cases", [output.column for output in outputs]).by_column
+    for entry in statistics.values():
+        del entry["intervals"]  # a grid is no random sample
+    failed = len(points) - statuses["ok"]
+    table = format_statistics({name: statistics[name] for name in shown}, ("min", "p50", "max"))
+    if len(points) <= _MOST_PRINTED:
+        table = format_table(run.arrow("cases", [*inputs, *shown, "status"]).to_pydict())
+    answer = f"{counted(len(points), 'case')}{f', of which {failed:,} failed' * (failed > 0)}.\n{table}"
+    summary = {"inputs": inputs, "shape": points.shape, "headline": shown, "failed": failed, "statistics": statistics}
+    return Finding(answer, summary, succeeded=failed < len(points))

@@ -1,0 +1,92 @@
+"""The first stage of a survey: each departure's best feasible arrival."""
+
+import functools
+from collections import Counter
+
+import numpy as np
+import pyarrow as pa
+
+from ....core import transfers
+from ....results.parts import make_table
+from ...arcs import Arcs, concatenate
+from ...statuses import OUTSIDE_LIMITS, Statuses
+from ...study import Product
+from ..common.date_grid import DateGrid, Tile
+from .scoring import Scored, Scoring
+
+_CELLS_AT_ONCE = 1 << 17
+
+
+def score_tile(scoring: Scoring, tile: Tile, target: int) -> Scored:
+    grid = tile.grid(functools.partial(scoring.targets.at, scoring.model, target))
+    return scoring.best_family(scoring.model.solve(grid, tile.departs), target)
+
+
+def tiles(scoring: Scoring, grid: DateGrid, rows: range) -> list[Tile]:
+    height = max(1, _CELLS_AT_ONCE // grid.across.size)
+    return [
+        grid.tile(scoring.model, rows[k : k + height], range(grid.across.size)) for k in range(0, len(rows), height)
+    ]
+
+
+def scan_days(scoring: Scoring, grid: DateGrid, targets: list[int], rows: range, keep_cells: bool) -> Product:
+    """A row for each target and departure, in that order."""
+    winners, notes, cells, statuses = [], [], [], Counter[str]()
+    pieces = tiles(scoring, grid, rows)
+    for target in targets:
+        for tile in pieces:
+            scored = score_tile(scoring, tile, target)
+            arcs, note = _reduce(scored, len(tile.departs))
+            winners.append(arcs)
+            notes.append(note)
+            feasible = scored.broken == 0
+            statuses += Statuses(scored.arcs.codes).counts_within(int(np.count_nonzero(feasible)))
+            if keep_cells:
+                cells.append((target, scored.arcs.take(np.flatnonzero(feasible))))
+    least_c3, binding, feasible = np.concatenate(notes, axis=1) if notes else np.empty((3, 0))
+    arcs, which = concatenate(winners), np.repeat(np.array(targets, int), len(rows))
+    outcome = Statuses(arcs.codes.copy())
+    outcome.fail(feasible == 0, OUTSIDE_LIMITS)
+    patterns, codes = np.unique(binding, return_inverse=True)
+    extra = {
+        "least_c3_km2_s2": least_c3,
+        "binding": labels(codes, [scoring.name_rules(int(bits)) for bits in patterns]),
+    }
+    tables = {"days": arc_table(scoring, which, arcs.blanked(feasible == 0), extra, outcome)}
+    if keep_cells:
+        which = np.repeat(np.array([target for target, _ in cells], int), [len(arcs) for _, arcs in cells])
+        tables["cells"] = arc_table(scoring, which, concatenate([arcs for _, arcs in cells]))
+    return Product(tables, statuses)
+
+
+def _reduce(scored: Scored, days: int) -> tuple[Arcs, np.ndarray]:
+    """Each day's winner; and rows of its least C3 whatever the limits, the rules that bind, and whether it is feasible.
+
+    A rule binds on an infeasible day if lifting that one alone would make the day feasible.
+    """
+    cost, broken = scored.cost.reshape(days, -1), scored.broken.reshape(days, -1)
+    best = cost.argmin(axis=1)
+    feasible = cost[np.arange(days), best] < np.inf
+    binding, stuck = np.zeros(days), broken[~feasible]
+    binding[~feasible] = np.bitwise_or.reduce(stuck * (np.bitwise_count(stuck) == 1), axis=1)
+    best[~feasible] = stuck.argmin(axis=1)  # a cell with an arc, if the day has one
+    least_c3 = np.fmin.reduce(scored.arcs.costs[transfers.DEPART_SQUARED].reshape(days, -1), axis=1)
+    return scored.arcs.take(np.arange(days) * cost.shape[1] + best), np.stack([least_c3, binding, feasible])
+
+
+def labels(codes: np.ndarray, names: list[str]) -> pa.Array:
+    return pa.DictionaryArray.from_arrays(codes.astype(np.int32), pa.array(names, pa.string()))
+
+
+def target_labels(scoring: Scoring, which: np.ndarray) -> pa.Array:
+    distinct, codes = np.unique(which, return_inverse=True)
+    return labels(codes, [scoring.targets.names[target] for target in distinct])
+
+
+def arc_table(
+    scoring: Scoring, which: np.ndarray, arcs: Arcs, extra: dict | None = None, statuses: Statuses | None = None
+) -> pa.Table:
+    scored = scoring.score(arcs, which)
+    columns = {name: scored.column(name) for name in scoring.column_names()}
+    outcome = (statuses or Statuses(arcs.codes)).column()
+    return make_table({"target": target_labels(scoring, which), **columns, **(extra or {}), "status": outcome})

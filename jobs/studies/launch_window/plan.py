@@ -1,0 +1,75 @@
+"""A survey's shards: for each group of targets, bands of departure days and then the periods."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from ....results.run import Run
+from ...study import Finding, Plan, Product, Tables, cases_per_shard
+from .days import scan_days
+from .periods import PeriodFinder
+from .site import LaunchSite
+from .summary import sum_up
+
+_MOST_ROWS_A_SHARD = 1 << 17
+
+
+class WindowPlan(Plan):
+    carried = ("days",)
+
+    def __init__(self, finder: PeriodFinder, site: LaunchSite | None, keep_cells: bool) -> None:
+        self.finder, self.site, self.keep_cells = finder, site, keep_cells
+        self._day_tables = ("days", "cells") if keep_cells else ("days",)
+        self._period_tables = ("periods", "schedule", "liftoffs") if site else ("periods", "schedule")
+        self.tables = (*self._period_tables, *self._day_tables)
+        grid, targets = finder.grid, finder.scoring.targets
+        sound, per_cell = len(targets) - len(targets.problems), 0.6 * finder.scoring.model.seconds_per_case()
+        self.cases = sound * grid.cells
+        self.seconds = self.cases * per_cell * (1 + finder.fixed_arrival)
+        self.stored_bytes = 70.0 * sound * grid.depart.size + 50.0 * self.cases * keep_cells
+        cells = cases_per_shard(self.cases, per_cell, _MOST_ROWS_A_SHARD * (4 if keep_cells else grid.across.size))
+        self._group = max(1, cells // grid.cells)
+        self._height = min(max(1, cells // grid.across.size), grid.depart.size)
+        self._bands = -(-grid.depart.size // self._height)
+        self.shards = (self._bands + 1) * -(-len(targets) // self._group)
+
+    def _extent(self, shard: int) -> tuple[range, list[int], range]:
+        """The shard's targets, those of them without a problem, and its departures: none for the periods' shard."""
+        group, band = divmod(shard, self._bands + 1)
+        targets = self.finder.scoring.targets
+        members = range(len(targets))[group * self._group :][: self._group]
+        rows = range(self.finder.grid.depart.size)[band * self._height :][: self._height]
+        return members, [target for target in members if target not in targets.problems], rows
+
+    def _finds_periods(self, shard: int) -> bool:
+        return shard % (self._bands + 1) == self._bands
+
+    def size(self, shard: int) -> int:
+        _, sound, rows = self._extent(shard)
+        return len(sound) * len(rows) * self.finder.grid.across.size
+
+    def writes(self, shard: int) -> tuple[str, ...]:
+        return self._period_tables if self._finds_periods(shard) else self._day_tables
+
+    def needs(self, shard: int) -> Sequence[int]:
+        return range(shard - self._bands, shard) if self._finds_periods(shard) else ()
+
+    def run(self, shard: int, earlier: list[Tables]) -> Product:
+        finder, (members, sound, rows) = self.finder, self._extent(shard)
+        if not self._finds_periods(shard):
+            return scan_days(finder.scoring, finder.grid, sound, rows, self.keep_cells)
+        days = pa.concat_tables(tables["days"] for tables in earlier)
+        found = finder.find(members, days)
+        schedule, which, departures = finder.schedule(found)
+        tables = {"periods": finder.table(found, schedule), "schedule": schedule}
+        if self.site is not None:
+            dla, rla = (days[name].to_numpy().copy() for name in ("dla_deg", "rla_deg"))
+            flown = np.searchsorted(sound, which) * finder.grid.depart.size + departures
+            dla[flown], rla[flown] = schedule["dla_deg"], schedule["rla_deg"]  # these differ if the arrival is fixed
+            tables["liftoffs"] = self.site.liftoffs(days, dla, rla)
+        return Product(tables)
+
+    def finish(self, run: Run, statuses: Counter[str]) -> Finding:
+        return sum_up(self.finder, run)

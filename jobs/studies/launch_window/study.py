@@ -1,0 +1,122 @@
+"""The keys of a `launch-window` study, and the checks that tie them together."""
+
+import math
+from typing import Annotated, Any
+
+from ....core.errors import InputError
+from ....core.sky.bodies import EARTH, Body
+from ...model import Model
+from ...models.transfer import Transfer
+from ...schema import units
+from ...schema.files import SentFile, about_file
+from ...schema.limits import Output, read_limits
+from ...schema.measures import Measure
+from ...schema.orbits import NamedBody
+from ...schema.sections import inside, one_of, read_by
+from ...study import Plan, require_few_enough, require_fixed
+from ..common.date_grid import DateGrid, OverDates
+from .periods import PeriodFinder
+from .plan import WindowPlan
+from .scoring import Scoring
+from .site import LaunchSite
+from .targets import Targets, listed_targets, read_catalog
+from .vehicle import BoundOrbit, Vehicle, read_capture, read_launcher
+
+MOST_POINTS = 1_000_000
+
+Days = Annotated[float, Measure(units.DAYS, above=0)]
+
+
+class LaunchWindow(OverDates):
+    period: Days | None = None
+    types: list[int] | None = None
+    arrival: Annotated[str, one_of("free", "fixed")] = "free"
+    spacing: Days | None = None
+    objective: Annotated[str, one_of("c3", "vinf_arrive", "dv_total", "delivered_mass")] = "c3"
+    parking: BoundOrbit | None = None
+    capture: Annotated[Any, read_by(read_capture)] = None
+    launcher: SentFile | None = None
+    isp: Annotated[float, Measure(units.SECONDS, above=0)] | None = None
+    site: LaunchSite | None = None
+    targets: list[NamedBody] | None = None
+    catalog: SentFile | None = None
+    keep_cells: bool = False
+
+    def plan(self, model: Model, seed: int) -> Plan:
+        transfer, grid = self.date_grid(model)
+        if not transfer.is_interplanetary or transfer.forces.perturb:
+            raise InputError('"launch-window" is for two-body transfers about the Sun. Use "porkchop".', "study.kind")
+        require_fixed(self, "study")
+        targets = self._targets(transfer, grid)
+        require_few_enough(grid.cells * len(targets))
+        with inside("study"):
+            self._check_grid(transfer, grid)
+            vehicle = self._vehicle(transfer, targets)
+            outputs = transfer.outputs() + vehicle.outputs()
+            with inside("limits"):
+                limits = read_limits(self.limits, outputs)
+            scoring = Scoring(transfer, targets, vehicle, self._objective(outputs), limits, self.types)
+            length = None if self.period is None else max(1, math.ceil(self.period / grid.depart.core_step - 1e-9))
+            if (length or 0) > grid.depart.size:
+                raise InputError("is longer than the span of the departures. Shorten it, or widen depart.", "period")
+        return WindowPlan(
+            PeriodFinder(scoring, grid, length, self.spacing, self.arrival == "fixed"), self.site, self.keep_cells
+        )
+
+    def _targets(self, model: Transfer, grid: DateGrid) -> Targets:
+        if sum(given is not None for given in (model.target, self.targets, self.catalog)) != 1:
+            raise InputError("needs exactly one of model.target, study.targets and study.catalog. Give one.", "study")
+        if self.catalog is not None:
+            model.require_covered(model.origin, *grid.depart.ends, "study.depart")
+            with inside("study.catalog"), about_file(self.catalog.name):
+                return read_catalog(self.catalog)
+        if self.targets is not None and len(set(self.targets)) < max(len(self.targets), 1):
+            raise InputError("must name one or more bodies, each once.", "study.targets")
+        ends = self.targets or [model.destination]
+        for end in ends:
+            with inside("study.targets"):
+                model.check_end(end)
+            grid.require_covered(model, end)
+        return listed_targets(ends)
+
+    def _check_grid(self, model: Transfer, grid: DateGrid) -> None:
+        if not grid.depart.core_step:
+            raise InputError("must be evenly spaced here. Write { start, stop, step }.", "depart")
+        for name, axis in (("depart", self.depart), ("flight_time", self.flight_time), ("arrive", self.arrive)):
+            if axis is not None and axis.size > MOST_POINTS:
+                raise InputError(
+                    f"has {axis.size:,} points, and the limit is {MOST_POINTS:,}. Take a longer step.", name
+                )
+        if self.arrival == "fixed" and not grid.by_arrival:
+            raise InputError(
+                '"fixed" chooses among arrival dates. Give an arrive axis in place of flight_time.', "arrival"
+            )
+        least, most = 2 * model.min_revolutions + 1, 2 * model.max_revolutions + 2
+        if self.types is not None and not (self.types and all(least <= kind <= most for kind in self.types)):
+            raise InputError(
+                f"must list types from {least} to {most}. For others, change the model's revolutions.", "types"
+            )
+        if self.site is not None and model.origin != EARTH:
+            raise InputError('is on the Earth. Set model.origin = "earth".', "site")
+
+    def _vehicle(self, model: Transfer, targets: Targets) -> Vehicle:
+        origin = model.origin if isinstance(model.origin, Body) and not math.isnan(model.origin.radius) else None
+        if self.parking and origin is None:
+            raise InputError("needs a planet to go round. Name one as model.origin.", "parking")
+        planets = targets.bodies and not any(math.isnan(body.radius) for body in targets.bodies.values())
+        if isinstance(self.capture, BoundOrbit) and not planets:
+            raise InputError('needs a planet to go round. For a small body write capture = "rendezvous".', "capture")
+        curve = None
+        if self.launcher is not None:
+            with inside("launcher"), about_file(self.launcher.name):
+                curve = read_launcher(self.launcher)
+        return Vehicle(origin, self.parking, self.capture, curve, self.isp)
+
+    def _objective(self, outputs: list[Output]) -> Output:
+        for output in outputs:
+            if output.name == self.objective:
+                return output
+        needs = (
+            'parking = { altitude = "200 km" }' if self.objective == "dv_total" else "launcher, and isp if it captures"
+        )
+        raise InputError(f'"{self.objective}" needs {needs}. Add that.', "objective")

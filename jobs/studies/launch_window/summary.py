@@ -1,0 +1,107 @@
+"""What a finished survey says: its ranking, its answer, and a picture of its best opportunity."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ....core.sky import timescales
+from ....results.filters import compute
+from ....results.parts import make_table
+from ....results.run import Run
+from ....results.text import counted
+from ...study import Finding
+from ..common.date_grid import DateGrid
+from ..common.overview import PIXELS, overview, pixel_axes
+from .days import score_tile
+from .periods import PeriodFinder
+from .scoring import Scored
+
+_MOST_LINES = 12
+_PICTURE_MARGIN = 110 * timescales.DAY
+_WORDS = {"c3": "C3", "vinf_arrive": "arrival speed", "dv_total": "total dv", "delivered_mass": "delivered mass"}
+
+
+def sum_up(finder: PeriodFinder, run: Run) -> Finding:
+    scoring, periods = finder.scoring, run.arrow("periods")
+    column = scoring.objective.column
+    worst, best = (scoring.sign * periods[f"{kind}_{column}"].to_numpy() for kind in ("worst", "best"))
+    skipped = np.array(compute.equal(periods["status"], "bad_row"))
+    order = np.lexsort((skipped, best, worst, -periods["departures"].to_numpy()))
+    targets = periods["target"].combine_chunks().dictionary_encode().indices.to_numpy()
+    leaders = periods.take(order[np.sort(np.unique(targets[order], return_index=True)[1])])
+    ranking = make_table(
+        {"rank": np.arange(1, len(leaders) + 1)} | dict(zip(leaders.column_names, leaders.columns, strict=True))
+    )
+
+    top = leaders.slice(0, 1).to_pylist()[0]
+    grid, scored = _around(finder, top)
+    picture = overview(scoring.model, grid, range(grid.depart.size), range(grid.across.size), scored.arcs)
+    summary = {
+        "objective": column,
+        "best": top if top["status"] == "ok" else None,
+        "pictured": top["target"],
+        "targets": len(scoring.targets),
+        "opportunities": int(np.count_nonzero(~skipped)),
+        "periods": int(np.count_nonzero(np.isfinite(worst))),
+        "skipped": list(scoring.targets.problems.values())[:100],
+        "limits": {limit.output.column: [limit.low, limit.high] for limit in scoring.limits},
+    }
+    lines = _answer(finder, top, periods if len(scoring.targets) == 1 else leaders)
+    if top["status"] == "no_feasible_day":
+        lines += _nearest_misses(finder, scored)
+    if problems := summary["skipped"]:
+        lines.append(
+            f"Skipped {counted(len(scoring.targets.problems), 'row')} of the catalogue: {'; '.join(problems[:3])}."
+        )
+    return Finding("\n".join(lines), summary, {"ranking": ranking, "overview": picture, "axes": pixel_axes(grid)})
+
+
+def _around(finder: PeriodFinder, row: dict[str, Any]) -> tuple[DateGrid, Scored]:
+    """The grid near a period, or all of it if there is none, thinned to a picture's size."""
+    depart, across = finder.grid.depart, finder.grid.across
+    rows = range(depart.size)
+    if row["status"] == "ok":
+        ends = timescales.from_mjd([row["open_mjd_tdb"], row["close_mjd_tdb"]]) + np.array([-1, 1]) * _PICTURE_MARGIN
+        rows = range(*np.searchsorted(depart.values(np.arange(depart.size)), ends))
+    grid = DateGrid(depart.thinned(rows, PIXELS), across.thinned(range(across.size), PIXELS))
+    tile = grid.tile(finder.scoring.model, range(grid.depart.size), range(grid.across.size))
+    return grid, score_tile(finder.scoring, tile, finder.scoring.targets.names.index(row["target"]))
+
+
+def _answer(finder: PeriodFinder, top: dict[str, Any], listed: pa.Table) -> list[str]:
+    objective = finder.scoring.objective
+    words, unit = _WORDS[objective.name], objective.dimension.unit.replace("^", "")
+
+    def date(mjd: float) -> str:
+        return timescales.format_date(float(timescales.from_mjd(mjd)), finder.grid.depart.scale)
+
+    def describe(row: dict[str, Any]) -> str:
+        if row["status"] != "ok":
+            return f"{row['target']}: no launch period ({row['detail']})"
+        span = f"{date(row['open_mjd_tdb'])} to {date(row['close_mjd_tdb'])}"
+        days = f"{row['departures'] * finder.grid.depart.core_step / timescales.DAY:g} days"
+        return f"{row['target']}: {span} ({days}), worst {words} {row[f'worst_{objective.column}']:.7g} {unit}"
+
+    lines = [f"Best period, {describe(top)}." if top["status"] == "ok" else f"{describe(top)}."]
+    if top["feasible_departures"]:
+        cell = f"leaving {date(top['refined_depart_mjd_tdb'])} for {top['refined_flight_time_d']:.2f} days"
+        lines.append(f"Its best single transfer: {words} {top[f'refined_{objective.column}']:.6g} {unit}, {cell}.")
+    if len(listed) > 1:
+        lines.append(
+            "Each opportunity:" if len(finder.scoring.targets) == 1 else "Each target's best period, in order:"
+        )
+        lines += [f"  {describe(row)}" for row in listed.slice(0, _MOST_LINES).to_pylist()]
+        lines += [f"  and {len(listed) - _MOST_LINES:,} more"] * (len(listed) > _MOST_LINES)
+    return lines
+
+
+def _nearest_misses(finder: PeriodFinder, scored: Scored) -> list[str]:
+    """How near each limit comes to being met by a transfer that meets the others."""
+    lines = []
+    for bit, limit in enumerate(finder.scoring.limits):
+        values = scored.column(limit.output.column)[scored.broken == 1 << bit]
+        if np.isfinite(values).any():
+            nearest = values[np.nanargmin(np.maximum(limit.low - values, values - limit.high))]
+            lines.append(f"Within the other limits, {limit.output.column} comes no nearer than about {nearest:.6g}.")
+    return lines

@@ -1,0 +1,154 @@
+"""The entries of a Monte Carlo's `vary` table. Each turns uniform draws into values of one or more fields."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ....core.errors import InputError
+from ...model import Model
+from ...schema import units
+from ...schema.measures import Free, Measure
+from ...schema.paths import Field, find_field
+from ...schema.sections import check_keys, choose, read_key
+from ...schema.units import shown
+from .correlated import Correlated, read_correlated
+
+
+@dataclass(frozen=True)
+class Normal:
+    """Cut off at `low` and `high`, by its inverse CDF, so that no draw is thrown away."""
+
+    mean: float
+    sigma: float
+    low: float
+    high: float
+
+    def __call__(self, u: np.ndarray) -> np.ndarray:
+        if self.sigma == 0 or (self.low, self.high) == (-math.inf, math.inf):
+            return self.mean + self.sigma * special.ndtri(u)
+        side = -1.0 if self.low > self.mean else 1.0  # the lower tail keeps its digits
+        first, last = (special.log_ndtr(side * (end - self.mean) / self.sigma) for end in (self.low, self.high))
+        share = np.logaddexp(first + np.log1p(-u), last + np.log(u))
+        return np.clip(self.mean + side * self.sigma * special.ndtri_exp(share), self.low, self.high)
+
+
+@dataclass(frozen=True)
+class LogNormal:
+    logarithm: Normal
+
+    def __call__(self, u: np.ndarray) -> np.ndarray:
+        return np.exp(self.logarithm(u))
+
+
+@dataclass(frozen=True)
+class Uniform:
+    low: float
+    high: float
+
+    def __call__(self, u: np.ndarray) -> np.ndarray:
+        return self.low + (self.high - self.low) * u
+
+
+@dataclass(frozen=True)
+class Triangular:
+    low: float
+    mode: float
+    high: float
+
+    def __call__(self, u: np.ndarray) -> np.ndarray:
+        width, rise, fall = self.high - self.low, self.mode - self.low, self.high - self.mode
+        return np.where(
+            u * width < rise, self.low + np.sqrt(u * width * rise), self.high - np.sqrt((1.0 - u) * width * fall)
+        )
+
+
+@dataclass(frozen=True)
+class Independent:
+    name: str
+    fields: tuple[Field]
+    law: Callable[[np.ndarray], np.ndarray]
+
+    def draw(self, uniforms: list[np.ndarray]) -> list[np.ndarray]:
+        return [self.law(uniforms[0])]
+
+
+Dispersion = Independent | Correlated
+
+
+class _Reader:
+    """Reads a distribution's keys as values of one field, in core's units."""
+
+    def __init__(self, raw: dict[str, Any], field: Field) -> None:
+        self.raw, self.field = raw, field
+
+    def value(self, key: str, default: float | None = None) -> float:
+        if key not in self.raw and default is not None:
+            return default
+        return read_key(self.raw, key, Measure(self.field.measure.dimension).read)
+
+    def centre(self, key: str) -> float:
+        return self.value(key, None if isinstance(self.field.value, Free) else self.field.value)
+
+    def bounds(self, optional: bool) -> tuple[float, float]:
+        low = self.value("min", -math.inf if optional else None)
+        high = self.value("max", math.inf if optional else None)
+        if not low < high:
+            raise InputError(f"min ({self.raw['min']}) is not below max ({self.raw['max']}). Swap them.")
+        return low, high
+
+
+def _normal(read: _Reader) -> Normal:
+    sigma = read_key(read.raw, "sigma", Measure(read.field.measure.spread, least=0).read)
+    law = Normal(read.centre("mean"), sigma, *read.bounds(optional=True))
+    if sigma == 0 and not law.low <= law.mean <= law.high:
+        raise InputError("is zero, and the mean is outside min and max. Raise it.", "sigma")
+    return law
+
+
+def _truncated(read: _Reader) -> Normal:
+    if not read.raw.keys() & {"min", "max"}:
+        raise InputError("needs min, max or both. Add one.")
+    return _normal(read)
+
+
+def _log_normal(read: _Reader) -> LogNormal:
+    median, (low, high) = read.centre("median"), read.bounds(optional=True)
+    if median <= 0 or high <= 0 or read.field.measure.dimension == units.DATE:
+        raise InputError("needs a quantity whose median and max are above zero. Choose another distribution.")
+    sigma = read_key(read.raw, "sigma", Measure(units.NUMBER, least=0).read)
+    return LogNormal(Normal(math.log(median), sigma, math.log(low) if low > 0 else -math.inf, math.log(high)))
+
+
+def _triangular(read: _Reader) -> Triangular:
+    (low, high), mode = read.bounds(optional=False), read.centre("mode")
+    if not low <= mode <= high:
+        raise InputError("is outside min and max (by default it is the model's value). Give one between them.", "mode")
+    return Triangular(low, mode, high)
+
+
+_LAWS: dict[str, tuple[Callable[[_Reader], Any], list[str]]] = {
+    "normal": (_normal, ["mean", "sigma"]),
+    "truncated-normal": (_truncated, ["mean", "sigma"]),
+    "log-normal": (_log_normal, ["median", "sigma"]),
+    "lognormal": (_log_normal, ["median", "sigma"]),
+    "uniform": (lambda read: Uniform(*read.bounds(optional=False)), []),
+    "triangular": (_triangular, ["mode"]),
+}
+
+
+def read_dispersion(name: str, raw: Any, model: Model) -> Dispersion:
+    """An InputError's field is relative to the entry."""
+    if not isinstance(raw, dict):
+        raise InputError(f'is {shown(raw)}. Write a table such as {{ distribution = "normal", sigma = ... }}.')
+    if raw.keys() & {"fields", "covariance", "correlation", "axes"} or isinstance(raw.get("sigma"), list):
+        return read_correlated(name, raw, model)
+    field = find_field(model, name)
+    if field.measure.dimension == units.COUNT:
+        raise InputError('is a whole number, which cannot be drawn. Sweep it with a "grid".')
+    reader, keys = read_key(raw, "distribution", lambda given: choose(given, _LAWS))
+    check_keys(raw, ["distribution", *keys, "min", "max"])
+    return Independent(name, (field,), reader(_Reader(raw, field)))

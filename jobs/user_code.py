@@ -1,0 +1,77 @@
+"""A user's Python file, which travels with the job and is loaded once in each process."""
+
+import atexit
+import functools
+import importlib.util
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Annotated, Any
+
+from ..core.errors import InputError, suggest
+from .schema.files import Folder, InputFile
+from .schema.sections import read_by
+from .schema.units import shown
+
+
+@dataclass(frozen=True)
+class UserFunction:
+    file: InputFile
+    name: str
+
+    @property
+    def meaning(self) -> str:
+        return f"{self.file.meaning}:{self.name}"
+
+    def load(self, companions: tuple[InputFile, ...] = ()) -> Callable[..., Any]:
+        module = _load_module(self.file, companions)
+        function = getattr(module, self.name, None)
+        if not callable(function):
+            known = [name for name, value in vars(module).items() if callable(value) and name[0] != "_"]
+            raise InputError(f'{self.file.name} has no function "{self.name}". {suggest(self.name, known)}')
+        return function
+
+
+def _read_function(raw: Any, folder: Folder) -> UserFunction:
+    if not folder.allow_code:
+        raise InputError("is Python code, which this service does not run. Ask for it to be started with --allow-code.")
+    file, _, name = raw.rpartition(":") if isinstance(raw, str) else ("", "", "")
+    if not file or not name.strip().isidentifier():
+        raise InputError(f'is {shown(raw)}. Write the file and the function\'s name, as "model.py:simulate".')
+    return UserFunction(folder.open(file), name.strip())
+
+
+Function = Annotated[UserFunction, read_by(_read_function, with_folder=True)]
+
+
+@functools.lru_cache(maxsize=32)
+def _load_module(file: InputFile, companions: tuple[InputFile, ...]) -> ModuleType:
+    """The file runs from a private folder that holds its companions, as it will on a worker."""
+    folder = Path(tempfile.mkdtemp(prefix="orbitsweep-code-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    for each in (file, *companions):
+        if Path(each.name).name in ("", ".."):
+            raise InputError(f'"{each.name}" is no name for a file. Rename it.')
+        (folder / Path(each.name).name).write_bytes(each.content)
+        if str(getattr(sys.modules.get(Path(each.name).stem), "__file__", "")).find("orbitsweep-code-") >= 0:
+            del sys.modules[Path(each.name).stem]  # an earlier job's version
+    spec = importlib.util.spec_from_file_location(f"orbitsweep_user_{file.digest[:12]}", folder / Path(file.name).name)
+    if spec is None or spec.loader is None:
+        raise InputError(f"{file.name} is not a Python file. Name one that ends in .py.")
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    if companions:
+        sys.path.insert(0, str(folder))
+    try:
+        spec.loader.exec_module(module)
+    except (Exception, SystemExit) as error:
+        fix = "Install it, or list your own module in `files`." if isinstance(error, ImportError) else "Correct it."
+        raise InputError(f"loading {file.name} raised {describe(error)}. {fix}") from None
+    return module
+
+
+def describe(error: BaseException) -> str:
+    return " ".join(f"{type(error).__name__}: {error}".split())[:300].removesuffix(":")
