@@ -30,6 +30,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("orbitsweep")
+    if name == "api":
+        return importlib.import_module(".api", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module 'orbitsweep' has no attribute {name!r}")
     globals()[name] = getattr(importlib.import_module(_HOMES[name], __name__), name)

@@ -7,6 +7,7 @@ import numpy as np
 
 from . import status
 from .batches import dense
+from .conics.elements import elements_from_state
 from .jit.blocks import BLOCK, WIDTH, load, load_vector, put, store, store_vector
 from .jit.decorators import entry, inlined, kernel, unsigned
 from .jit.elementary import atan2
@@ -18,6 +19,8 @@ from .lambert import block
 DEPART_SQUARED, ARRIVE_SPEED, DECLINATION, RIGHT_ASCENSION, ANGLE = range(5)
 """The rows of a table of costs. Speeds are relative to the ends, in km/s, and angles are in degrees."""
 COSTS = 5
+LOWEST = COSTS
+"""A further row that a table may have: the arc's least distance from the centre, in km."""
 
 _ORIGIN_VELOCITY, _TARGET_VELOCITY, _SHIFT, _COST = (block.SIZE + row * BLOCK for row in (0, 3, 6, 7))
 _DEGREES = 180.0 / math.pi
@@ -46,6 +49,20 @@ def transfer_costs(mu: float, grid: TransferGrid, revolutions: int, large: bool)
     grid = TransferGrid(*map(dense, grid))
     _transfer_cells(mu, grid, revolutions, large, workspace(_COST + COSTS * BLOCK), costs, codes)
     return costs, codes
+
+
+def lowest_radii(mu: float, grid: TransferGrid, costs: np.ndarray, revolutions: int) -> np.ndarray:
+    """The LOWEST row for a table of `transfer_costs`."""
+    states = np.repeat(grid.origins, len(grid.column_time), axis=0)
+    declination, ascension, angle = np.radians(costs[[DECLINATION, RIGHT_ASCENSION, ANGLE]])
+    level = np.cos(declination)
+    direction = np.column_stack([level * np.cos(ascension), level * np.sin(ascension), np.sin(declination)])
+    states[:, 3:] += np.sqrt(costs[DEPART_SQUARED])[:, None] * direction
+    with np.errstate(all="ignore"):
+        orbit = elements_from_state(mu, states)
+        first, last = orbit.true_anomaly, orbit.true_anomaly + angle + math.tau * revolutions
+        nearer_end = orbit.periapsis * (1.0 + orbit.e) / (1.0 + orbit.e * np.maximum(np.cos(first), np.cos(last)))
+    return np.where(last >= math.tau, orbit.periapsis, nearer_end)
 
 
 @inlined

@@ -1,8 +1,8 @@
-"""A batch of solved transfers, whose columns are made only when they are asked for."""
+"""Solved transfer arcs, and what the studies of dates ask of a model that makes them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, Protocol, TypeGuard
 
 import numpy as np
 import pyarrow as pa
@@ -10,14 +10,34 @@ import pyarrow as pa
 from ..core import status, transfers
 from ..core.lambert.arcs import BRANCHES
 from ..core.sky import timescales
+from ..core.sky.bodies import Body
+from ..core.transfers import TransferGrid
+from .schema import units
+from .schema.forces import Forces
+from .schema.limits import Preference
+from .schema.orbits import Orbit
+from .schema.outputs import Output
 from .statuses import Statuses
+
+DEPART, ARRIVE = Output("depart", units.DATE), Output("arrive", units.DATE)
+FLIGHT_TIME, TYPE = Output("flight_time", units.DAYS), Output("type", units.COUNT)
+C3 = Output("c3", units.SPEED_SQUARED, headline=True, better="less", label="C3")
+DLA = Output("dla", units.ANGLE, headline=True, label="DLA")
+RLA = Output("rla", units.ANGLE, label="RLA")
+VINF_ARRIVE = Output("vinf_arrive", units.SPEED, headline=True, better="less", label="arrival speed")
+DV_DEPART = Output("dv_depart", units.SPEED, headline=True, better="less", label="departure dv")
+DV_ARRIVE = Output("dv_arrive", units.SPEED, headline=True, better="less", label="arrival dv")
+DV_TOTAL = Output("dv_total", units.SPEED, headline=True, better="less", label="total dv")
+LOWEST_ALTITUDE = Output("lowest_altitude", units.LENGTH, optional=True)
 
 
 @dataclass
 class Arcs:
+    """A batch of arcs, whose columns are made only when they are asked for."""
+
     depart: np.ndarray
     flight_time: np.ndarray
-    costs: np.ndarray  # as core.transfers lays them out
+    costs: np.ndarray  # as core.transfers lays them out, but that any LOWEST is above the surface
     revolutions: np.ndarray
     large: np.ndarray
     codes: np.ndarray
@@ -40,11 +60,6 @@ class Arcs:
 
     def columns(self, names: Sequence[str]) -> dict[str, Any]:
         return {name: self.column(name) for name in names}
-
-    def cheaper_of(self, other: "Arcs") -> "Arcs":
-        """For each case, the arc with the lesser departure cost. Where both fail, this one's reason stands."""
-        wins = other.ok & ~(self.costs[transfers.DEPART_SQUARED] <= other.costs[transfers.DEPART_SQUARED])
-        return self.where(wins, other)
 
     def where(self, replaced: np.ndarray, other: "Arcs") -> "Arcs":
         return Arcs(*(np.where(replaced, b, a) for a, b in zip(self._arrays(), other._arrays(), strict=True)))
@@ -102,5 +117,80 @@ _COLUMNS: dict[str, Callable[[Arcs], Any]] = {
     "dv_depart_km_s": _dv_depart,
     "dv_arrive_km_s": lambda arcs: arcs.costs[transfers.ARRIVE_SPEED],
     "dv_total_km_s": lambda arcs: _dv_depart(arcs) + arcs.costs[transfers.ARRIVE_SPEED],
+    "lowest_altitude_km": lambda arcs: arcs.costs[transfers.LOWEST],
     "status": lambda arcs: Statuses(arcs.codes).column(),
 }
+
+
+class ArcModel(Protocol):
+    """A model that joins two ends by one arc, and can solve a whole grid of dates at once."""
+
+    origin: Body | Orbit
+    target: Body | Orbit | None
+    forces: Forces
+    min_revolutions: int
+    max_revolutions: int
+    choose_by: str | None
+
+    @property
+    def destination(self) -> Body | Orbit: ...
+
+    @property
+    def mu(self) -> float: ...
+
+    @property
+    def is_interplanetary(self) -> bool: ...
+
+    @property
+    def cost(self) -> Output:
+        """What the best cell has least of."""
+        ...
+
+    def check_ends(self) -> None:
+        """Check all but the dates, which the study sets."""
+
+    def check_end(self, end: Body | Orbit) -> None: ...
+
+    def require_covered(self, end: Body | Orbit, first: float, last: float, field: str) -> None: ...
+
+    def outputs(self) -> list[Output]: ...
+
+    def column_names(self) -> list[str]:
+        """The columns of an arc, but for its status."""
+        ...
+
+    def seconds_per_case(self) -> float: ...
+
+    def families(self) -> list[tuple[int, bool]]:
+        """Each count of revolutions, with whether the branch is the one with the larger axis."""
+        ...
+
+    def states(self, end: Body | Orbit, dates: np.ndarray) -> np.ndarray: ...
+
+    def normals(self, origins: np.ndarray) -> np.ndarray: ...
+
+    def case_grid(self, departs: np.ndarray, flight_times: np.ndarray, targets: np.ndarray) -> TransferGrid:
+        """Unrelated cases, as a grid of one column."""
+        ...
+
+    def solve(self, grid: TransferGrid, departs: np.ndarray) -> Iterator[Arcs]:
+        """The grid's cells, one family at a time."""
+        ...
+
+    def choose(self, families: Iterator[Arcs], preference: Preference) -> tuple[Arcs, dict[str, np.ndarray]]:
+        """One arc for each cell, and any doubts about that choice."""
+        ...
+
+    def doubts(self, arcs: Arcs) -> dict[str, np.ndarray]: ...
+
+    def describe(self, row: dict[str, Any], scale: str) -> str:
+        """The best cell in words, with its dates on this time scale."""
+        ...
+
+    def picture(self) -> dict[str, Any]:
+        """How a pork-chop of it is drawn: the `maps` of columns, the cost's first, and the contours laid over that."""
+        ...
+
+
+def is_arc_model(model: object) -> TypeGuard[ArcModel]:
+    return all(hasattr(type(model), name) for name in vars(ArcModel) if not name.startswith("_"))

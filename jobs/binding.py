@@ -1,123 +1,90 @@
-"""Evaluating any model for a batch of cases whose fields a study has chosen."""
+"""The one way for a study to vary a model: checked against what the model reads, and evaluated under its contract."""
 
 import functools
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from ..core.errors import InputError
 from ..core.sky import timescales
+from .details import dated
+from .evaluation import blank_outcome, evaluate_cases, merge, settle
 from .model import Model, Outcome
 from .schema import units
-from .schema.limits import Output
-from .schema.measures import Measure
-from .schema.paths import assign, measured_fields
-from .schema.sections import inside
+from .schema.outputs import Output
+from .schema.paths import covering, ignored_keys, no_effect, unread_warnings
+from .schema.sections import Ignored, inside
 from .statuses import Statuses
+from .variables import Variable
 
 _MOST_VARIANTS_CHECKED = 200
-
-
-@dataclass(frozen=True)
-class Variable:
-    """A field that a study varies. Its values are in core's units; without a measure, they index `choices`."""
-
-    path: str
-    measure: Measure | None
-    typical: Sequence[Any]  # a value for checking the job; for a field that is not batched, each known one
-    choices: Sequence[Any] = ()
-    labels: Sequence[str] = ()
-
-    @property
-    def column(self) -> str:
-        return self.measure.dimension.column(self.path) if self.measure else self.path
-
-    @property
-    def batched(self) -> bool:
-        return self.measure is not None and self.measure.batched
-
-    def setting(self, value: Any) -> Any:
-        """One value, as the field holds it."""
-        if self.measure is None:
-            return self.choices[int(value)]
-        return int(value) if self.measure.dimension == units.COUNT else float(value)
-
-    def columns(self, values: np.ndarray, shown: np.ndarray | None = None) -> dict[str, Any]:
-        """The table's columns for these values; `shown` holds them in the column's unit, free of rounding."""
-        if self.measure is None:
-            return {self.path: pa.DictionaryArray.from_arrays(values.astype(np.int32), pa.array(self.labels))}
-        dates = {f"{self.path}_utc": timescales.utc_timestamps(values)} if self.measure.dimension == units.DATE else {}
-        return dates | {self.column: self.measure.from_core(values) if shown is None else shown}
+_CASES_PROBED = 2
+_BOOKKEEPING = ("case", "status")
+_VERDICTS = ("success", "success_unknown", "feasible", "violation")
 
 
 class Binding:
-    """A model and the fields to vary. Making one checks that they fit, and raises InputError if not."""
+    """A model and the fields to vary. Making one checks that they fit, and raises InputError if not.
 
-    def __init__(self, model: Model, variables: Sequence[Variable]) -> None:
-        self.variables = list(variables)
-        self.model = assign(model, {variable.path: variable.setting(variable.typical[0]) for variable in variables})
-        shaping = [variable for variable in variables if not variable.batched]
-        variants = [{variable.path: variable.setting(value)} for variable in shaping for value in variable.typical[1:]]
-        outputs, self.seconds_per_case = {}, 0.0
-        for changes in itertools.islice([{}, *variants], _MOST_VARIANTS_CHECKED):
-            variant = assign(self.model, changes) if changes else self.model
-            with inside("model"):
-                variant.check()
-                outputs |= {output.column: output for output in variant.outputs()}
-            self.seconds_per_case = max(self.seconds_per_case, variant.seconds_per_case())
-        self.outputs: list[Output] = list(outputs.values())
+    `model` has each field at its typical value. With `about_nominal`, every case is solved as a neighbour of that
+    one. Otherwise each is solved as it would be alone, and as a neighbour only if its solver gives up.
+    """
+
+    def __init__(self, model: Model, variables: Sequence[Variable] = (), about_nominal: bool = False) -> None:
+        self.variables, self._about_nominal = list(variables), about_nominal
+        self.variants = variants_of(model, variables)
+        self.model = self.variants[0]
+        self.outputs = list({each.column: each for variant in self.variants for each in _outputs(variant)}.values())
+        self.seconds_per_case = max(variant.seconds_per_case() for variant in self.variants)
+        self.warnings = review(model, self.variants, variables)
 
     @functools.cached_property
-    def _prepared(self) -> Model:
-        return self.model.prepared()
+    def _nominal(self) -> Model:
+        return self.model.as_nominal(self._about_nominal)
 
     def at(self, values: Mapping[str, Any]) -> Model:
         """The model of one case."""
-        return assign(
-            self._prepared, {each.path: each.setting(np.ravel(values[each.path])[0]) for each in self.variables}
-        )
+        settings = {each.path: each.setting(np.ravel(values[each.path])[0]) for each in self.variables}
+        return (self._nominal if self._about_nominal else self.model).with_values(settings)
 
     def __call__(self, values: Mapping[str, np.ndarray], count: int) -> Outcome:
         """A value outside its field's domain fails its own case."""
-        statuses = Statuses.all_ok(count)
-        for variable in self.variables:
-            if variable.measure is not None:
-                allowed = variable.measure.allows(variable.measure.from_core(values[variable.path]))
-                if not allowed.all():
-                    statuses.fail(~allowed, f"{variable.path} is not {variable.measure.domain}")
-        columns = {output.column: np.full(count, np.nan) for output in self.outputs}
-        for rows, model in self._groups(values, statuses):
-            arrays = {variable.path: values[variable.path][rows] for variable in self.variables if variable.batched}
-            with np.errstate(all="ignore"):
-                found = assign(model, arrays).evaluate(len(rows))
-            statuses.take_failures(rows, found.statuses)
-            ok = found.statuses.ok
-            for name in columns.keys() & found.columns.keys():
-                if len(rows) == count and ok.all():
-                    columns[name][:] = found.columns[name]
-                else:
-                    columns[name][rows[ok]] = found.columns[name][ok]
-        return Outcome(columns, statuses)
+        outcome = self._evaluate(self._nominal if self._about_nominal else self.model, values, count)
+        again = np.flatnonzero(outcome.statuses.abandoned)
+        if len(again) and not self._about_nominal and self._nominal is not self.model:
+            retried = self._evaluate(self._nominal, {path: each[again] for path, each in values.items()}, len(again))
+            outcome.statuses.codes[again] = 0
+            merge(outcome, again, retried)
+        return outcome
 
-    def _groups(self, values: Mapping[str, np.ndarray], statuses: Statuses) -> list[tuple[np.ndarray, Model]]:
+    def _evaluate(self, model: Model, values: Mapping[str, np.ndarray], count: int) -> Outcome:
+        outcome = blank_outcome(self.outputs, count)
+        for variable in self.variables:
+            if (outside := variable.outside_domain(values[variable.path])).any():
+                outcome.statuses.fail(outside, variable.domain_fault)
+        for rows, shaped in self._groups(model, values, outcome.statuses):
+            arrays = {variable.path: values[variable.path][rows] for variable in self.variables if variable.batched}
+            merge(outcome, rows, settle(shaped, evaluate_cases(shaped, arrays, len(rows))))
+        for name in (name for name in model.constraints() if name not in outcome.margins):
+            outcome.margins[name] = np.full(count, np.nan)
+        return outcome
+
+    def _groups(
+        self, model: Model, values: Mapping[str, np.ndarray], statuses: Statuses
+    ) -> list[tuple[np.ndarray, Model]]:
         """The cases that agree in every field that is not batched, and a model with those fields set."""
         rows, shaping = np.flatnonzero(statuses.ok), [variable for variable in self.variables if not variable.batched]
         if not shaping or not len(rows):
-            return [(rows, self._prepared)] if len(rows) else []
+            return [(rows, model)] if len(rows) else []
         keys, group = np.unique([values[variable.path][rows] for variable in shaping], axis=1, return_inverse=True)
         members = np.split(rows[np.argsort(group, kind="stable")], np.cumsum(np.bincount(group))[:-1])
-        groups = []
+        typical, groups = {each.path: each.setting(each.typical[0]) for each in self.variables}, []
         for key, chosen in zip(keys.T, members, strict=True):
-            model = assign(
-                self.model, {each.path: each.setting(value) for each, value in zip(shaping, key, strict=True)}
-            )
+            settings = {each.path: each.setting(value) for each, value in zip(shaping, key, strict=True)}
             try:
-                model.check()
-                groups.append((chosen, model))
+                groups.append((chosen, model.bind(typical | settings)))
             except InputError as error:
                 statuses.fail(chosen, str(error))
         return groups
@@ -126,22 +93,76 @@ class Binding:
         """The outputs for a table, with each date in UTC as well, and without those that are varied fields."""
         columns, varied = {}, {variable.column for variable in self.variables}
         for output in (output for output in self.outputs if output.column not in varied):
-            values = outcome.columns[output.column]
+            values = np.asarray(outcome.columns[output.column], float)
             if output.dimension == units.DATE:
-                columns[f"{output.name}_utc"] = timescales.utc_timestamps(timescales.from_mjd(values))
+                columns |= dated(output.name, timescales.from_mjd(values))
             columns[output.column] = values
         return columns
 
+    def probe(self, values: Mapping[str, np.ndarray], outcome: Outcome) -> list[str]:
+        """Warnings of the job's keys that change nothing, whatever the model says that it reads.
 
-def nested_keys(raw: Mapping[str, Any], model: Model, prefix: str = "") -> dict[str, Any]:
-    """A `vary` table by dotted paths, whether or not TOML took their dots for nesting."""
-    fields, found = measured_fields(model), {}
-    for key, value in raw.items():
-        inner = isinstance(value, dict) and value and all(isinstance(item, dict | list) for item in value.values())
-        path = (prefix + key).removeprefix("model.")
-        if inner and any(
-            word in value and f"{path}.{word}" not in fields for word in ("fields", "sigma", "covariance")
-        ):
-            inner = False  # a table of correlated errors
-        found |= nested_keys(value, model, f"{path}.") if inner and path not in fields else {path: value}
-    return found
+        A few of these cases are run again, with the fields of one key at a time moved to the far end of their range.
+        """
+        base, varying = np.flatnonzero(outcome.statuses.ok)[:_CASES_PROBED], [v for v in self.variables if v.varies]
+        keys = list(dict.fromkeys(variable.key for variable in varying))
+        if not len(base) or not keys or not self.model.may_run_extra_cases:
+            return []
+        rows, moving = np.tile(base, len(keys)), np.repeat(keys, len(base))
+        tried = {path: np.array(each[rows], float) for path, each in values.items()}
+        for variable in varying:
+            (low, high), now = variable.extremes, tried[variable.path]
+            np.copyto(now, np.where(now - low > high - now, low, high), where=moving == variable.key)
+        found, echoes = self(tried, len(rows)), {variable.column for variable in self.variables}
+        same = found.statuses.ok
+        for name in found.columns.keys() - echoes:
+            same &= np.isclose(found.columns[name], outcome.columns[name][rows], rtol=0, atol=0, equal_nan=True)
+        return [
+            f"{key} seems to have no effect: moving it across its range changed no output of the cases tried."
+            for key in keys
+            if same[moving == key].all()
+        ]
+
+
+def variants_of(model: Model, variables: Sequence[Variable]) -> list[Model]:
+    """The model at the variables' typical values, and then at each other known value of one that shapes it."""
+    typical = {variable.path: variable.setting(variable.typical[0]) for variable in variables}
+    changes = ({each.path: each.setting(value)} for each in variables for value in each.typical[1:])
+    with inside("model"):
+        return [
+            model.bind(typical | each)
+            for each in itertools.islice(itertools.chain([{}], changes), _MOST_VARIANTS_CHECKED)
+        ]
+
+
+def review(written: Model, variants: list[Model], variables: Sequence[Variable]) -> list[str]:
+    """The warnings of a model that a study varies so. Raises InputError if it varies a key that is never read."""
+    unread = _never_read(variants, variables)
+    for variable in variables:
+        if variable.varies and (ignored := covering(unread, variable.path)):
+            key = variable.key if variable.key.endswith(variable.path) else f"{variable.key}: {variable.path}"
+            raise no_effect(ignored).inside(key)
+    varied = {variable.path for variable in variables if variable.varies}
+    own = [sentence for variant in variants for sentence in variant.warnings(varied)]
+    return list(dict.fromkeys(unread_warnings(written, unread, "model") + own))
+
+
+def _never_read(variants: list[Model], variables: Sequence[Variable]) -> list[Ignored]:
+    """The keys that every case ignores, and for the same reason, as far as the variants and the extremes show."""
+    corners = []
+    for side in (0, 1) if variables else ():
+        try:
+            corners.append(variants[0].with_values({v.path: v.setting(v.extremes[side]) for v in variables}))
+        except InputError:
+            continue  # such a case will fail by itself
+    first, *others = (ignored_keys(model) for model in (*variants, *corners))
+    return [each for each in first if all(each in other for other in others)]
+
+
+def _outputs(model: Model) -> list[Output]:
+    with inside("model"):
+        outputs = model.outputs()
+        columns = [*_BOOKKEEPING, *_VERDICTS * model.is_users_code, *(output.column for output in outputs)]
+        for column in (column for column in columns if columns.count(column) > 1):
+            raise InputError(f"would have two columns called {column}. Rename that output.")
+    return outputs

@@ -1,152 +1,136 @@
-"""What every model provides."""
+"""The contract between a model and any study."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, NamedTuple, Self, cast
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-import pyarrow as pa
-from pydantic import BeforeValidator, ValidationInfo
 
-from ..core.errors import InputError, RunError
-from ..results.run import open_run
-from .schema.files import Folder
-from .schema.limits import Output
-from .schema.measures import Number
+from ..core.jit.lanes import Real
+from .details import Detail
+from .schema.limits import Preference
+from .schema.outputs import Output
+from .schema.paths import Field, covering, ignored_keys, measured_fields
 from .schema.sections import Section
 from .statuses import Statuses
 
 
-class Outcome(NamedTuple):
-    """A column for each output, in its column's unit and NaN where the case failed."""
+@dataclass
+class Outcome:
+    """What a model found for a batch of cases."""
 
-    columns: dict[str, Any]
+    columns: dict[str, Any]  # for each output, in its column's unit
     statuses: Statuses
-    residuals: np.ndarray | None = None  # the model's own constraints (cases, k), of order 1: these must be zero,
-    margins: np.ndarray | None = None  # and these not negative
+    margins: dict[str, Real] = field(default_factory=dict)
+    """For each constraint, one number or several (cases, k) of order 1, which are negative where it is broken."""
+    doubts: dict[str, np.ndarray] = field(default_factory=dict)
+    """Warnings, each with the cases that it is about. Each ends the sentence "In 3 of 10 cases, ..."."""
+    residuals: np.ndarray | None = None
+    """For an optimiser: (cases, k) of order 1, which are zero where the model's own design meets its target."""
+    exceeded: dict[str, np.ndarray] = field(default_factory=dict)
+    """By column: a value that the output of an abandoned case is known to lie above, or NaN."""
 
 
-class Design(NamedTuple):
-    """A variable that a model brings to an optimiser, scaled to be of order 1."""
+class EndState(NamedTuple):
+    """The outputs that make a model's final position and velocity."""
 
-    name: str
-    low: float
-    high: float
-    matters: tuple[float, float] = (-math.inf, math.inf)  # the part of its range that tells optima apart
-
-
-@dataclass(frozen=True)
-class Goal:
-    """What a model tells an optimiser."""
-
-    objective: str = ""
-    design: tuple[Design, ...] = ()
-    tolerance: float = 0.0  # of its residuals
-    scales: Mapping[str, float] = field(default_factory=dict)  # a change of order 1 in a field, in core's units
-    noun: str = "point"
-    method: str = "de"
-    starts: int = 32
-    polished: int = 4
-    effort: float = 1.0  # how many times the usual time an island search needs
-    evaluations: int | None = None  # or else its whole budget
+    outputs: list[Output]
+    at_fixed_time: bool  # or else the time of the end varies too, and with it the state
 
 
 class Model(Section):
-    """Turns inputs into outputs. A study varies it by making a copy whose fields hold a value for each case."""
+    """Turns inputs into outputs. Its fields are its inputs; while a study varies one, it holds an array of cases.
+
+    Whatever is derived from the fields belongs in `model_post_init` or a `cached_property`, which binding renews.
+    """
 
     kind: str
+    is_users_code: ClassVar[bool] = False  # whether it may raise, and its `check` must see every case
+    may_run_extra_cases: ClassVar[bool] = True  # to learn whether each varied input has any effect
+
+    _seed: int = 0
+
+    # What it reads. `ignored` and `check_combination` come from Section.
 
     def check(self) -> None:
-        """Raise InputError unless `evaluate` can run. A study calls this with the fields that it varies set."""
+        """Raise InputError unless `evaluate` can run. The fields hold single values."""
+
+    def input_fields(self) -> dict[str, Field]:
+        """The numeric and date fields that it reads as it is now set, by their dotted paths."""
+        ignored = ignored_keys(self)
+        return {path: field for path, field in measured_fields(self).items() if not covering(ignored, path)}
+
+    def bind(self, values: Mapping[str, Any]) -> Self:
+        """The checked model of one case, with these values at dotted paths, in core's units."""
+        bound = self.with_values(values)
+        bound.check()
+        return bound
+
+    # What it gives.
 
     @abstractmethod
     def outputs(self) -> list[Output]:
-        """The numeric columns of `evaluate`."""
+        """The numeric results of `evaluate`."""
+
+    def constraints(self) -> list[str]:
+        """The names of the margins that `evaluate` gives. A case that breaks one is infeasible under every study."""
+        return []
 
     @abstractmethod
     def evaluate(self, count: int) -> Outcome:
         """The outputs of `count` cases. Each row must depend on its own inputs alone."""
 
-    @abstractmethod
-    def seconds_per_case(self) -> float:
-        """A rough cost on one core. Shards are sized by it, so it must depend on the job alone."""
+    def outcome(
+        self,
+        count: int,
+        values: Mapping[str, Real],
+        statuses: Statuses | None = None,
+        margins: Mapping[str, Real] | None = None,
+        **more: Any,
+    ) -> Outcome:
+        """An Outcome from each output's values by its name, in the units of the fields: km, s, kg and radians."""
+        columns = {}
+        for output in self.outputs():
+            if output.name not in values:
+                raise ValueError(f'evaluate gives no value for the output "{output.name}"')
+            found = output.in_column_unit(values[output.name])
+            columns[output.column] = found if np.shape(found) == (count,) else np.full(count, found, float)
+        return Outcome(columns, statuses or Statuses.all_ok(count), dict(margins or {}), **more)
 
-    def details(self) -> dict[str, pa.Table]:
+    def warnings(self, varied: set[str]) -> list[str]:
+        """Sentences about the model as it is set, when a study varies the fields at these paths."""
+        return []
+
+    def details(self) -> dict[str, Detail]:
         """Further tables about one case, such as its burns and its trajectory."""
         return {}
 
-    def prepared(self) -> "Model":
-        """The model after any work on its nominal case that all the varied ones can share."""
-        return self
-
-    def goal(self) -> Goal:
-        return Goal()
-
-    def searches(self) -> "list[Model]":
-        """Cheaper forms of the model, the roughest first. An optimiser reports only what the model itself gives."""
-        return [self]
-
-    def guess(self) -> np.ndarray | None:
-        """A start for the design of one case, with each variable from 0 to 1 of its range."""
+    def end_state(self) -> EndState | None:
         return None
 
-    def next_design(self) -> np.ndarray | None:
-        """Where else a local search should start, now that one has ended at this design."""
-        return None
+    # How it is run.
 
-    def with_private(self, **values: Any) -> Self:
-        copy = self.model_copy()
-        for name, value in values.items():
-            setattr(copy, name, value)
-        return copy
-
-
-def _design_of_run(raw: Any, info: ValidationInfo) -> Any:
-    if not isinstance(raw, str):
-        return raw
-    try:
-        design = open_run(cast(Folder, info.context).locate(raw)).summary.get("design")
-    except (InputError, RunError) as error:
-        raise InputError(f"must be a list, or the folder of a finished optimisation. {error}") from None
-    if not design:
-        raise InputError(f"{raw} has no feasible design. Name an optimisation of this model that found one.")
-    return design
-
-
-class Designed(Model):
-    """A model with variables of its own. An optimiser chooses them, or the job gives them."""
-
-    design: Annotated[list[Number], BeforeValidator(_design_of_run)] | None = None
-
-    def require_design(self) -> None:
-        names = [each.name for each in self.goal().design]
-        if self.design is None:
-            fix = 'Set study.kind = "optimize" (in a grid, add [study.each]), or give it an optimisation\'s folder'
-            raise InputError(f"is what an optimiser chooses. {fix}.", "design")
-        if names and len(self.design) != len(names):
-            raise InputError(f"has {len(self.design)} values. Give {len(names)}: {', '.join(names[:12])}.", "design")
-
-    def design_rows(self, count: int) -> np.ndarray:
-        """A row for each variable, and a column for each case."""
-        if isinstance(self.design, np.ndarray) and self.design.ndim == 2:
-            return self.design
-        return np.array([np.broadcast_to(value, count) for value in ([] if self.design is None else self.design)])
-
-
-class SelfSolving(Model):
-    """A model that brings its own local solver, and can be evaluated only with one of its solutions."""
-
-    _solution_found: np.ndarray | None = None
-
-    @abstractmethod
-    def solve(self, start: int, random: np.random.Generator) -> tuple[np.ndarray, int, str]:
-        """From the guess with this number: a solution as plain numbers, the iterations taken, and a status."""
+    def seconds_per_case(self) -> float:
+        """A rough cost on one core. Shards are sized by it, so it must depend on the job alone."""
+        return 1e-4
 
     @property
-    def solution(self) -> np.ndarray | None:
-        return self._solution_found
+    def is_random(self) -> bool:
+        """Whether it draws random numbers, which it takes from `job_seed`."""
+        return False
 
-    def with_solution(self, solution: np.ndarray) -> Self:
-        return self.with_private(_solution_found=solution)
+    @property
+    def job_seed(self) -> int:
+        return self._seed
+
+    def as_nominal(self, dispersed: bool) -> Self:
+        """The model with what it learns from this case for those near it, such as a solver's first guess.
+
+        `dispersed` cases are this very flight with errors. Any others are problems in their own right.
+        """
+        return self
+
+    def preferring(self, preference: Preference) -> Self:
+        """The model that keeps what the study prefers, where a case has several answers to choose from."""
+        return self

@@ -49,6 +49,6 @@ def propagate(
     with inside("epoch"):
         start = 0.0 if epoch is None else read_date(epoch).tdb
     shape, (rows, times) = as_cases(states=(states, 6), duration=(duration, 0))
-    end = propagation.propagate(dynamics, rows, start, times)
+    end = propagation.time_impacts(dynamics, rows, start, propagation.propagate(dynamics, rows, start, times))
     others = (array.reshape(shape) for array in (end.mass, end.elapsed, end.lowest))
     return FinalStates(end.codes.reshape(shape), end.states.reshape(*shape, 6), *others)

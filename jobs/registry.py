@@ -3,8 +3,9 @@
 import importlib
 from typing import Any
 
-from ..core.errors import InputError
+from ..core.errors import InputError, suggest
 from .model import Model
+from .own_models import Code, installed_models, read_own_model
 from .schema.files import Folder
 from .schema.sections import choose, read_key
 from .schema.units import shown
@@ -37,6 +38,7 @@ def load_kind(home: str) -> Any:
 
 
 def _read(raw: Any, kinds: dict[str, str], folder: Folder) -> Any:
+    """A kind is a class, or else a function that chooses among classes."""
     if not isinstance(raw, dict):
         raise InputError(f"is {shown(raw)}. Write a table with a kind.")
     if "kind" not in raw:
@@ -46,8 +48,15 @@ def _read(raw: Any, kinds: dict[str, str], folder: Folder) -> Any:
     return getattr(found, "read", found)(raw | {"kind": kind}, folder)
 
 
-def read_model(raw: Any, folder: Folder) -> Model:
-    return _read(raw, MODELS, folder)
+def read_model(raw: Any, folder: Folder) -> tuple[Model, Code | None]:
+    """The model, and where its class comes from if it is a user's own. A built-in name is never taken over."""
+    kind = raw["kind"].strip().lower() if isinstance(raw, dict) and isinstance(raw.get("kind"), str) else None
+    if kind is None or kind in MODELS:
+        return _read(raw, MODELS, folder), None
+    if ":" in kind or kind.endswith(".py") or kind in (installed := installed_models()):
+        return read_own_model(raw, folder)
+    advice = f'{suggest(kind, [*MODELS, *installed])} For a class of your own, write "FILE.py:Class".'
+    raise InputError(f"{shown(raw['kind'])} is not known. {advice}", "kind")
 
 
 def read_study(raw: Any, folder: Folder) -> Study:

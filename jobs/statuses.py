@@ -10,6 +10,16 @@ import pyarrow as pa
 from ..core import status
 
 OUTSIDE_LIMITS = "outside_limits"
+INFEASIBLE = "infeasible"
+NOT_FINITE = "output_not_finite"
+
+_SETTLED = {"ok", INFEASIBLE, "impact", "escape", "out_of_propellant", "undefined_quantity"}
+_SETTLED |= {status.NAMES[code] for code in (status.NO_FLIGHT_TIME, status.TOO_SHORT)}
+
+
+def is_abandoned(name: str) -> bool:
+    """Whether a status leaves open what becomes of the case: the computation gave up, not the flight."""
+    return name.partition(":")[0].partition(" in ")[0] not in _SETTLED
 
 
 class Statuses:
@@ -26,6 +36,17 @@ class Statuses:
     @property
     def ok(self) -> np.ndarray:
         return self.codes == status.OK
+
+    @property
+    def answered(self) -> np.ndarray:
+        """The cases that have outputs, feasible or not."""
+        if len(self.names) == len(status.NAMES):
+            return self.ok
+        return np.array([name == "ok" or name.startswith(f"{INFEASIBLE}:") for name in self.names])[self.codes]
+
+    @property
+    def abandoned(self) -> np.ndarray:
+        return np.array([is_abandoned(name) for name in self.names])[self.codes]
 
     def __getitem__(self, rows: Any) -> "Statuses":
         return Statuses(self.codes[rows], self.names)

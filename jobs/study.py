@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,8 +10,10 @@ import pyarrow as pa
 
 from ..core.errors import InputError
 from ..results.run import Run
-from .model import Designed, Model, SelfSolving
-from .schema.limits import Output
+from .details import Detail
+from .model import Model
+from .optimizable import Designed, SelfSolving
+from .schema.outputs import Output
 from .schema.paths import free_fields
 from .schema.sections import Section, inside
 
@@ -27,16 +29,19 @@ class Product:
 
     tables: Tables
     statuses: Counter[str] = field(default_factory=Counter)
+    doubts: Counter[str] = field(default_factory=Counter)  # how many cases each of an Outcome's doubts is about
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass
 class Finding:
-    """What a finished run says. `tables` are small ones that are derived from the stored parts."""
+    """What a finished run says. `tables` are derived from the stored parts, or describe its one best case."""
 
     answer: str
     summary: dict[str, Any]
-    tables: Tables = field(default_factory=dict)
+    tables: Mapping[str, pa.Table | Detail] = field(default_factory=dict)
     succeeded: bool = True
+    warnings: list[str] = field(default_factory=list)
 
 
 class Plan(ABC):
@@ -48,6 +53,9 @@ class Plan(ABC):
     stored_bytes: float
     tables: tuple[str, ...]  # the main one first
     carried: tuple[str, ...] = ()  # the tables that later shards read
+    outputs: list[Output]
+    variants: list[Model]  # the model, in each shape that the study is known to give it
+    warnings: list[str]  # those that are known before any case has run
 
     @abstractmethod
     def size(self, shard: int) -> int:
@@ -79,6 +87,10 @@ class Study(Section):
         """Fields that may be raised to add shards to a stored run."""
         return ()
 
+    @property
+    def is_random(self) -> bool:
+        return False
+
     @abstractmethod
     def plan(self, model: Model, seed: int) -> Plan:
         """Check the study against the model, and lay out the work. An InputError names its field in full."""
@@ -98,11 +110,6 @@ def require_complete(model: Model) -> None:
     if isinstance(model, Designed):
         with inside("model"):
             model.require_design()
-
-
-def headline_columns(outputs: list[Output]) -> list[str]:
-    """The few outputs that an answer prints and a report plots."""
-    return [output.column for output in [each for each in outputs if each.headline] or outputs][:9]
 
 
 def require_few_enough(cases: int) -> None:

@@ -2,10 +2,12 @@
 
 import atexit
 import functools
+import hashlib
 import importlib.util
 import shutil
 import sys
 import tempfile
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,9 +19,13 @@ from .schema.files import Folder, InputFile
 from .schema.sections import read_by
 from .schema.units import shown
 
+_LOADING = threading.RLock()  # the service reads jobs on several threads
+
 
 @dataclass(frozen=True)
 class UserFunction:
+    """A function or a class, by its file and its name."""
+
     file: InputFile
     name: str
 
@@ -27,29 +33,41 @@ class UserFunction:
     def meaning(self) -> str:
         return f"{self.file.meaning}:{self.name}"
 
-    def load(self, companions: tuple[InputFile, ...] = ()) -> Callable[..., Any]:
-        module = _load_module(self.file, companions)
+    def load(self, companions: tuple[InputFile, ...] = (), noun: str = "function") -> Callable[..., Any]:
+        module = load_module(self.file, companions)
         function = getattr(module, self.name, None)
         if not callable(function):
             known = [name for name, value in vars(module).items() if callable(value) and name[0] != "_"]
-            raise InputError(f'{self.file.name} has no function "{self.name}". {suggest(self.name, known)}')
+            raise InputError(f'{self.file.name} has no {noun} "{self.name}". {suggest(self.name, known)}')
         return function
 
 
-def _read_function(raw: Any, folder: Folder) -> UserFunction:
+def require_code_allowed(folder: Folder) -> None:
     if not folder.allow_code:
         raise InputError("is Python code, which this service does not run. Ask for it to be started with --allow-code.")
+
+
+def read_function(raw: Any, folder: Folder, example: str = "model.py:simulate") -> UserFunction:
+    require_code_allowed(folder)
     file, _, name = raw.rpartition(":") if isinstance(raw, str) else ("", "", "")
     if not file or not name.strip().isidentifier():
-        raise InputError(f'is {shown(raw)}. Write the file and the function\'s name, as "model.py:simulate".')
+        raise InputError(f'is {shown(raw)}. Write the file and the name in it, as "{example}".')
     return UserFunction(folder.open(file), name.strip())
 
 
-Function = Annotated[UserFunction, read_by(_read_function, with_folder=True)]
+Function = Annotated[UserFunction, read_by(read_function, with_folder=True)]
 
 
 @functools.lru_cache(maxsize=32)
-def _load_module(file: InputFile, companions: tuple[InputFile, ...]) -> ModuleType:
+def load_module(file: InputFile, companions: tuple[InputFile, ...]) -> ModuleType:
+    """The module's name follows from the files' contents, so that its classes unpickle in any process that loads it."""
+    contents = " ".join(f"{Path(each.name).name} {each.digest}" for each in (file, *companions))
+    name = f"orbitsweep_user_{hashlib.sha256(contents.encode()).hexdigest()[:16]}"
+    with _LOADING:
+        return sys.modules.get(name) or _run_file(name, file, companions)
+
+
+def _run_file(name: str, file: InputFile, companions: tuple[InputFile, ...]) -> ModuleType:
     """The file runs from a private folder that holds its companions, as it will on a worker."""
     folder = Path(tempfile.mkdtemp(prefix="orbitsweep-code-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
@@ -59,7 +77,7 @@ def _load_module(file: InputFile, companions: tuple[InputFile, ...]) -> ModuleTy
         (folder / Path(each.name).name).write_bytes(each.content)
         if str(getattr(sys.modules.get(Path(each.name).stem), "__file__", "")).find("orbitsweep-code-") >= 0:
             del sys.modules[Path(each.name).stem]  # an earlier job's version
-    spec = importlib.util.spec_from_file_location(f"orbitsweep_user_{file.digest[:12]}", folder / Path(file.name).name)
+    spec = importlib.util.spec_from_file_location(name, folder / Path(file.name).name)
     if spec is None or spec.loader is None:
         raise InputError(f"{file.name} is not a Python file. Name one that ends in .py.")
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
@@ -68,6 +86,7 @@ def _load_module(file: InputFile, companions: tuple[InputFile, ...]) -> ModuleTy
     try:
         spec.loader.exec_module(module)
     except (Exception, SystemExit) as error:
+        del sys.modules[name]
         fix = "Install it, or list your own module in `files`." if isinstance(error, ImportError) else "Correct it."
         raise InputError(f"loading {file.name} raised {describe(error)}. {fix}") from None
     return module

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow import csv
 
 from ..core.errors import InputError
-from .filters import compute
-from .oem import oem_lines
+from .filters import Filter, compute
+from .oem import ROW, write_oem
 from .run import Run
 from .store import draft_path
 
@@ -29,7 +30,10 @@ def export(run: Run, table: str | None, path: Path, where: str | None = None) ->
     if writer is oem and table is None and "trajectory" not in run.tables:
         problem = "has no trajectory. Run one case alone: a Monte Carlo's with --set study.replay=N and a new --out."
         raise InputError(problem, file=run.store.label)
-    batches = run.batches(table or ("trajectory" if writer is oem else run.tables[0]), where=where)
+    if writer is oem:
+        batches = _numbered(run.batches(table or "trajectory"), where)
+    else:
+        batches = run.batches(table or run.tables[0], where=where)
     first = next(batches)
     draft = draft_path(path)
     try:
@@ -65,5 +69,13 @@ def _defused(text: pa.Array) -> pa.Array:
 
 
 def _write_oem(name: str, batches: Iterator[pa.Table], schema: pa.Schema, path: Path) -> None:
-    whole = pa.concat_tables(batches) if "craft" in schema.names else schema.empty_table()
-    path.write_text("\n".join(oem_lines(whole, name)) + "\n", "ascii")
+    with open(path, "w", encoding="ascii") as file:
+        write_oem(batches, name, file)
+
+
+def _numbered(batches: Iterator[pa.Table], where: str | None) -> Iterator[pa.Table]:
+    count = 0
+    for batch in batches:
+        numbered = batch.append_column(ROW, pa.array(count + np.arange(len(batch))))
+        count += len(batch)
+        yield numbered.filter(Filter(where, batch.schema).expression) if where else numbered

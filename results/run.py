@@ -72,6 +72,10 @@ class Run:
         """The names of the tables, the main one first."""
         return self.manifest["tables"]
 
+    def columns(self, name: str) -> list[str]:
+        """The names of a table's columns."""
+        return next(self.batches(name)).column_names
+
     def table(self, name: str, columns: Sequence[str] | None = None, where: str | None = None) -> "pd.DataFrame":
         """A table in memory. `where` is a filter such as `"c3_km2_s2 < 10 and abs(dla_deg) < 28.5"`."""
         return self.arrow(name, columns, where).to_pandas()

@@ -31,13 +31,13 @@ class Statistics(NamedTuple):
     convergence: pa.Table  # the mean and deviation of the first so many cases
 
 
-def describe_columns(run: Run, table: str, columns: list[str]) -> Statistics:
-    """Over the rows whose status is ok."""
+def describe_columns(run: Run, table: str, columns: list[str], where: str = "status == 'ok'") -> Statistics:
+    """Over the finite values in the chosen rows."""
     from scipy.special import stdtrit
 
     def read() -> Iterator[np.ndarray]:
         held: list[np.ndarray] = []
-        for batch in run.batches(table, columns, "status == 'ok'"):
+        for batch in run.batches(table, columns, where):
             held.append(np.array([column.to_numpy() for column in batch.columns], float))
             if sum(part.shape[1] for part in held) >= _ROWS_AT_ONCE:
                 yield _finite_or_nan(held)

@@ -35,6 +35,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def as_sentence(clause: str) -> str:
+    return f"{clause[:1].upper()}{clause[1:]}."
+
+
 def format_row(row: dict[str, Any]) -> str:
     """A row as aligned lines, without its bookkeeping columns."""
     names = [name for name in row if name not in ("case", "status")]

@@ -158,6 +158,7 @@ def export(
     from ..results.export import export as export_table
     from ..results.run import open_run
 
+    terminal.show_log(quiet=True)
     opened = open_run(run)
     terminal.warn_if_unfinished(opened)
     export_table(opened, table, to, where)

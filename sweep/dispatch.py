@@ -70,7 +70,7 @@ class Oversight:
 def receipts(placement: Placement, ledger: Ledger, lease_token: str, oversight: Oversight) -> Generator[Receipt | None]:
     """Receipts to record in the ledger, and None whenever there is only time passing."""
     job, scheduler = ledger.job, ledger.scheduler
-    assignment = Assignment(job.plan, ledger.store, job.hash)
+    assignment = Assignment(job.plan, ledger.store, job.hash, job.code, ledger.columns)
     cpus = placement.workers or usable_cpus()
     may_move = placement.engine == "auto" and cpus > 1
     expected = job.plan.seconds * scheduler.left / job.plan.shards

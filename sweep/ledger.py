@@ -24,7 +24,8 @@ class Ledger:
 
     def __init__(self, job: Job, store: Store, stored: Stored, scheduler: Scheduler) -> None:
         self.job, self.store, self.scheduler = job, store, scheduler
-        self.statuses = stored.statuses
+        self.statuses, self.doubts, self.warnings = stored.statuses, stored.doubts, stored.warnings
+        self.columns = stored.columns
         self.cases_before = self.cases_done = sum(map(job.plan.size, stored.done))
         self.state, self.engine, self.workers = "running", "inline", 1
         self.tables = list(dict.fromkeys([*job.plan.tables, *(stored.manifest or {}).get("tables", [])]))
@@ -41,6 +42,8 @@ class Ledger:
         if not receipt.error:
             self.cases_done += self.job.plan.size(receipt.shard)
             self.statuses.update(receipt.statuses)
+            self.doubts.update(receipt.doubts)
+            self.warnings.update(receipt.warnings)
 
     def save(self) -> None:
         """Write the manifest. Any thread may."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ..core.errors import InputError
 from ..jobs.job import Job
+from ..jobs.revisions import FIRST_RELEASE, REVISION, corrections
 from ..results import parts
 from ..results.run import JOB, MANIFEST, REPORT, SUMMARY, Run, read_manifest, stored_shards, written_fields
 from ..results.store import Store
@@ -24,6 +25,9 @@ class Stored(NamedTuple):
     manifest: dict[str, Any] | None
     done: set[int]
     statuses: Counter[str]
+    doubts: Counter[str]
+    warnings: set[str]
+    columns: dict[str, list[str]]  # of each table whose parts an earlier revision made
 
 
 def find_stored(job: Job, store: Store) -> Stored:
@@ -34,11 +38,10 @@ def find_stored(job: Job, store: Store) -> Stored:
     plan = job.plan
     present = {table: set(stored_shards(store, table)) for table in plan.tables}
     shards = sorted(set().union(*present.values()))
-    done, statuses, damaged = set(), Counter[str](), 0
+    stored, revisions, damaged = Stored(manifest, set(), Counter(), Counter(), set(), {}), set(), 0
 
     def read_notes(shard: int) -> list[dict[str, Any] | None]:
-        names = [parts.part_name(table, shard) for table in plan.tables if shard in present[table]]
-        return [(part := parts.decode(store.read(name))) and parts.notes_of(part) for name in names]
+        return [_notes(store, table, shard) for table in plan.tables if shard in present[table]]
 
     pool = ThreadPoolExecutor(_READERS)
     try:
@@ -49,15 +52,38 @@ def find_stored(job: Job, store: Store) -> Stored:
             damaged += len(notes) - len(whole)
             current = [note for note in whole if (note["shard"], note["cases"]) == (shard, plan.size(shard))]
             if len(current) == len(plan.writes(shard)):
-                done.add(shard)
-                statuses.update(current[0]["statuses"])
+                stored.done.add(shard)
+                stored.statuses.update(current[0]["statuses"])
+                stored.doubts.update(current[0].get("doubts", {}))
+                stored.warnings.update(current[0].get("warnings", ()))
+            for note in whole:
+                revisions.add(note.get("revision", FIRST_RELEASE))
+                stored.columns.update(note["columns"])
     finally:
         pool.shutdown(cancel_futures=True)
-    if manifest is None and not done:
+    _require_comparable(job, store, revisions)
+    if manifest is None and not stored.done:
         _require_vacant(job, store)
     if damaged:
         log.warning("Computing %s anew.", counted(damaged, "damaged part"))
-    return Stored(manifest, done, statuses)
+    return stored
+
+
+def _notes(store: Store, table: str, shard: int) -> dict[str, Any] | None:
+    """A part's notes, or None if it is damaged. With them go its `columns`, if an earlier revision made it."""
+    part = parts.decode(store.read(parts.part_name(table, shard)))
+    if part is None:
+        return None
+    notes = parts.notes_of(part)
+    return notes | {"columns": {} if notes.get("revision") == REVISION else {table: part.schema_arrow.names}}
+
+
+def _require_comparable(job: Job, store: Store, revisions: set[int]) -> None:
+    if max(revisions, default=REVISION) > REVISION:
+        raise InputError("was begun by a later orbitsweep. Upgrade orbitsweep to resume it.", file=store.label)
+    if found := corrections(job, min(revisions, default=REVISION)):
+        problem = f"was computed by an earlier orbitsweep, in which {found[0]}. New rows cannot join those."
+        raise InputError(f"{problem} Its tables still open. To run the job anew, give another --out.", file=store.label)
 
 
 def remove_drafts(job: Job, store: Store) -> None:

@@ -7,14 +7,15 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ..core.errors import RunError
+from ..jobs.details import Detail
 from ..jobs.job import Job, load_job
 from ..jobs.source import JobSource
 from ..results import parts
 from ..results.lock import FolderLock
-from ..results.run import JOB, SUMMARY, Run
+from ..results.run import JOB, SUMMARY, Run, stored_shards
 from ..results.store import StorageError, Store
-from ..results.text import counted
-from .dispatch import Oversight, Placement, receipts
+from ..results.text import as_sentence, counted
+from .dispatch import WORTH_RAY_SECONDS, Oversight, Placement, receipts
 from .ledger import Ledger
 from .progress import Progress
 from .resume import find_stored, remove_drafts
@@ -43,7 +44,13 @@ def run(
     placement = Placement(engine.lower(), workers, address, shard_timeout)
     loaded = load_job(job, settings)
     store = Store(os.path.join("runs", loaded.folder_name) if out is None else out)
-    return run_job(loaded, store, placement, report, progress)
+    if loaded.plan.seconds > WORTH_RAY_SECONDS:  # in time to stop a long job
+        for warning in loaded.warnings:
+            log.warning("Warning: %s", warning)
+    done = run_job(loaded, store, placement, report, progress)
+    for warning in done.summary["warnings"]:
+        log.getChild("answer").warning("Warning: %s", warning)
+    return done
 
 
 def run_job(
@@ -124,9 +131,33 @@ def _finish(ledger: Ledger) -> None:
     job, store = ledger.job, ledger.store
     statuses = Counter(dict(sorted((+ledger.statuses).items())))
     finding = job.plan.finish(Run(store), statuses)
-    for name, table in finding.tables.items():
-        store.write(parts.part_name(name, 0), parts.encode(table, {"job": job.hash}))
+    details = {name: each if isinstance(each, Detail) else Detail([each]) for name, each in finding.tables.items()}
+    for name, detail in details.items():
+        _write_table(store, name, detail, job.hash)
     ledger.tables = [*job.plan.tables, *finding.tables]
     about = {"name": job.name, "model": job.model.kind, "study": job.study.kind, "succeeded": finding.succeeded}
     counts = {"answer": finding.answer, "cases": job.plan.cases, "statuses": statuses}
-    store.write_json(SUMMARY, about | counts | finding.summary)
+    counts["warnings"] = [*job.warnings, *sorted(ledger.warnings), *_doubts(ledger), *finding.warnings]
+    described = {
+        "outputs": {output.column: output.described() for output in job.plan.outputs},
+        "drawings": {name: detail.drawing() for name, detail in details.items() if detail.drawn_as},
+    }
+    store.write_json(SUMMARY, about | counts | finding.summary | described)
+
+
+def _write_table(store: Store, name: str, detail: Detail, job_hash: str) -> None:
+    """In place of any that an earlier finish wrote, which may have had more parts."""
+    stale = set(stored_shards(store, name))
+    for number, table in enumerate(detail.parts):
+        store.write(parts.part_name(name, number), parts.encode(table, {"job": job_hash}))
+        stale.discard(number)
+    for number in stale:
+        store.remove(parts.part_name(name, number))
+
+
+def _doubts(ledger: Ledger) -> list[str]:
+    total = sum(ledger.statuses.values())
+    return [
+        as_sentence(text if total == 1 else f"in {count:,} of {total:,} cases, {text}")
+        for text, count in sorted(ledger.doubts.items())
+    ]

@@ -17,6 +17,8 @@ class _ToStderr(logging.Handler):
     said_compiling = False
 
     def emit(self, record: logging.LogRecord) -> None:
+        if record.name == "orbitsweep.answer":
+            return  # these follow the answer
         if record.name != "orbitsweep.compile":
             print(record.getMessage(), file=sys.stderr, flush=True)
         elif not self.said_compiling:
@@ -36,9 +38,16 @@ def _describe_statuses(statuses: dict[str, int]) -> str:
     return listed + f", and {sum(count for _, count in commonest[5:]):,} others" * (len(commonest) > 5)
 
 
+def print_warnings(warnings: list[str]) -> None:
+    sys.stdout.flush()
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
 def print_answer(run: "Run", quiet: bool, with_report: bool) -> None:
     summary = run.summary
     print(summary["answer"])
+    print_warnings(summary["warnings"])
     if not quiet:
         took = format_duration(run.manifest["runs"][-1]["wall_s"])
         of = ", with candidates" * ("candidates" in run.tables)
@@ -53,6 +62,7 @@ def print_estimate(job: "Job") -> None:
     print(f"{counted(plan.cases, 'case')} in {counted(plan.shards, 'shard')}.")
     time = format_duration(plan.seconds) if plan.seconds >= 1 else "a second"
     print(f"Roughly {time} on one core, and up to about {format_size(plan.stored_bytes)} stored.")
+    print_warnings(job.warnings)
 
 
 def print_status(run: "Run") -> None:

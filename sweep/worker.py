@@ -4,10 +4,13 @@ import time
 import traceback
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Any
 
 import pyarrow as pa
 
 from ..core.errors import RunError
+from ..jobs.own_models import Code
+from ..jobs.revisions import REVISION
 from ..jobs.study import Plan, Tables
 from ..results import parts
 from ..results.store import StorageError, Store
@@ -27,6 +30,8 @@ class Receipt:
     error: str = ""
     fatal: bool = False  # the folder takes no more files, so no retry can help
     unstored: Parts = field(default_factory=dict)
+    doubts: Counter[str] = field(default_factory=Counter)
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -36,6 +41,12 @@ class Assignment:
     plan: Plan
     store: Store
     job_hash: str
+    code: Code | None = None
+    columns: dict[str, list[str]] = field(default_factory=dict)  # of the tables that an earlier release began
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The code comes first, since the plan's model can be unpickled only once its class is loaded."""
+        return {"code": self.code} | vars(self)
 
     def needed_parts(self, shard: int) -> list[list[tuple[str, str]]]:
         """For each shard that this one needs, its carried tables and their parts' names."""
@@ -56,13 +67,14 @@ class Assignment:
             needed = self.read_needed(shard) if sent is None else sent
             product = self.plan.run(shard, [_decode(group, needed) for group in self.needed_parts(shard)])
             notes = {"job": self.job_hash, "shard": shard, "cases": self.plan.size(shard), "statuses": product.statuses}
-            receipt.statuses = product.statuses
-            receipt.unstored = {
-                parts.part_name(table, shard): parts.encode(product.tables[table], notes)
-                for table in self.plan.writes(shard)
-            }
+            notes |= {"revision": REVISION, "doubts": product.doubts, "warnings": product.warnings}
+            receipt.statuses, receipt.doubts, receipt.warnings = product.statuses, product.doubts, product.warnings
+            for name in self.plan.writes(shard):
+                table = product.tables[name]
+                kept = table.select(self.columns[name]) if name in self.columns else table
+                receipt.unstored[parts.part_name(name, shard)] = parts.encode(kept, notes)
         except Exception as error:
-            receipt.error = describe_failure(error)
+            receipt.error, receipt.unstored = describe_failure(error), {}
         receipt.seconds, receipt.cpu_seconds = time.perf_counter() - started, time.process_time() - cpu_started
         return receipt
 

@@ -18,7 +18,7 @@ def test_the_wheel_holds_everything_and_runs_beside_files_with_our_folders_names
     source = tmp_path / "source"
     for folder in FOLDERS:
         shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("__init__.py", "py.typed"):
+    for name in ("__init__.py", "api.py", "py.typed"):
         shutil.copy(ROOT / name, source)
     wanted = {f"orbitsweep/{path.relative_to(source)}" for path in source.rglob("*") if path.is_file()}
     for name in ("pyproject.toml", "README.md"):

@@ -68,7 +68,8 @@ def _anomaly(mu: float, radius: float, radial: float, beta: float, duration: flo
             high = s
         if abs(step) <= 1e-8 * s or high - low <= 4e-16 * s:
             return s - step
-        s -= step
+        # Near a close periapsis the slope is small, and a free step can land where the hyperbolic functions overflow.
+        s = min(s - step, 2.0 * s)
         if not low < s < high:
             s = 0.5 * (low + high) if high < math.inf else 2.0 * low
     return math.nan

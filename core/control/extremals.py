@@ -11,6 +11,7 @@ import numpy as np
 
 from ..batches import frozen
 from ..jit.decorators import entry, inlined, kernel
+from ..jit.lanes import Real
 
 State: TypeAlias = tuple[float, float, float, float, float, float, float]
 Engine: TypeAlias = tuple[float, float]  # the thrust and the mass flow
@@ -30,6 +31,42 @@ def integrate_extremals(
     path = np.empty((len(time), kept, 7))
     _integrate(frozen(costates), frozen(time), frozen(thrust), frozen(flow), bang_bang, int(steps), path)
     return path
+
+
+def initial_costates(azimuth: np.ndarray, elevation: np.ndarray) -> np.ndarray:
+    """Unit vectors (cases, 3). The thrust is against the costates, so zero angles push along the motion."""
+    level = np.cos(elevation)
+    return -np.column_stack([np.sin(azimuth) * level, np.cos(azimuth) * level, np.sin(elevation)])
+
+
+def latest_arrival(a: Real, e: Real, thrust: Real, flow: Real) -> Real:
+    """Well past the least time to this orbit: a spiral's plus a straight dash's, but before the mass runs out."""
+    spiral = (np.abs(1.0 - a**-0.5) + e) / thrust
+    dash = 2.0 * np.sqrt((np.abs(a - 1.0) + a * e) / thrust)
+    with np.errstate(divide="ignore"):
+        return np.minimum(1.2 * (spiral + dash), 0.98 / np.asarray(flow, float))
+
+
+def hamiltonian_terms(
+    states: np.ndarray, time: np.ndarray, thrust: Real, flow: Real, bang_bang: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The costates times the rates, of the coast and of the thrust, for rows of states."""
+    vr, vt, r, l1, l2, l3, _ = states.T
+    length = np.abs(l1) + np.abs(l2) if bang_bang else np.hypot(l1, l2)
+    return l1 * (vt * vt / r - 1.0 / r**2) - l2 * vr * vt / r + l3 * vr, -length * thrust / (1.0 - flow * time)
+
+
+def arrival_errors(states: np.ndarray, coast: np.ndarray, a: Real, e: Real) -> np.ndarray:
+    """Three numbers a case that are zero on the final orbit. `coast` is the Hamiltonian's term."""
+    vr, vt, r = states[:, :3].T
+    circle = [vr * a**0.5, vt * a**0.5 - 1.0, r / a - 1.0]
+    # On an ellipse the place of arrival is free, so the costates must be square to the coast.
+    ellipse = [
+        a * (2.0 / r - vr * vr - vt * vt) - 1.0,
+        r * vt / np.sqrt(a * (1.0 - e * e)) - 1.0,
+        coast / np.linalg.norm(states[:, 3:6], axis=1),
+    ]
+    return np.where(np.asarray(e) > 0, ellipse, circle).T
 
 
 @inlined

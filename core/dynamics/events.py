@@ -23,9 +23,11 @@ class Event(NamedTuple):
     function: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
     """Of the cases' numbers, their dates, and rows of position, velocity and mass."""
     direction: int = 0  # 1 counts only where it rises with time, and -1 only where it falls
-    stop_at: int = 0  # the crossing that ends the flight; 0 for none
+    stop_at: int | np.ndarray = 0  # the crossing that ends the flight, for all cases or for each; 0 for none
     interval: float = np.inf  # the longest time between checks; every step is checked at least twice
     jump: float = np.inf  # a larger change between checks is a wrap of an angle, not a crossing
+    skipped_way: int = 0  # a crossing that rises (1) or falls (-1) is not counted
+    skipped_until: float = 0.0  # in this many seconds from the start
 
 
 class Crossings(NamedTuple):
@@ -35,6 +37,7 @@ class Crossings(NamedTuple):
     event: np.ndarray
     elapsed: np.ndarray
     states: np.ndarray  # position, velocity and mass
+    way: np.ndarray  # 1 where the function rises with time, and -1 where it falls
 
 
 class Stopped(NamedTuple):
@@ -49,17 +52,19 @@ def propagate_until(
     """Fly for at most `duration`, noting each crossing until one that stops the flight."""
     cases, codes = start_cases(dynamics, states, epoch, duration)
     by, seen = np.full(len(cases), -1), np.zeros((len(events), len(cases)), int)
-    log = [Crossings(np.empty(0, int), np.empty(0, int), np.empty(0), np.empty((0, 7)))]
+    log = [Crossings(np.empty(0, int), np.empty(0, int), np.empty(0), np.empty((0, 7)), np.empty(0))]
     for rows, records in stretches(dynamics, cases, codes):
         found, stops = [], np.full(len(cases), np.inf)
         for number, event in enumerate(events):
-            case, elapsed, reached = _cross(event, records, rows, cases[:, setting.EPOCH])
-            found.append(Crossings(case, np.full(len(case), number), elapsed, reached))
+            case, elapsed, reached, way = _cross(event, records, rows, cases[:, setting.EPOCH])
+            found.append(Crossings(case, np.full(len(case), number), elapsed, reached, way))
             passes = seen[number, case] + 1 + np.arange(len(case)) - np.searchsorted(case, case)
             seen[number] += np.bincount(case, minlength=len(cases))
             lost = np.linalg.norm(reached[:, :3], axis=1) < dynamics.rules.floor * dynamics.physics.surface * (1 - 1e-9)
             lost |= reached[:, 6] < cases[case, setting.DRY_MASS]
-            ends = (passes == event.stop_at) & (np.abs(elapsed) < stops[case]) & ~lost
+            ends = (
+                (passes == np.broadcast_to(event.stop_at, len(cases))[case]) & (np.abs(elapsed) < stops[case]) & ~lost
+            )
             ended = case[ends]
             stops[ended], by[ended], codes[ended] = np.abs(elapsed[ends]), number, status.OK
             cases[ended, :7], cases[ended, setting.ELAPSED] = reached[ends], elapsed[ends]
@@ -70,7 +75,7 @@ def propagate_until(
 
 
 def _cross(event: Event, records: Records, rows: np.ndarray, epochs: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The case, time and state of each crossing in the recorded steps."""
+    """The case, time, state and way of each crossing in the recorded steps."""
     local, step = np.nonzero(np.arange(records.steps.shape[1]) < records.counts[:, None])
     start, length = records.steps[local, step, 0], records.steps[local, step, 1]
     checks = np.clip(np.ceil(np.abs(length) / event.interval), 2, _MOST_CHECKS).astype(int)
@@ -90,8 +95,10 @@ def _cross(event: Event, records: Records, rows: np.ndarray, epochs: np.ndarray)
     roots = _roots(
         lambda which, elapsed: value(owner[at[which]], elapsed), times[at], times[at + 1], before[at], after[at]
     )
-    steps, roots = owner[at[np.abs(roots) > DEAD_TIME]], roots[np.abs(roots) > DEAD_TIME]
-    return rows[local[steps]], roots, records.at(local[steps], step[steps], roots)
+    way = -np.sign(before[at] * length[owner[at]])
+    counted = np.abs(roots) > np.maximum(DEAD_TIME, event.skipped_until * (way == event.skipped_way))
+    steps, roots = owner[at[counted]], roots[counted]
+    return rows[local[steps]], roots, records.at(local[steps], step[steps], roots), way[counted]
 
 
 def _roots(

@@ -1,6 +1,8 @@
-"""Flying cases for a time, and sampling their paths."""
+"""The propagator: flying cases for a time, by whichever integrator suits their forces."""
 
+import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +16,14 @@ from .setting import FLYING, Dynamics, FinalStates
 
 _MOST_RECORDED = 1 << 16
 """Steps of dense output held at once: 30 MB."""
-_ROOMS = (12, 24, 64)
+_ROOMS = (12, 24, 64, 64, 64, 64, 256, 256, 256, 256, 1024)
+"""The steps that a case takes between looks at its dense output. It may fly that far past an event."""
+
+_LEAST_BUDGET, _MOST_BUDGET = 1_000_000, 200_000_000
+_STEPS_A_RADIAN = 160  # a thousand steps a revolution, which is twenty times what a low orbit needs
+_STEPS_A_SECOND = 1 / 3600  # far from the centre, the fits of third bodies limit a step
+
+_IMPACT_WITHIN = 1e-6  # seconds
 
 
 def propagate(dynamics: Dynamics, states: np.ndarray, epoch: Real, duration: Real) -> FinalStates:
@@ -39,7 +48,9 @@ def start_cases(dynamics: Dynamics, states: np.ndarray, epoch: Real, duration: R
     radius = cases[:, setting.LOWEST] = np.sqrt(np.vecdot(cases[:, :3], cases[:, :3]))
     valid = np.isfinite(cases.sum(axis=1)) & (radius > 0) & (cases[:, setting.MASS] > 0)
     cases[:, setting.EXHAUST_SPEED] = dynamics.exhaust_speed
-    cases[:, setting.STEP] = 0.03 * np.sqrt(radius**3 / dynamics.physics.mu)
+    radian = np.sqrt(radius**3 / dynamics.physics.mu)  # the time in which a circular orbit turns by one
+    cases[:, setting.STEP] = 0.03 * radian
+    cases[:, setting.STEPS_LEFT] = dynamics.rules.most_steps or _step_budget(cases[:, setting.DURATION], radian)
 
     starts, times = cases[:, setting.EPOCH], cases[:, setting.DURATION]
     codes = np.where(times == 0, status.OK, FLYING).astype(np.int8)
@@ -50,6 +61,11 @@ def start_cases(dynamics: Dynamics, states: np.ndarray, epoch: Real, duration: R
     codes[radius < dynamics.rules.floor * dynamics.physics.surface] = status.IMPACT
     codes[~valid] = status.INVALID_INPUT
     return cases, codes
+
+
+def _step_budget(duration: np.ndarray, radian: np.ndarray) -> np.ndarray:
+    rate = _STEPS_A_RADIAN / np.maximum(radian, 1e-9) + _STEPS_A_SECOND
+    return np.minimum(_LEAST_BUDGET + np.abs(duration) * rate, _MOST_BUDGET)
 
 
 def final_states(cases: np.ndarray, codes: np.ndarray) -> FinalStates:
@@ -63,7 +79,7 @@ def stretches(dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray) -> Itera
 
     A case whose code the caller changes from FLYING goes no further.
     """
-    for turn in range(dynamics.rules.most_steps):
+    for turn in itertools.count():  # every turn counts against the step budget of each case
         room, flying = _ROOMS[min(turn, len(_ROOMS) - 1)], np.flatnonzero(codes == FLYING)
         if not len(flying):
             return
@@ -75,14 +91,29 @@ def stretches(dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray) -> Itera
             yield rows, records
 
 
-def sample_path(dynamics: Dynamics, state: np.ndarray, epoch: float, times: np.ndarray) -> np.ndarray:
-    """One case's position, velocity and mass at times that run away from zero; NaN once it has failed."""
-    cases, codes = start_cases(dynamics, state[None], epoch, times[-1])
-    path = np.where((times == 0)[:, None], cases[0, :7], np.nan)
-    for _, records in stretches(dynamics, cases, codes):
-        starts = np.abs(records.steps[0, : records.counts[0], 0])
-        if len(starts):
-            inside = np.flatnonzero((np.abs(times) >= starts[0]) & (np.abs(times) <= abs(cases[0, setting.ELAPSED])))
-            steps = np.searchsorted(starts, np.abs(times[inside]), "right") - 1
-            path[inside] = records.at(np.zeros(len(inside), int), steps, times[inside])
-    return path
+def time_impacts(dynamics: Dynamics, states: np.ndarray, epoch: Real, end: FinalStates) -> FinalStates:
+    """`end`, with the `elapsed` of each impact moved back from the end of its step to the surface.
+
+    The flight is repeated to shortly before that step's end, and the rest is halved on the integrator's own verdict.
+    So it serves the centre, third bodies and a graze alike.
+    """
+    rows = np.flatnonzero((end.codes == status.IMPACT) & (end.elapsed != 0))
+    if not len(rows):
+        return end
+    dynamics, count = dynamics.take(rows), len(rows)
+    epochs, states, mass = np.broadcast_to(epoch, len(states))[rows], states[rows], np.full(count, dynamics.mass)
+    clear, hit = np.zeros(count), end.elapsed[rows]
+    gap = np.full(count, np.sqrt(dynamics.physics.surface**3 / dynamics.physics.mu))
+    for _ in range(100):
+        left = hit - clear
+        step = np.where(np.abs(left) > 2.0 * gap, left - np.sign(left) * gap, 0.5 * left)
+        step[np.abs(left) < _IMPACT_WITHIN] = 0.0
+        if not step.any():
+            break
+        tried = propagate(replace(dynamics, mass=mass), states, epochs + clear, step)
+        ok = tried.ok
+        states, mass = np.where(ok[:, None], tried.states, states), np.where(ok, tried.mass, mass)
+        hit, clear, gap = np.where(ok, hit, clear + step), clear + step * ok, np.where(ok, gap, 4.0 * gap)
+    elapsed = end.elapsed.copy()
+    elapsed[rows] = hit
+    return replace(end, elapsed=elapsed)

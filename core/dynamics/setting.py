@@ -16,11 +16,10 @@ FLYING = -1
 """The code of a case that has further to go."""
 
 DEFAULT_TOLERANCE = 1e-12
-MOST_STEPS = 1_000_000
 
 # The columns of a table of cases, which the integrators advance in place.
 STATE, MASS = 0, 6
-EPOCH, DURATION, ELAPSED, STEP, STEPS_TAKEN, LOWEST = range(7, 13)
+EPOCH, DURATION, ELAPSED, STEP, STEPS_LEFT, LOWEST = range(7, 13)
 STRENGTH, DRAG, RADIATION, EXHAUST_SPEED, DRY_MASS, THRUST = range(13, 19)
 THRUST_RATE = THRUST + 3
 COLUMNS = THRUST_RATE + 3
@@ -55,7 +54,7 @@ class Rules(NamedTuple):
     """How closely to fly, and what ends a case early."""
 
     tolerance: float = DEFAULT_TOLERANCE
-    most_steps: int = MOST_STEPS
+    most_steps: int = 0  # of one case; 0 lets the budget follow the length of its flight
     floor: float = 1.0  # the share of a body's radius inside which a case has hit it
     escape_radius: float = np.inf
 
@@ -108,5 +107,7 @@ class FinalStates(WithStatus):
 
     states: np.ndarray
     mass: np.ndarray
-    elapsed: np.ndarray  # the seconds flown; for a failed case, to the end of the step in which it failed
+    elapsed: (
+        np.ndarray
+    )  # the seconds flown; for a failed case, to the end of the step in which it failed (see `time_impacts`)
     lowest: np.ndarray  # the least distance from the centre on the way

@@ -20,7 +20,8 @@ def perturbed_costs(
 
     leaving, plane = arc.v1 - origins[:, 3:], np.cross(r1, r2)
     sine = np.linalg.norm(plane, axis=1) * np.sign(np.vecdot(plane, np.cross(r1, arc.v1)))
-    costs = np.empty((transfers.COSTS, len(row)))
+    costs = np.empty((transfers.COSTS + 1, len(row)))
+    costs[transfers.LOWEST] = arc.lowest
     costs[transfers.DEPART_SQUARED] = np.vecdot(leaving, leaving)
     costs[transfers.ARRIVE_SPEED] = np.linalg.norm(arc.v2 - v - change, axis=1)
     costs[transfers.DECLINATION] = np.degrees(np.arctan2(leaving[:, 2], np.hypot(leaving[:, 0], leaving[:, 1])))

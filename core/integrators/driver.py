@@ -29,7 +29,7 @@ from ..dynamics.setting import (
     LOWEST,
     STATE,
     STEP,
-    STEPS_TAKEN,
+    STEPS_LEFT,
     Dynamics,
     Physics,
     Rules,
@@ -65,6 +65,9 @@ class Records(NamedTuple):
         found = np.empty((len(cases), 7))
         _interpolate(self.steps, dense(cases, np.int64), dense(steps, np.int64), dense(elapsed), found)
         return found
+
+    def of_first_case(self, steps: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
+        return self.at(np.zeros(len(steps), int), steps, elapsed)
 
 
 def advance(dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray, room: int = 0) -> Records:
@@ -124,14 +127,14 @@ def _try_step(
     growth = 0.85 / math.sqrt(math.sqrt(math.sqrt(error)))
     growth = where(growth > 0.2, smaller(growth, 5.0), 0.2)
     set_row(work, STEP, size * growth)
-    set_row(work, STEPS_TAKEN, row(work, STEPS_TAKEN) + 1.0)
+    set_row(work, STEPS_LEFT, row(work, STEPS_LEFT) - 1.0)
     lowest = where(accepted, smaller(row(work, LOWEST), _lowest_in_step(work, h)), row(work, LOWEST))
     set_row(work, LOWEST, lowest)
 
     stalled = size * growth < 1e-15 * larger(abs(row(work, ELAPSED)), 1e-9 * abs(left))
     code = where(stalled, status.NOT_CONVERGED, FLYING)
     code = where(accepted & (row(work, TRIAL + 6) < row(work, setting.DRY_MASS)), status.OUT_OF_PROPELLANT, code)
-    code = where(row(work, STEPS_TAKEN) >= rules.most_steps, status.STEP_BUDGET, code)
+    code = where(row(work, STEPS_LEFT) <= 0.0, status.STEP_BUDGET, code)
     code = where(accepted & (size == abs(left)) & ~(code == status.OUT_OF_PROPELLANT), status.OK, code)
     code = where(accepted & (norm(rows(work, TRIAL)) > rules.escape_radius), status.ESCAPE, code)
     hit = (lowest < rules.floor * physics.surface) | (accepted & (row(work, CLEARANCE) < rules.floor * rules.floor))

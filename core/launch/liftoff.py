@@ -6,6 +6,7 @@ geocentric latitude phi and an hour angle H past the asymptote, whose declinatio
     sin A (sin delta cos phi - cos delta sin phi cos H) + cos A cos delta sin H = 0.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from ..sky import timescales
 from ..sky.earth import EARTH_RATE
 
 TURN = 2.0 * math.pi
+_PAGE_DAYS = 64
 
 
 class Site(NamedTuple):
@@ -37,12 +39,40 @@ class Windows(NamedTuple):
     closing_azimuth: np.ndarray
 
 
+def within_reach(site: Site, midnights: np.ndarray, declination: np.ndarray, ascension: np.ndarray) -> np.ndarray:
+    """Whether `liftoff_windows` has a window for each asymptote (days, n): whether an allowed plane is steep enough.
+
+    The plane of azimuth A is inclined by arccos(sin A cos phi), to the equator of the date.
+    """
+    holds_north_or_south = site.most_azimuth // math.pi > site.least_azimuth // math.pi
+    sine = 0.0 if holds_north_or_south else min(abs(math.sin(site.least_azimuth)), abs(math.sin(site.most_azimuth)))
+    steepest = math.acos(sine * math.cos(_geocentric_latitude(site)))
+    page, day = np.divmod(np.floor(np.nan_to_num(midnights) / timescales.DAY).astype(int), _PAGE_DAYS)
+    pages, place = np.unique(page, return_inverse=True)
+    poles = np.array([_poles(each) for each in pages.tolist()]).reshape(-1, _PAGE_DAYS, 3)[place, day]
+    margin = steepest - np.abs(declination)
+    reached, close = margin > 0, np.abs(margin) <= np.arccos(poles[:, 2].min(initial=1.0))
+    of_date = np.vecdot(poles[np.nonzero(close)[0]], erfa.s2c(ascension[close], declination[close]))
+    reached[close] = np.abs(of_date) <= math.sin(steepest)
+    return reached
+
+
+@functools.lru_cache(maxsize=1024)
+def _poles(page: int) -> np.ndarray:
+    """The Earth's pole on ICRF axes, at a run of midnights. J2000 is a noon."""
+    return erfa.c2i00b(timescales.J2000_JD, page * _PAGE_DAYS + np.arange(_PAGE_DAYS) + 0.5)[:, 2]
+
+
+def _geocentric_latitude(site: Site) -> float:
+    return erfa.c2s(erfa.gd2gc(erfa.WGS84, 0.0, site.latitude, 0.0))[1]
+
+
 def liftoff_windows(site: Site, midnights: np.ndarray, declination: np.ndarray, ascension: np.ndarray) -> Windows:
     """The windows that open within one turn of the Earth after each UTC reading, for asymptotes on ICRF axes."""
     days = midnights / timescales.DAY
     of_date = erfa.rxp(erfa.c2i00b(timescales.J2000_JD, days), erfa.s2c(ascension, declination))
     alpha, delta = erfa.c2s(of_date)
-    phi = erfa.c2s(erfa.gd2gc(erfa.WGS84, 0.0, site.latitude, 0.0))[1]
+    phi = _geocentric_latitude(site)
     limits = np.repeat([site.least_azimuth, site.most_azimuth], 2)
     edges = np.concatenate([_hour_angles(phi, delta, limit) for limit in limits[::2]], axis=1)
 

@@ -7,12 +7,14 @@ import numpy as np
 from .scores import Scorer, ranking
 
 _SETTLED = 1e-10
+_STILL_GAINING = 1e-6
+"""A search that gained this share of its cost in the last quarter of its generations was stopped short."""
 
 
 def polish(
     score: Scorer, start: np.ndarray, random: np.random.Generator, generations: int, members: int
-) -> tuple[np.ndarray, int]:
-    """The best point found, and the generations spent. A point outside the cube is scored on its wall."""
+) -> tuple[np.ndarray, int, bool]:
+    """The best point, the generations spent, and whether more would help. Outside the cube, its wall is scored."""
     size, parents = len(start), members // 2
     weights = math.log(parents + 0.5) - np.log(np.arange(1, parents + 1))
     weights /= weights.sum()
@@ -27,7 +29,9 @@ def polish(
     path, step_path = np.zeros(size), np.zeros(size)
     first = score(start[None])
     best, record, generation = start, (first.violation[0], first.cost[0]), 0
-    for generation in range(1, generations + 1):  # noqa: B007
+    earlier = record
+    for generation in range(1, generations + 1):
+        earlier = record if 4 * generation <= 3 * generations else earlier
         variances, axes = np.linalg.eigh(covariance)
         normals = random.standard_normal((members, size))
         steps = normals * np.sqrt(np.maximum(variances, 1e-16 * variances[-1])) @ axes.T
@@ -55,5 +59,5 @@ def polish(
             least, median = cost[order[[0, parents]]]
             flat = violation[order[parents]] == 0 and median - least <= _SETTLED * abs(least)
         if flat or not 1e-13 < sigma * math.sqrt(variances[-1]) < 10.0:
-            break
-    return best, generation
+            return best, generation, False
+    return best, generation, bool(earlier > (record[0], record[1] + _STILL_GAINING * abs(record[1])))

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+_ON_A_BOUND = 1e-6  # of a variable's range
+
 
 class Scores(NamedTuple):
     """One row for each point. Cost and violation are infinite where there is no answer."""
@@ -34,3 +36,8 @@ def cluster(points: np.ndarray, radius: float) -> np.ndarray:
         if leaders[index] < 0:
             leaders[(leaders < 0) & (np.abs(points - points[index]).max(axis=1, initial=0.0) <= radius)] = index
     return leaders
+
+
+def on_bounds(point: np.ndarray) -> np.ndarray:
+    """For each variable of a point in the unit cube: -1 on its lower bound, 1 on its upper, and else 0."""
+    return (point > 1.0 - _ON_A_BOUND).astype(int) - (point < _ON_A_BOUND)

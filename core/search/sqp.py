@@ -7,6 +7,7 @@ from scipy.optimize import minimize
 
 from .scores import Scorer, Scores
 
+_ITERATION_LIMIT = 9  # SLSQP's exit mode
 _NUDGE = 1e-6
 _CLEARANCE = 1e-9
 """Inequalities are aimed this far inside, so that the answer passes a strict check."""
@@ -16,6 +17,7 @@ class Descent(NamedTuple):
     point: np.ndarray
     iterations: int
     path: np.ndarray  # rows of cost and violation
+    capped: bool = False  # whether the limit on iterations ended it
 
 
 class _Lost(Exception):
@@ -41,14 +43,14 @@ def jacobian(score: Scorer, point: np.ndarray, stretch: np.ndarray) -> np.ndarra
 
 
 def descend(score: Scorer, start: np.ndarray, stretch: np.ndarray, iterations: int, tolerance: float) -> Descent:
-    """Minimise from `start`. SLSQP sees each variable times its `stretch`. Its own verdict is not used."""
+    """Minimise from `start`. SLSQP sees each variable times its `stretch`. Its own verdict on the point is not used."""
     first = score(start[None])
     if not np.isfinite(_columns(first)).all():
         return Descent(start, 0, np.empty((0, 2)))
     equalities = 1 + first.residuals.shape[1]
     weights = np.append(1.0 / (abs(first.cost[0]) or 1.0), np.ones(_columns(first).shape[1] - 1))
     remembered: dict[str, tuple[bytes, np.ndarray]] = {}
-    path, reached = [], start
+    path, reached, capped = [], start, False
 
     def values(z: np.ndarray) -> np.ndarray:
         if remembered.get("values", (b"",))[0] != z.tobytes():
@@ -91,9 +93,10 @@ def descend(score: Scorer, start: np.ndarray, stretch: np.ndarray, iterations: i
             options={"maxiter": iterations, "ftol": tolerance},
         )
         reached = np.clip(found.x / stretch, 0.0, 1.0) if values(found.x)[0] < 1e6 else reached
+        capped = found.status == _ITERATION_LIMIT
     except _Lost:
         pass
-    return Descent(reached, len(path), np.array(path).reshape(-1, 2))
+    return Descent(reached, len(path), np.array(path).reshape(-1, 2), capped)
 
 
 def project(exact: Scorer, model: Scorer, point: np.ndarray, stretch: np.ndarray) -> np.ndarray:

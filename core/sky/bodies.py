@@ -20,6 +20,15 @@ class Body(NamedTuple):
     radius: float = math.nan
     reach: float = math.inf  # about twice the Hill radius: a craft beyond it has escaped
 
+    @property
+    def system(self) -> int | None:
+        """The NAIF id of the planetary system that it belongs to, or None for the Sun and small bodies."""
+        return self.naif_id if 1 <= self.naif_id <= 9 else self.naif_id // 100 if 100 <= self.naif_id <= 999 else None
+
+    @property
+    def is_moon(self) -> bool:
+        return 100 <= self.naif_id <= 999 and self.naif_id % 100 != 99
+
     def __str__(self) -> str:
         return self.name
 

@@ -1,47 +1,57 @@
-"""The `coast` model: an orbit flown for a time under any forces."""
+"""The `coast` model: an orbit propagated for a time under any forces."""
 
+from collections.abc import Iterator
 from typing import Annotated
 
 import numpy as np
-import pyarrow as pa
 
+from ...core import status
 from ...core.conics.elements import elements_from_state
-from ...core.dynamics.propagation import propagate, sample_path
+from ...core.dynamics.propagation import propagate, time_impacts
 from ...core.dynamics.setting import Dynamics
 from ...core.jit.lanes import Real
 from ...core.sky import frames
 from ...core.sky.bodies import EARTH
 from ...core.sky.earth import geodetic
-from ..model import Outcome
+from ..details import Detail
+from ..model import EndState, Outcome
 from ..schema import units
-from ..schema.limits import Output
 from ..schema.measures import Measure
-from ..schema.orbits import Orbit
+from ..schema.orbits import AnyOrbit
+from ..schema.outputs import Output
+from ..schema.sections import Ignored
 from ..statuses import Statuses
 from .common.propagated import Propagated
-from .common.trajectories import STATE_COLUMNS, STATE_OUTPUTS, Path, sample_times, trajectory_table
+from .common.trajectories import IMPACT_OUTPUTS, STATE_OUTPUTS, flown_path, state_values, trajectory_table
 
 _ELEMENTS = [
-    Output("a", units.LENGTH, headline=True),
+    Output("a", units.LENGTH, headline=True, optional=True),  # a parabola has none
     Output("e", units.NUMBER, headline=True),
     Output("i", units.ANGLE, headline=True),
     *(Output(name, units.ANGLE) for name in ("raan", "argp", "true_anomaly")),
     Output("lowest_altitude", units.LENGTH),
 ]
 _PLACE = [Output("latitude", units.ANGLE), Output("longitude", units.ANGLE), Output("height", units.LENGTH)]
+_MASS = Output("mass", units.MASS, headline=True, better="more")
 
 
 class Coast(Propagated):
-    orbit: Orbit
+    orbit: AnyOrbit
     duration: Annotated[Real, Measure(units.SECONDS)]
     escape_radius: Annotated[float, Measure(units.LENGTH, above=0, batched=False)] | None = None
 
     def check(self) -> None:
         self.check_forces(self.orbit.center, self.orbit.epoch, self.orbit.epoch + self.duration, "duration")
 
+    def ignored(self) -> Iterator[Ignored]:
+        return self.ignored_in_flight(self.orbit.center)
+
     def outputs(self) -> list[Output]:
-        mass = [Output("mass", units.MASS, headline=True)] * bool(self.forces.thrust)
-        return STATE_OUTPUTS + _ELEMENTS + _PLACE * (self.orbit.center == EARTH) + mass
+        place, mass = _PLACE * (self.orbit.center == EARTH), [_MASS] * bool(self.forces.thrust)
+        return STATE_OUTPUTS + _ELEMENTS + place + mass + IMPACT_OUTPUTS
+
+    def end_state(self) -> EndState:
+        return EndState(STATE_OUTPUTS, at_fixed_time=True)
 
     def seconds_per_case(self) -> float:
         return 1e-6 + self.flight_seconds(self.orbit, self.duration)
@@ -51,23 +61,23 @@ class Coast(Propagated):
         return dynamics.ruled(escape_radius=self.escape_radius) if self.escape_radius else dynamics
 
     def evaluate(self, count: int) -> Outcome:
-        dynamics = self._dynamics()
+        dynamics, epoch = self._dynamics(), self.orbit.epoch
         start = np.broadcast_to(self.orbit.state(dynamics.physics.mu), (count, 6))
-        end = propagate(dynamics, start, self.orbit.epoch, self.duration)
+        end = time_impacts(dynamics, start, epoch, propagate(dynamics, start, epoch, self.duration))
         orbit = elements_from_state(
             dynamics.physics.mu, frames.icrf_to_ecliptic(end.states) if self.orbit.is_ecliptic else end.states
         )
-        values = [orbit.a, orbit.e, *np.degrees(orbit[2:]), end.lowest - dynamics.physics.surface]
+        impact = np.where(end.codes == status.IMPACT, end.elapsed, np.nan)
+        values = state_values(end.states) | orbit._asdict() | {"a": orbit.a, "mass": end.mass}
+        values |= {"lowest_altitude": end.lowest - dynamics.physics.surface}
+        values |= {"impact": epoch + impact, "impact_time": impact}
         if self.orbit.center == EARTH:
-            latitude, longitude, height = geodetic(self.orbit.epoch + self.duration, end.states[:, :3])
-            values += [np.degrees(latitude), np.degrees(longitude), height]
-        names = [output.column for output in self.outputs()[len(STATE_COLUMNS) :]]
-        columns = dict(zip(STATE_COLUMNS + names, [*end.states.T, *values, end.mass], strict=False))
-        return Outcome(columns, Statuses(end.codes))
+            values["latitude"], values["longitude"], values["height"] = geodetic(
+                epoch + self.duration, end.states[:, :3]
+            )
+        return self.outcome(count, values, Statuses(end.codes))
 
-    def details(self) -> dict[str, pa.Table]:
+    def details(self) -> dict[str, Detail]:
         dynamics = self._dynamics()
-        start = self.orbit.state(dynamics.physics.mu)
-        times = sample_times(dynamics.physics.mu, start, self.duration)
-        path = sample_path(dynamics, start, self.orbit.epoch, times)[:, : 7 if self.forces.mass else 6]
-        return {"trajectory": trajectory_table([Path("coast", self.orbit.center, self.orbit.epoch + times, path)])}
+        path = flown_path("coast", dynamics, self.orbit.state(dynamics.physics.mu), self.orbit.epoch, self.duration)
+        return {"trajectory": trajectory_table([path], with_mass=self.forces.mass is not None)}

@@ -1,12 +1,13 @@
 """The `flyby-tour` model: from one body to another by way of flybys."""
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import numpy as np
-import pyarrow as pa
 from pydantic import model_validator
 
+from ...core.conics.hyperbolas import periapsis_burn
 from ...core.conics.kepler import coast_states
 from ...core.dynamics.propagation import propagate
 from ...core.errors import InputError
@@ -15,21 +16,24 @@ from ...core.sky.bodies import SUN, Body
 from ...core.tours import gtop_constants
 from ...core.tours.gtop import gtop_body, gtop_states
 from ...core.tours.legs import Tour, solve_tour
-from ..model import Goal, Model, Outcome
+from ..details import Detail
+from ..model import Model, Outcome
+from ..optimizable import Goal, Optimizable
 from ..schema import units
-from ..schema.limits import Output
 from ..schema.measures import Angle, Distance, Epoch, FlightTime, Measure
-from ..schema.orbits import Endpoint, Orbit
-from ..schema.sections import Section, choose, inside, one_of, read_by
+from ..schema.orbits import Endpoint, Orbit, endpoint_name
+from ..schema.outputs import Output
+from ..schema.sections import Ignored, Section, choose, inside, one_of, read_by
 from ..statuses import Statuses
-from .common.endpoints import end_name
+from .common.endpoints import require_apart
 from .common.propagated import Propagated, require_within
-from .common.trajectories import Burn, Path, burn_table, trajectory_table
+from .common.trajectories import MISS_OUTPUTS, Burn, Path, burn_table, known_path, trajectory_table
 
 Share = Annotated[Real, Measure(units.NUMBER, least=0, most=1)]
 Excess = Annotated[Real, Measure(units.SPEED, least=0)]
 
 _SAFE_RADII = 1.05
+_FAR_ENOUGH = 100.0  # times the least radius: a flyby that hardly turns has a periapsis of no use to a solver
 _DEEP_SPACE_KEYS = ("vinf", "launch_u", "launch_v", "burn_shares", "flyby_radii", "flyby_angles")
 
 
@@ -42,7 +46,7 @@ def _read_arrival(raw: Any) -> Capture | str:
     return Capture.read(raw) if isinstance(raw, dict) else choose(raw, {"flyby": "flyby", "rendezvous": "rendezvous"})
 
 
-class FlybyTour(Propagated):
+class FlybyTour(Optimizable, Propagated):
     sequence: list[Endpoint]
     depart: Epoch
     flight_times: list[FlightTime]
@@ -93,6 +97,8 @@ class FlybyTour(Propagated):
         for index, end in enumerate(self.sequence):
             with inside(f"sequence.{index}"):
                 self._check_stop(end, 0 < index < legs or (index == legs and isinstance(self.arrival, Capture)))
+                if index and isinstance(end, Body) and isinstance(before := self.sequence[index - 1], Body):
+                    require_apart(before, end)
 
     def _check_stop(self, end: Body | Orbit, needs_mass: bool) -> None:
         if needs_mass and (isinstance(end, Orbit) or math.isnan(end.radius)):
@@ -104,23 +110,39 @@ class FlybyTour(Propagated):
         if isinstance(end, Body) and self.planets == "de440":
             require_within(self.sky().span(end, SUN), self.depart, self.depart + sum(self.flight_times), str(end), "")
 
+    def ignored(self) -> Iterator[Ignored]:
+        for key in ("tolerance", "radius"):
+            yield Ignored(f"forces.{key}", "the legs are conics")
+        if self.planets == "gtop":
+            yield Ignored("ephemeris", 'the planets are "gtop"')
+
+    def warnings(self, varied: set[str]) -> list[str]:
+        return [
+            f"model.min_flyby_radii.{k} is inside {body}, so its radius of {body.radius:g} km is the limit. "
+            "It is measured from the centre: add the radius to an altitude."
+            for k, (least, body) in enumerate(zip(self.min_flyby_radii or [], self._bodies()[1:], strict=False))
+            if least < body.radius
+        ]
+
     def outputs(self) -> list[Output]:
-        flybys = range(1, len(self.sequence) - 1)
-        speeds = [
-            Output(name, units.SPEED, headline=True)
-            for name in ("dv_total", "vinf_depart", "dv_on_the_way", "dv_arrive")
-        ]
-        speeds += [
-            Output("vinf_arrive", units.SPEED),
-            Output("penalty", units.SPEED),
-            Output("flight_time", units.DAYS, headline=True),
-        ]
-        misses = (
-            []
-            if self._searching
-            else [Output("miss_position", units.LENGTH, headline=True), Output("miss_velocity", units.SPEED)]
-        )
-        return speeds + [Output(f"flyby_{k}_radius", units.LENGTH) for k in flybys] + misses
+        costs = ("dv_total", "vinf_depart", "dv_on_the_way", "dv_arrive")
+        outputs = [Output(name, units.SPEED, headline=True, better="less") for name in costs]
+        outputs += [Output(name, units.SPEED, better="less") for name in ("vinf_arrive", "penalty")]
+        outputs.append(Output("flight_time", units.DAYS, headline=True))
+        outputs += [Output(name, units.LENGTH, optional=True) for name in self._flyby_names()]
+        return outputs if self._searching else outputs + [each._replace(optional=True) for each in MISS_OUTPUTS]
+
+    def _flyby_names(self) -> list[str]:
+        return [f"flyby_{k}_radius" for k in range(1, len(self.sequence) - 1)]
+
+    @property
+    def _may_pass_inside(self) -> bool:
+        """The GTOP benchmarks put a price on any flyby, however low."""
+        return self.planets == "gtop" and self.penalties is not None
+
+    def constraints(self) -> list[str]:
+        flybys = self._flyby_names() if self.form == "mga" and not self._may_pass_inside else []
+        return flybys + ["capture_radius"] * isinstance(self.arrival, Capture)
 
     def seconds_per_case(self) -> float:
         each = (2e-7 if self.form == "mga" else 3e-7) + (3e-7 if self.planets == "de440" else 0.0)
@@ -169,47 +191,44 @@ class FlybyTour(Propagated):
     def _arrival_burn(self, vinf: np.ndarray) -> np.ndarray:
         if not isinstance(self.arrival, Capture):
             return vinf * (self.arrival == "rendezvous")
-        depth = self._bodies()[-1].mu / self.arrival.periapsis_radius
-        return np.abs(np.sqrt(vinf**2 + 2.0 * depth) - np.sqrt(depth * (1.0 + self.arrival.e)))
+        return np.abs(periapsis_burn(self._bodies()[-1].mu, self.arrival.periapsis_radius, self.arrival.e, vinf**2))
 
     def evaluate(self, count: int) -> Outcome:
         dates, planets, coasts, tour = self._solve(count)
         leaving, arriving = tour.leaving[0] - planets[0, :, 3:], tour.arriving[-1] - planets[-1, :, 3:]
         launch, vinf = (np.sqrt(np.einsum("cx,cx->c", each, each)) for each in (leaving, arriving))
-        on_the_way, arrive, penalty, margins = tour.burn.sum(axis=0), self._arrival_burn(vinf), np.zeros(count), None
-        if self.form == "mga" and len(tour.burn) > 1:
-            safe = self.min_flyby_radii or [_SAFE_RADII * body.radius for body in self._bodies()[1:-1]]
-            if self.penalties is None:
-                margins = np.column_stack(
-                    [np.minimum(rp / least, 100.0) - 1.0 for rp, least in zip(tour.periapsis[1:], safe, strict=True)]
+        on_the_way, arrive, penalty = tour.burn.sum(axis=0), self._arrival_burn(vinf), np.zeros(count)
+        bodies, radii = self._bodies(), dict(zip(self._flyby_names(), tour.periapsis[1:], strict=True))
+        margins, doubts = {}, {}
+        for k, (name, radius) in enumerate(radii.items() if self.form == "mga" else ()):
+            body = bodies[k + 1]
+            least = self.min_flyby_radii[k] if self.min_flyby_radii else _SAFE_RADII * body.radius
+            if self.penalties is not None:
+                penalty += self.penalties[k] * np.maximum(least - radius, 0.0)
+            if not self._may_pass_inside:
+                floor = np.maximum(least, body.radius) if self.penalties is None else body.radius
+                margins[name] = np.minimum(radius / floor, _FAR_ENOUGH) - 1.0
+            elif not self._searching:
+                doubts[f"flyby {k + 1} passes inside {body}, which a GTOP benchmark only penalises"] = (
+                    radius < body.radius
                 )
-            for rate, rp, least in zip(self.penalties or [], tour.periapsis[1:], safe, strict=False):
-                penalty += rate * np.maximum(least - rp, 0.0)
-        total = np.maximum(launch - self.free_vinf, 0.0) + on_the_way + arrive + penalty
-        values = [
-            total,
-            launch,
-            on_the_way,
-            arrive,
-            vinf,
-            penalty,
-            (dates[-1] - dates[0]) / 86400.0,
-            *tour.periapsis[1:],
-        ]
-        if not self._searching:
-            values += self._misses(dates, planets, coasts, tour)
-        return Outcome(
-            dict(zip((output.column for output in self.outputs()), values, strict=True)),
-            Statuses(tour.codes),
-            None,
-            margins,
-        )
+        if isinstance(self.arrival, Capture):
+            margins["capture_radius"] = self.arrival.periapsis_radius / bodies[-1].radius - 1.0
+        values = {
+            "dv_total": np.maximum(launch - self.free_vinf, 0.0) + on_the_way + arrive + penalty,
+            "vinf_depart": launch,
+            "dv_on_the_way": on_the_way,
+            "dv_arrive": arrive,
+            "vinf_arrive": vinf,
+            "penalty": penalty,
+            "flight_time": dates[-1] - dates[0],
+        }
+        misses = {} if self._searching else self._misses(dates, planets, coasts, tour)
+        return self.outcome(count, values | radii | misses, Statuses(tour.codes), margins, doubts=doubts)
 
-    def _misses(self, dates: np.ndarray, planets: np.ndarray, coasts: np.ndarray, tour: Tour) -> list[np.ndarray]:
+    def _misses(self, dates: np.ndarray, planets: np.ndarray, coasts: np.ndarray, tour: Tour) -> dict[str, np.ndarray]:
         """The worst that any leg misses its body by, when the integrator flies it with its burn."""
-        dynamics = (
-            self.forces.model_copy(update={"mu": self._mu}).dynamics(SUN, self.sky()).ruled(tolerance=1e-15, floor=0.0)
-        )
+        dynamics = self.forces.with_values({"mu": self._mu}).dynamics(SUN, self.sky()).ruled(tolerance=1e-15, floor=0.0)
         starts = np.concatenate([planets[:-1, :, :3], tour.leaving], axis=-1).reshape(-1, 6)
         before = coast_states(self._mu, starts[:, :3], starts[:, 3:], coasts.ravel())
         flown = propagate(dynamics, starts, 0.0, coasts.ravel()).states
@@ -217,21 +236,21 @@ class FlybyTour(Propagated):
         ends = propagate(dynamics, flown, 0.0, (np.diff(dates, axis=0) - coasts).ravel()).states.reshape(
             *coasts.shape, 6
         )
-        return [
-            np.linalg.norm(miss, axis=-1).max(axis=0)
-            for miss in (ends[..., :3] - planets[1:, :, :3], ends[..., 3:] - tour.arriving)
-        ]
+        misses = {"miss_position": ends[..., :3] - planets[1:, :, :3], "miss_velocity": ends[..., 3:] - tour.arriving}
+        return {name: np.linalg.norm(miss, axis=-1).max(axis=0) for name, miss in misses.items()}
 
-    def details(self) -> dict[str, pa.Table]:
+    def _conic(self, label: str, state: np.ndarray, begin: float, end: float) -> Path:
+        return known_path(label, SUN, begin, end - begin, lambda t: coast_states(self._mu, state[:3], state[3:], t))
+
+    def details(self) -> dict[str, Detail]:
         dates, planets, coasts, tour = self._solve(1)
-        names, paths, burns = [end_name(end, "Target") for end in self.sequence], [], []
+        names, paths, burns = [endpoint_name(end, "Target") for end in self.sequence], [], []
         for leg, (start, stop, wait) in enumerate(zip(dates[:-1, 0], dates[1:, 0], coasts[:, 0], strict=True)):
             label = f"{leg + 1}: {names[leg]} to {names[leg + 1]}"
             first = np.append(planets[leg, 0, :3], tour.leaving[leg, 0])
             for state, begin, end in ((first, start, start + wait), (tour.arc[leg, 0], start + wait, stop)):
                 if end > begin:
-                    times = np.linspace(0.0, end - begin, 200)
-                    paths.append(Path(label, SUN, begin + times, coast_states(self._mu, state[:3], state[3:], times)))
+                    paths.append(self._conic(label, state, begin, end))
             if leg == 0:
                 burns.append(
                     Burn(f"leave {names[0]}", SUN, start, planets[0, 0], tour.leaving[0, 0] - planets[0, 0, 3:])
@@ -254,4 +273,4 @@ class FlybyTour(Propagated):
                     float(self._arrival_burn(np.linalg.norm([change], axis=1))[0]),
                 )
             )
-        return {"burns": burn_table(burns), "trajectory": trajectory_table(paths)}
+        return {"burns": burn_table(burns), "trajectory": trajectory_table(paths, with_mass=False)}

@@ -1,32 +1,34 @@
 """The `low-thrust` model: a transfer under a bounded thrust that is linear between evenly spaced nodes."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
-import pyarrow as pa
-from scipy.integrate import cumulative_trapezoid
 
 from ...core.conics.elements import elements_from_state
+from ...core.control.spirals import ramped_spirals, steady_spiral
 from ...core.control.synthesis import synthesize
 from ...core.dynamics import setting
-from ...core.dynamics.propagation import propagate, sample_path
+from ...core.dynamics.propagation import propagate
+from ...core.dynamics.sampling import delayed, dense_output, joined, sample
 from ...core.dynamics.setting import Dynamics
 from ...core.errors import InputError
 from ...core.jit.lanes import Real
 from ...core.sky import frames
 from ...core.sky.bodies import STANDARD_GRAVITY
-from ...results.parts import make_table
-from ..model import Design, Designed, Goal, Model, Outcome
+from ..details import Detail, Plot, curves, dated, table
+from ..model import Model, Outcome
+from ..optimizable import Designed, DesignVariable, Goal
 from ..schema import units
 from ..schema.forces import Isp
-from ..schema.limits import Output
 from ..schema.measures import Epoch, FlightTime, Free, Mass, Measure, count
-from ..schema.paths import assign
-from ..schema.sections import one_of
+from ..schema.orbits import endpoint_name
+from ..schema.outputs import Output
+from ..schema.sections import Ignored, one_of
 from ..statuses import Statuses
-from .common.endpoints import BetweenEndpoints, end_name
-from .common.trajectories import Path, dated, trajectory_table
+from .common.endpoints import BetweenEndpoints
+from .common.trajectories import MISS_OUTPUTS, Path, miss_values, trajectory_table
 
 _SEARCHES = ((5, 3e-2), (8, 3e-3), (16, 3e-4))
 """Sub-steps a segment, and how much of the thrust rounds off the mass flow's kink, from the roughest search on.
@@ -34,9 +36,12 @@ _SEARCHES = ((5, 3e-2), (8, 3e-3), (16, 3e-4))
 With fewer at first, truncation flatters the longest flights, and they crowd the true optima out of the polish.
 """
 _TOLERANCE = 1e-9  # of the target's distance and circular speed: 0.2 km at Mars
+_MISSES = (
+    "the design, flown as it is, does not meet the target; miss_position_km and miss_velocity_km_s say by how much"
+)
 
 
-class LowThrust(BetweenEndpoints, Designed):
+class LowThrust(Designed, BetweenEndpoints):
     depart: Epoch
     flight_time: FlightTime
     thrust: Annotated[Real, Measure(units.FORCE, above=0)]
@@ -48,12 +53,9 @@ class LowThrust(BetweenEndpoints, Designed):
     _search: tuple[int, float] | None = None
     _free_dates: bool = False
 
-    def model_post_init(self, _context: Any) -> None:
+    def settle_design(self) -> None:
         """Noted now, since the model that is asked for a guess has its dates set."""
-        self._free_dates = self._leaves_a_date_free()
-
-    def _leaves_a_date_free(self) -> bool:
-        return isinstance(self.depart, Free) or isinstance(self.flight_time, Free)
+        self._free_dates = isinstance(self.depart, Free) or isinstance(self.flight_time, Free)
 
     def check(self) -> None:
         self.check_ends()
@@ -61,6 +63,12 @@ class LowThrust(BetweenEndpoints, Designed):
             raise InputError("may set only mu here. Remove the rest.", "forces")
         self.require_covered(self.origin, self.depart, self.depart, "depart")
         self.require_covered(self.destination, self.depart, self.depart + self.flight_time, "flight_time")
+
+    def ignored(self) -> Iterator[Ignored]:
+        yield Ignored("forces.tolerance", "this model always integrates to 1e-13")
+
+    def constraints(self) -> list[str]:
+        return ["thrust"] + ["launch_vinf"] * (self.launch_vinf is not None)
 
     def _orbit_sizes(self) -> list[float]:
         starts = (self.states(end, np.array([float(self.depart)]))[0] for end in (self.origin, self.destination))
@@ -71,9 +79,9 @@ class LowThrust(BetweenEndpoints, Designed):
 
     def goal(self) -> Goal:
         names = [f"thrust_{node}" for node in range(self.segments + 1)] + ["launch"] * (self.launch_vinf is not None)
-        free_dates = self._leaves_a_date_free()
+        free_dates = self._free_dates
         design = tuple(
-            Design(f"{name}_{axis}", -1.0, 1.0, (0.0, 0.0) if free_dates else (-0.05, 0.05))
+            DesignVariable(f"{name}_{axis}", -1.0, 1.0, (0.0, 0.0) if free_dates else (-0.05, 0.05))
             for name in names
             for axis in "rtn"
         )
@@ -86,40 +94,39 @@ class LowThrust(BetweenEndpoints, Designed):
         return [self.with_private(_search=search) for search in _SEARCHES]
 
     def guess(self) -> np.ndarray:
-        """A little stirred. Free dates can move to suit the guess, but a guess must suit fixed ones."""
+        """Free dates can move to suit the guess, but a guess must suit fixed ones.
+
+        It is perturbed by 5 %, so that the starts differ.
+        """
         guess = self._steady_spiral() if self._free_dates else self._nearest_spiral()
         return 0.5 + 0.5 * (guess + 0.05 * self.design_rows(1)[:, 0])
 
     def _steady_spiral(self) -> np.ndarray:
         """A third of the thrust along an orbit that drifts from the origin's to the target's."""
-        sizes, shares = self._orbit_sizes(), np.linspace(0.0, 1.0, self.segments + 1)
-        first, last = (np.sqrt(self.mu / size**3) for size in sizes)
-        angle = self.flight_time * shares * (first + 0.5 * shares * (last - first))
-        along = np.sign(sizes[1] - sizes[0]) * np.column_stack([-np.sin(angle), np.cos(angle), np.zeros(len(angle))])
+        first, last = self._orbit_sizes()
+        along = steady_spiral(self.mu, first, last, self.flight_time, self.segments + 1)
         return np.vstack([0.3 * along, 0.5 * along[: int(self.launch_vinf is not None)]]).ravel()
 
     def _nearest_spiral(self) -> np.ndarray:
         """Of thrusts along the motion that ramp from one level to another, the one that ends nearest the target."""
-        sizes, shares = self._orbit_sizes(), np.linspace(0.0, 1.0, self.segments + 1)[:, None]
-        early, late = (each.ravel() for each in np.meshgrid(*[np.linspace(-0.9, 0.9, 19)] * 2))
-        push, whole = early + shares * (late - early), self.thrust / self.mass * self.flight_time
-        speed = np.sqrt(self.mu / sizes[0]) - whole * shares * (early + push) / 2.0  # of a circular orbit
-        angle = self.flight_time * cumulative_trapezoid(speed**3 / self.mu, shares[:, 0], axis=0, initial=0)
-        nodes = np.stack([-push * np.sin(angle), push * np.cos(angle), 0.0 * push], axis=1)
+        push = self.thrust / self.mass
+        nodes = ramped_spirals(self.mu, self._orbit_sizes()[0], push, self.flight_time, self.segments + 1)
         launch = np.zeros((int(self.launch_vinf is not None), *nodes.shape[1:]))
-        designs = np.concatenate([nodes, launch]).reshape(-1, len(early))
+        designs = np.concatenate([nodes, launch]).reshape(-1, nodes.shape[2])
         with np.errstate(all="ignore"):
-            residuals = assign(self.searches()[0], {"design": designs}).evaluate(len(early)).residuals
+            residuals = self.searches()[0].with_values({"design": designs}).evaluate(nodes.shape[2]).residuals
         return designs[:, np.nan_to_num(np.linalg.norm(np.asarray(residuals), axis=1), nan=np.inf).argmin()]
 
     def outputs(self) -> list[Output]:
-        outputs = [Output("dv_total", units.SPEED, headline=True), Output("final_mass", units.MASS, headline=True)]
-        outputs += [
-            Output("miss_position", units.LENGTH, headline=True),
-            Output("miss_velocity", units.SPEED, headline=True),
+        return [
+            Output("dv_total", units.SPEED, headline=True, better="less"),
+            Output("final_mass", units.MASS, headline=True, better="more"),
+            *(each._replace(headline=True) for each in MISS_OUTPUTS),
+            Output("vinf_depart", units.SPEED),
+            Output("vinf_arrive", units.SPEED),
+            Output("flight_time", units.DAYS),
+            Output("peak_thrust", units.FORCE),
         ]
-        speeds = [Output("vinf_depart", units.SPEED), Output("vinf_arrive", units.SPEED)]
-        return [*outputs, *speeds, Output("flight_time", units.DAYS), Output("peak_thrust", units.FORCE)]
 
     def seconds_per_case(self) -> float:
         return self.segments * (4e-8 * self._search[0] + 1e-7 if self._search else 3e-5)
@@ -182,52 +189,52 @@ class LowThrust(BetweenEndpoints, Designed):
         residuals = miss[:, :3] / distance
         if self.arrival == "rendezvous":
             residuals = np.hstack([residuals, miss[:, 3:] * np.sqrt(distance / self.mu)])
-        apart, passing, leaving = np.linalg.norm([miss[:, :3], miss[:, 3:], start[:, 3:] - origin[:, 3:]], axis=2)
-        squares = np.sum(vectors * vectors, axis=2)
-        values = [
-            -exhaust * np.log(left),
-            left * self.mass,
-            apart,
-            passing * (self.arrival == "rendezvous"),
-            leaving,
-            passing,
-        ]
-        values += [
-            np.full(count, self.flight_time / 86400.0),
-            np.sqrt(squares[: self.segments + 1].max(axis=0)) * self.thrust * 1e3,
-        ]
-        columns = dict(zip((output.column for output in self.outputs()), values, strict=True))
-        return Outcome(columns, Statuses(codes), residuals, 1.0 - squares.T)
+        squares, misses = np.sum(vectors * vectors, axis=2), miss_values(miss)
+        values = misses | {
+            "dv_total": -exhaust * np.log(left),
+            "final_mass": left * self.mass,
+            "miss_velocity": misses["miss_velocity"] * (self.arrival == "rendezvous"),
+            "vinf_depart": np.linalg.norm(start[:, 3:] - origin[:, 3:], axis=1),
+            "vinf_arrive": misses["miss_velocity"],
+            "flight_time": self.flight_time,
+            "peak_thrust": np.sqrt(squares[: self.segments + 1].max(axis=0)) * self.thrust,
+        }
+        margins = {"thrust": 1.0 - squares[: self.segments + 1].T}
+        if self.launch_vinf is not None:
+            margins["launch_vinf"] = 1.0 - squares[-1]
+        doubts = {} if self._search else {_MISSES: np.abs(residuals).max(axis=1) > 10.0 * _TOLERANCE}
+        return self.outcome(count, values, Statuses(codes), margins, doubts=doubts, residuals=residuals)
 
-    def details(self) -> dict[str, pa.Table]:
+    def details(self) -> dict[str, Detail]:
         _, _, start, thrusts = self._launch(1)
         nodes, length = self._nodes(start, thrusts)[0], self.flight_time / self.segments
-        steps = np.linspace(0.0, length, 17)
-        flown = [
-            sample_path(self._powered(thrusts, k, nodes[k][:, 6]), nodes[k][0, :6], 0.0, steps)[1:]
-            for k in range(self.segments)
+        stretches = [
+            delayed(stretch, k * length)
+            for k, node in enumerate(nodes[:-1])
+            for stretch in dense_output(self._powered(thrusts, k, node[:, 6]), node[0, :6], 0.0, length)
         ]
-        path, node_times = np.concatenate([nodes[0], *flown]), length * np.arange(self.segments + 1)
-        times, newtons = np.linspace(0.0, self.flight_time, len(path)), 1e3 * thrusts[:, 0]
+        ((times, states),) = sample([joined(stretches)], self.mu)
+        node_times, newtons = length * np.arange(self.segments + 1), 1e3 * thrusts[:, 0]
         along = np.column_stack([np.interp(times, node_times, part) for part in newtons.T])
-        dates, center = self.depart + times, self.central_body
-        ends = (("origin", self.origin), ("target", self.destination))
-        others = [Path("orbit", center, dates, self.states(end, dates), end_name(end, role)) for role, end in ends]
-        trajectory = trajectory_table([Path("transfer", center, dates, path), *others])
-        for axis, part in zip(
-            "xyz", np.pad(along, ((0, 2 * len(path)), (0, 0)), constant_values=np.nan).T, strict=True
-        ):
-            trajectory = trajectory.append_column(f"thrust_{axis}_n", pa.array(part))
-        table = {"node": np.arange(len(newtons)), **dated("epoch", self.depart + node_times), "time_s": node_times}
-        table |= {f"thrust_{axis}_n": part for axis, part in zip("xyz", newtons.T, strict=True)}
-        table |= {"thrust_n": np.linalg.norm(newtons, axis=1), "mass_kg": np.concatenate(nodes)[:, 6]}
-        profile = {
-            "time_d": times / 86400.0,
-            "thrust_n": np.linalg.norm(along, axis=1),
-            "thrust_limit_n": np.full(len(times), 1e3 * self.thrust),
-        }
+
+        def path(segment: str, states: np.ndarray, craft: str) -> Path:
+            return Path(segment, self.central_body, self.depart, lambda: [(times, states)], craft)
+
+        def thrust_columns(vectors: np.ndarray) -> dict[str, np.ndarray]:
+            return {f"thrust_{axis}_n": part for axis, part in zip("xyz", vectors.T, strict=True)}
+
+        paths = [path("transfer", states, "craft")]
+        for role, end in (("origin", self.origin), ("target", self.destination)):
+            paths.append(path("orbit", self.states(end, self.depart + times), endpoint_name(end, role)))
+        at_nodes = {"node": np.arange(len(newtons)), **dated("epoch", self.depart + node_times), "time_s": node_times}
+        at_nodes |= thrust_columns(newtons)
+        at_nodes |= {"thrust_n": np.linalg.norm(newtons, axis=1), "mass_kg": np.concatenate(nodes)[:, 6]}
+        profile = {"time_d": times / 86400.0, "thrust_n": np.linalg.norm(along, axis=1)}
+        profile |= {"thrust_limit_n": np.full(len(times), 1e3 * self.thrust), "mass_kg": states[:, 6]}
         return {
-            "thrust": make_table(table),
-            "trajectory": trajectory,
-            "profile": make_table(profile | {"mass_kg": path[:, 6]}),
+            "thrust": table(at_nodes),
+            "trajectory": trajectory_table(
+                paths, True, lambda path, _: thrust_columns(along if path is paths[0] else np.nan * along)
+            ),
+            "profile": curves(profile, [Plot("thrust", ["thrust_n"], "thrust_limit_n")]),
         }

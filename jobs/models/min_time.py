@@ -5,19 +5,19 @@ from abc import abstractmethod
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
-from ...core.control.extremals import integrate_extremals
+from ...core.control import extremals
 from ...core.errors import InputError
 from ...core.jit.lanes import Real
 from ...core.sky.bodies import STANDARD_GRAVITY
-from ...results.parts import make_table
-from ..model import Design, Designed, Goal, Model, Outcome
+from ..details import Detail, Plot, curves
+from ..model import Model, Outcome
+from ..optimizable import Designed, DesignVariable, Goal, StoredDesign
 from ..schema import units
 from ..schema.forces import Isp
-from ..schema.limits import Output
 from ..schema.measures import Distance, Mass, Measure
 from ..schema.orbits import Center
+from ..schema.outputs import Output
 from ..schema.sections import one_of
 from ..statuses import Statuses
 
@@ -26,6 +26,9 @@ Positive = Annotated[Real, Measure(units.NUMBER, above=0)]
 _SEARCH, _SHOOTING, _FLOWN = 5, 300, 1200
 """Steps in a canonical unit of time."""
 _LONGEST = 300.0
+_TOLERANCE = 1e-9
+_MISS_PENALTY = 4.0  # the rough search adds this many times the latest arrival to the time, for a miss of 1
+_MISSES = "the design, flown for its own time, does not end on the final orbit; `miss` says by how much"
 _COSTATES = ("radial_speed", "transverse_speed", "radius")
 
 
@@ -40,6 +43,7 @@ class MinTime(Designed):
     law: Annotated[str, one_of("minimum-principle", "bang-bang")] = "minimum-principle"
     _density: int = _FLOWN
     _steps_over: float = 1.0
+    _whole_time: float = 1.0  # of which a stored design's time_share is a share, in the unit of final_time
 
     @classmethod
     def read(cls, raw: Any, context: Any = None) -> Any:
@@ -49,20 +53,23 @@ class MinTime(Designed):
     @abstractmethod
     def canonical(self) -> Canonical: ...
 
-    def model_post_init(self, _context: Any) -> None:
-        """The count of steps is settled once, so that the end is a smooth function of every input."""
-        self._steps_over = (
-            min(float(self._latest()), _LONGEST)
-            / min(1.0, float(self.canonical().a) * (1.0 - self.final_eccentricity)) ** 1.5
-        )
+    @property
+    def _time_unit(self) -> Real:
+        """The canonical unit of time, in the unit of final_time."""
+        return 1.0
+
+    def settle_design(self) -> None:
+        """The count of steps is settled too, which makes the end a smooth function of every input."""
+        latest, final_time = float(self._latest()), self.outputs()[0].column
+        self._whole_time = latest * float(self._time_unit)
+        if isinstance(self.design, StoredDesign) and final_time in self.design.best:
+            self._whole_time = self.design.best[final_time] / self.design[-1]
+        periapsis = float(self.canonical().a) * (1.0 - self.final_eccentricity)
+        self._steps_over = min(latest, _LONGEST) / min(1.0, periapsis) ** 1.5
 
     def _latest(self) -> Real:
-        """Well past the answer: a spiral's time plus a straight dash's, but short of when the mass runs out."""
         a, thrust, flow = self.canonical()
-        spiral = (np.abs(1.0 - a**-0.5) + self.final_eccentricity) / thrust
-        dash = 2.0 * np.sqrt((np.abs(a - 1.0) + a * self.final_eccentricity) / thrust)
-        with np.errstate(divide="ignore"):
-            return np.minimum(1.2 * (spiral + dash), 0.98 / (np.asarray(flow, float) * self._stretch))
+        return extremals.latest_arrival(a, self.final_eccentricity, thrust, flow * self._stretch)
 
     @property
     def _stretch(self) -> float:
@@ -83,11 +90,11 @@ class MinTime(Designed):
 
     def goal(self) -> Goal:
         design = (
-            Design("costate_azimuth", -math.pi, math.pi),
-            Design("costate_elevation", -math.pi / 2, math.pi / 2),
-            Design("time_share", 0.01, 1.0),
+            DesignVariable("costate_azimuth", -math.pi, math.pi),
+            DesignVariable("costate_elevation", -math.pi / 2, math.pi / 2),
+            DesignVariable("time_share", 0.01, 1.0, may_cut_off=True),
         )
-        return Goal(self.outputs()[0].name, design, 1e-9, noun="transfer", polished=6, evaluations=120_000)
+        return Goal(self.outputs()[0].name, design, _TOLERANCE, noun="transfer", polished=6, evaluations=120_000)
 
     def searches(self) -> list[Model]:
         return [self.with_private(_density=density) for density in (_SEARCH, _SHOOTING)]
@@ -96,54 +103,48 @@ class MinTime(Designed):
         return float(f"{6e-8 * self._density * self._steps_over:.1g}")
 
     def outputs(self) -> list[Output]:
-        main = [Output(name, units.NUMBER, headline=True) for name in ("final_time", "propellant_share", "miss")]
-        return [*main, Output("sweep", units.ANGLE), *(Output(f"costate_{name}", units.NUMBER) for name in _COSTATES)]
+        return [
+            Output("final_time", headline=True, better="less"),
+            Output("propellant_share", headline=True, better="less"),
+            Output("miss", headline=True, better="less", residual=True),
+            Output("sweep", units.ANGLE),
+            *(Output(f"costate_{name}") for name in _COSTATES),
+        ]
 
     def _extremals(self, count: int, kept: int = 1) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         azimuth, elevation, share = self.design_rows(count)
-        # The thrust is against the costates, so zero angles push along the motion.
-        costates = -np.column_stack(
-            [np.sin(azimuth) * np.cos(elevation), np.cos(azimuth) * np.cos(elevation), np.sin(elevation)]
-        )
-        time, (_, thrust, flow) = share * self._latest(), self.canonical()
+        costates, (_, thrust, flow) = extremals.initial_costates(azimuth, elevation), self.canonical()
+        time = share * (self._whole_time / self._time_unit if isinstance(self.design, StoredDesign) else self._latest())
         engine = np.full(count, thrust, float), np.full(count, flow * self._stretch, float)
         steps = math.ceil(self._density * self._steps_over / kept)
-        return costates, time, integrate_extremals(costates, time, *engine, self.law == "bang-bang", steps, kept)
+        return (
+            costates,
+            time,
+            extremals.integrate_extremals(costates, time, *engine, self.law == "bang-bang", steps, kept),
+        )
 
     def _hamiltonian_terms(self, states: np.ndarray, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The costates times the rates, of the coast and of the thrust."""
-        vr, vt, r, l1, l2, l3, _ = states.T
         _, thrust, flow = self.canonical()
-        length = np.abs(l1) + np.abs(l2) if self.law == "bang-bang" else np.hypot(l1, l2)
-        coast = l1 * (vt * vt / r - 1.0 / r**2) - l2 * vr * vt / r + l3 * vr
-        return coast, -length * thrust / (1.0 - flow * self._stretch * time)
+        return extremals.hamiltonian_terms(states, time, thrust, flow * self._stretch, self.law == "bang-bang")
+
+    def _values(self, time: np.ndarray, spent: np.ndarray) -> dict[str, Real]:
+        return {"final_time": time * self._time_unit, "propellant_share": spent}
 
     def evaluate(self, count: int) -> Outcome:
         costates, time, path = self._extremals(count)
-        (vr, vt, r), (a, _, flow), e = path[:, 0, :3].T, self.canonical(), self.final_eccentricity
-        coast, push = self._hamiltonian_terms(path[:, 0], time)
-        circle = [vr * a**0.5, vt * a**0.5 - 1.0, r / a - 1.0]
-        # On an ellipse the place of arrival is free, so the costates must be square to the coast.
-        ellipse = [
-            a * (2.0 / r - vr * vr - vt * vt) - 1.0,
-            r * vt / np.sqrt(a * (1.0 - e * e)) - 1.0,
-            coast / np.linalg.norm(path[:, 0, 3:6], axis=1),
-        ]
-        residuals = np.where(np.asarray(e) > 0, ellipse, circle).T
-        miss, searching = np.linalg.norm(residuals, axis=1), self._density == _SEARCH
-        values = [
-            time + searching * 4.0 * self._latest() * miss,
-            flow * self._stretch * time,
-            miss,
-            np.degrees(path[:, 0, 6]),
-        ]
-        values += list(costates.T / -(coast + push))
-        columns = dict(zip((each.column for each in MinTime.outputs(self)), values, strict=True))
+        end, (a, _, flow), searching = path[:, 0], self.canonical(), self._density == _SEARCH
+        coast, push = self._hamiltonian_terms(end, time)
+        residuals = extremals.arrival_errors(end, coast, a, self.final_eccentricity)
+        miss, spent = np.linalg.norm(residuals, axis=1), flow * self._stretch * time
+        values = self._values(time + searching * _MISS_PENALTY * self._latest() * miss, spent)
+        values |= {f"costate_{name}": part / -(coast + push) for name, part in zip(_COSTATES, costates.T, strict=True)}
         statuses = Statuses.all_ok(count)
+        statuses.fail(spent >= 1.0, "out_of_propellant")
         statuses.fail(~np.isfinite(miss), "not_converged")
-        return Outcome(columns, statuses, None if searching else residuals)
+        aimed = {} if searching else {"residuals": residuals, "doubts": {_MISSES: miss > 10.0 * _TOLERANCE}}
+        return self.outcome(count, values | {"miss": miss, "sweep": end[:, 6]}, statuses, **aimed)
 
-    def details(self) -> dict[str, pa.Table]:
+    def details(self) -> dict[str, Detail]:
         costates, time, path = self._extremals(1, 400)
         states, times = np.vstack([[0.0, 1.0, 1.0, *costates[0], 0.0], path[0]]), np.linspace(0.0, time[0], 401)
         rate = sum(self._hamiltonian_terms(states, times))
@@ -160,7 +161,12 @@ class MinTime(Designed):
             "thrust_angle_deg": np.degrees(np.unwrap(np.arctan2(*steering.T))),
             "hamiltonian": 1.0 + scale * rate,
         }
-        return {"profile": make_table(columns | {"propellant_share": self.canonical().flow * self._stretch * times})}
+        columns["propellant_share"] = self.canonical().flow * self._stretch * times
+        plots = [
+            Plot("speed", ["speed_radial", "speed_transverse"]),
+            Plot("costate", [f"costate_{n}" for n in _COSTATES]),
+        ]
+        return {"profile": curves(columns, plots)}
 
 
 class WithoutUnits(MinTime):
@@ -181,22 +187,17 @@ class InUnits(MinTime):
     isp: Isp | None = None
 
     @property
-    def _second(self) -> Real:
-        """The seconds in a canonical unit of time."""
+    def _time_unit(self) -> Real:
         return np.sqrt(self.initial_radius**3 / self.center.mu)
 
     def canonical(self) -> Canonical:
-        push = self.thrust / self.mass * self._second
+        push = self.thrust / self.mass * self._time_unit
         flow = 0.0 if self.isp is None else push / (STANDARD_GRAVITY * self.isp)
-        return Canonical(self.final_radius / self.initial_radius, push * self._second / self.initial_radius, flow)
+        return Canonical(self.final_radius / self.initial_radius, push * self._time_unit / self.initial_radius, flow)
 
     def outputs(self) -> list[Output]:
-        own = [Output("final_time", units.SECONDS, headline=True), Output("propellant", units.MASS, headline=True)]
-        return own + super().outputs()[1:]
+        time, *others = super().outputs()
+        return [time._replace(dimension=units.SECONDS), Output("propellant", units.MASS, True, "less"), *others]
 
-    def evaluate(self, count: int) -> Outcome:
-        outcome = super().evaluate(count)
-        time, share = outcome.columns.pop("final_time"), outcome.columns["propellant_share"]
-        return outcome._replace(
-            columns={"final_time_s": time * self._second, "propellant_kg": share * self.mass} | outcome.columns
-        )
+    def _values(self, time: np.ndarray, spent: np.ndarray) -> dict[str, Real]:
+        return super()._values(time, spent) | {"propellant": spent * self.mass}

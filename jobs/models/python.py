@@ -1,10 +1,11 @@
 """The `python` model: a user's own function."""
 
 import contextlib
+import dis
 import inspect
 import itertools
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field, PrivateAttr
@@ -13,14 +14,14 @@ from ...core.errors import InputError
 from ..model import Model, Outcome
 from ..schema import units
 from ..schema.files import SentFile
-from ..schema.limits import Output
 from ..schema.measures import Measure, Number
+from ..schema.outputs import Output
 from ..schema.sections import inside, read_by
-from ..statuses import Statuses
-from ..user_code import Function, describe
+from ..statuses import NOT_FINITE, Statuses
+from ..user_code import Function, UserFunction, describe
 
 _NUMBER = Measure(units.NUMBER)
-_RESERVED = {"case", "status", "success", "feasible"}
+_RESERVED = {"case", "status", "success", "success_unknown", "feasible"}
 
 
 def _read_input(raw: Any) -> Any:
@@ -29,16 +30,32 @@ def _read_input(raw: Any) -> Any:
     return raw if isinstance(raw, str | int) else _NUMBER.read_field(raw)
 
 
+def _unused_parameters(function: Any) -> set[str]:
+    """The parameters that a plain function's code never mentions."""
+    if not inspect.isfunction(function) or {"locals", "vars", "eval", "exec"} & set(function.__code__.co_names):
+        return set()
+    code, mentioned = function.__code__, set(function.__code__.co_cellvars)
+    for step in dis.get_instructions(code):
+        if step.opcode in dis.haslocal:
+            mentioned.update(step.argval if isinstance(step.argval, tuple) else [step.argval])
+    return set(code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]) - mentioned
+
+
 class Python(Model):
     function: Function
     inputs: dict[str, Annotated[Number, read_by(_read_input)]] = {}
     vectorized: bool = False
     files: list[SentFile] = []
     declared: list[str] | None = Field(None, alias="outputs")
+    may_run_extra_cases: ClassVar[bool] = False  # a call may be costly, or leave files behind
+
     _found: list[str] = PrivateAttr(default_factory=list)
+    _found_for: UserFunction | None = None
 
     def model_post_init(self, _context: Any) -> None:
         """Learn the outputs from the inputs as written. If those are mere placeholders, a study's first case serves."""
+        if self._found_for != self.function:
+            self._found, self._found_for = [], self.function
         with contextlib.suppress(InputError):
             self.outputs()
 
@@ -69,6 +86,12 @@ class Python(Model):
                 raise InputError(problem, "function") from None
         return [Output(name, units.NUMBER, headline=True) for name in self.declared or self._found]
 
+    def warnings(self, varied: set[str]) -> list[str]:
+        unused = _unused_parameters(self.function.load(tuple(self.files))) & self.inputs.keys()
+        return [
+            f"model.inputs.{name} has no effect, because {self.function.name} never uses it." for name in sorted(unused)
+        ]
+
     def seconds_per_case(self) -> float:
         return 2e-6 if self.vectorized else 4e-3
 
@@ -86,7 +109,7 @@ class Python(Model):
                     statuses.fail(first, describe(error))
                 else:  # find the cases at fault by halving
                     pending += [(first, (first + stop) // 2), ((first + stop) // 2, stop)]
-        statuses.fail(~np.isfinite(list(columns.values())).all(axis=0), "output_not_finite")
+        statuses.fail(~np.isfinite(list(columns.values())).all(axis=0), NOT_FINITE)
         return Outcome({name: np.where(statuses.ok, column, np.nan) for name, column in columns.items()}, statuses)
 
     def _call(self, rows: slice, count: int) -> dict[str, np.ndarray]:

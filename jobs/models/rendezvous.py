@@ -1,13 +1,13 @@
 """The `rendezvous` model: a chaser meets a target with a given number of burns."""
 
-from typing import Annotated, Any
+from collections.abc import Iterator
+from typing import Annotated
 
 import numpy as np
-import pyarrow as pa
 
 from ...core.batches import stacked
 from ...core.conics.elements import elements_from_state
-from ...core.dynamics.propagation import propagate, sample_path
+from ...core.dynamics.propagation import propagate
 from ...core.dynamics.setting import Dynamics
 from ...core.errors import InputError
 from ...core.impulsive.impulses import Impulses, Route, plan_impulses, reference_path
@@ -15,16 +15,17 @@ from ...core.impulsive.primer import primer, real_burns
 from ...core.jit.lanes import Real
 from ...core.sky import frames
 from ...core.sky.rotating import at_rest_beside
-from ...results.parts import make_table
-from ..model import Design, Designed, Goal, Model, Outcome
+from ..details import Detail, curves, table
+from ..model import Model, Outcome
+from ..optimizable import Designed, DesignVariable, Goal
 from ..schema import units
-from ..schema.limits import Output
 from ..schema.measures import Length, Measure, Position, count
-from ..schema.orbits import Orbit
-from ..schema.sections import one_of
+from ..schema.orbits import AnyOrbit, Orbit
+from ..schema.outputs import Output
+from ..schema.sections import Ignored, one_of
 from ..statuses import Statuses
 from .common.propagated import Propagated
-from .common.trajectories import Burn, Path, burn_table, sample_times, trajectory_table
+from .common.trajectories import MISS_OUTPUTS, Burn, Path, burn_table, flown_path, miss_values, trajectory_table
 
 _ROUGH, _CONVERGED, _FLOWN = range(3)
 _WORTH_A_BURN = 1.002  # the primer's length
@@ -32,9 +33,9 @@ _STEEPNESS = 7.0
 """An offset is sinh(7 u) / sinh(7) of the orbit's radius, so one box serves from kilometres to the whole orbit."""
 
 
-class Rendezvous(Propagated, Designed):
-    chaser: Orbit
-    target: Orbit
+class Rendezvous(Designed, Propagated):
+    chaser: AnyOrbit
+    target: AnyOrbit
     time_limit: Annotated[Real, Measure(units.SECONDS, above=0)]
     impulses: Annotated[int, count(2, 8)] = 2
     dv_limit: Annotated[Real, Measure(units.SPEED, above=0)] | None = None
@@ -43,7 +44,7 @@ class Rendezvous(Propagated, Designed):
     max_revolutions: Annotated[int, count(0, 1000)] = 100
     offsets_from: Annotated[str, one_of("virtual-arc", "orbits")] | None = None
     _level: int = _FLOWN
-    _virtual: bool = True
+    _alike: bool = False  # whether the orbits are of about one size
     _rounding: float = 0.0  # of the kink in a burn's size at zero, as a share of the total, so that SQP can shed a burn
 
     def check(self) -> None:
@@ -53,13 +54,29 @@ class Rendezvous(Propagated, Designed):
             raise InputError("is not for this model's coasts. Remove it.", "forces.thrust")
         self.check_forces(self.chaser.center, self.chaser.epoch, self.chaser.epoch + self.time_limit, "time_limit")
 
+    def ignored(self) -> Iterator[Ignored]:
+        yield from self.ignored_in_flight(self.chaser.center)
+        if self.impulses == 2:
+            yield Ignored("offsets_from", "two impulses leave no burn in the middle")
+
+    def constraints(self) -> list[str]:
+        return [key for key in ("dv_limit", "min_altitude") if getattr(self, key) is not None]
+
+    def warnings(self, varied: set[str]) -> list[str]:
+        if "time_limit" in varied and isinstance(self.design, list):
+            return ["A design gives the burns' times as shares of model.time_limit, so varying that moves the burns."]
+        return []
+
     def goal(self) -> Goal:
         middle = range(2, self.impulses)
         # Past 0 and 1 these stay on the window's ends, where the best burns usually are, so a search lands there often.
-        shares = [Design("share_first", -0.5, 1.0, (0.0, 1.0)), Design("share_last", 0.0, 1.5, (0.0, 1.0))]
+        shares = [
+            DesignVariable("share_first", -0.5, 1.0, (0.0, 1.0)),
+            DesignVariable("share_last", 0.0, 1.5, (0.0, 1.0)),
+        ]
         # Below 0, a middle burn is left out.
-        shares += [Design(f"share_{burn}", -0.5 * (burn > 2), 1.0, (0.0, 1.0)) for burn in middle]
-        offsets = [Design(f"offset_{burn}_{axis}", -1.0, 1.0, (0.0, 0.0)) for burn in middle for axis in "rtn"]
+        shares += [DesignVariable(f"share_{burn}", -0.5 * (burn > 2), 1.0, (0.0, 1.0)) for burn in middle]
+        offsets = [DesignVariable(f"offset_{burn}_{axis}", -1.0, 1.0, (0.0, 0.0)) for burn in middle for axis in "rtn"]
         effort = float(
             np.clip(round(self.turns(self.chaser, self.time_limit)) / 2, 1, 4)
         )  # optima multiply with the turns
@@ -70,20 +87,22 @@ class Rendezvous(Propagated, Designed):
         return [*rough, self.with_private(_level=_CONVERGED)]
 
     def outputs(self) -> list[Output]:
-        outputs = [Output("dv_total", units.SPEED, headline=True), Output("lowest_altitude", units.LENGTH)]
+        outputs = [
+            Output("dv_total", units.SPEED, headline=True, better="less"),
+            Output("lowest_altitude", units.LENGTH),
+        ]
         outputs += [Output(f"{end}_burn", units.SECONDS, headline=True) for end in ("first", "last")]
-        flown = [Output("miss_position", units.LENGTH, headline=True), Output("miss_velocity", units.SPEED)]
-        return outputs + [*flown, Output("primer_max", units.NUMBER, headline=True)] * (self._level == _FLOWN)
+        primer_max = Output("primer_max", units.NUMBER, headline=True, optional=True)
+        return outputs + [*MISS_OUTPUTS, primer_max] * (self._level == _FLOWN)
 
     def seconds_per_case(self) -> float:
         flight = self.flight_seconds(self.chaser, self.time_limit)
         return (flight + 1e-6 * self.impulses) * (4, 8, 600)[self._level]
 
-    def model_post_init(self, _context: Any) -> None:
-        """Settled once, on the orbits as written, so that a design means the same in every case of a study."""
+    def settle_design(self) -> None:
         mu = self.chaser.center.mu
         chaser, target = (elements_from_state(mu, orbit.state(mu)).a for orbit in (self.chaser, self.target))
-        self._virtual = self.offsets_from == "virtual-arc" if self.offsets_from else not 0.93 < chaser / target < 1.07
+        self._alike = bool(0.93 < chaser / target < 1.07)
 
     def _dynamics(self) -> Dynamics:
         return self.forces.dynamics(self.chaser.center, self.sky())
@@ -99,7 +118,8 @@ class Rendezvous(Propagated, Designed):
     def _route(self, dynamics: Dynamics, dates: np.ndarray) -> Route:
         start = self._coast(dynamics, self.chaser, dates[0])
         end = self._aimed(self._coast(dynamics, self.target, dates[-1]))
-        return Route(dynamics, start, end, dates, self.max_revolutions, self._virtual)
+        virtual = self.offsets_from == "virtual-arc" if self.offsets_from else not self._alike
+        return Route(dynamics, start, end, dates, self.max_revolutions, virtual)
 
     def _plan(self, dynamics: Dynamics, count: int) -> tuple[np.ndarray, np.ndarray, Impulses]:
         """The burns' dates, the state to be met, and the burns."""
@@ -144,19 +164,19 @@ class Rendezvous(Propagated, Designed):
         sizes = np.linalg.norm(plan.dv, axis=-1)
         total = np.hypot(sizes, self._rounding * sizes.sum(axis=0)).sum(axis=0) + plan.doubt
         altitude = plan.lowest - dynamics.physics.surface
-        values, margins = [total, altitude, *(dates[[0, -1]] - self.chaser.epoch)], [np.empty((count, 0))]
+        first, last = dates[[0, -1]] - self.chaser.epoch
+        values, margins = {"dv_total": total, "lowest_altitude": altitude, "first_burn": first, "last_burn": last}, {}
         if self.dv_limit is not None:
-            margins.append(1.0 - total / self.dv_limit)
+            margins["dv_limit"] = 1.0 - total / self.dv_limit
         if self.min_altitude is not None:
-            margins.append((altitude - self.min_altitude) / dynamics.physics.surface)
+            margins["min_altitude"] = (altitude - self.min_altitude) / dynamics.physics.surface
         if self._level == _FLOWN:
             miss = self._after_burns(dynamics, dates, plan)[-1] - end
             peaks = np.full(count, np.nan)
             for case in np.flatnonzero(plan.codes == 0).tolist():
                 peaks[case] = np.linalg.norm(self._primer(dynamics, dates, plan, case)[1], axis=1).max()
-            values += [np.linalg.norm(miss[:, :3], axis=1), np.linalg.norm(miss[:, 3:], axis=1), peaks]
-        columns = dict(zip((output.column for output in self.outputs()), values, strict=True))
-        return Outcome(columns, Statuses(plan.codes), None, np.column_stack(margins))
+            values |= miss_values(miss) | {"primer_max": peaks}
+        return self.outcome(count, values, Statuses(plan.codes), margins)
 
     def _after_burns(self, dynamics: Dynamics, dates: np.ndarray, plan: Impulses) -> np.ndarray:
         """The state after each burn, in one flight from the chaser's epoch at a hundredth of the tolerance."""
@@ -175,13 +195,12 @@ class Rendezvous(Propagated, Designed):
         after = plan.before[:, case] + np.pad(plan.dv[:, case], ((0, 0), (3, 0)))
         return primer(dynamics.take(np.array(case)), dates[:, case], after, plan.dv[:, case], (opens, opens + length))
 
-    def details(self) -> dict[str, pa.Table]:
+    def details(self) -> dict[str, Detail]:
         dynamics, center, epoch = self._dynamics(), self.chaser.center, self.chaser.epoch
         dates, _, plan = self._plan(dynamics, 1)
 
         def path(label: str, state: np.ndarray, begin: float, end: float, craft: str = "craft") -> Path:
-            times = sample_times(dynamics.physics.mu, state, end - begin)
-            return Path(label, center, begin + times, sample_path(dynamics, state, begin, times)[:, :6], craft)
+            return flown_path(label, dynamics, state, begin, end - begin)._replace(craft=craft)
 
         starts = [self.chaser.state(dynamics.physics.mu), *self._after_burns(dynamics, dates, plan)[:-1, 0]]
         stretches = enumerate(zip(starts, [epoch, *dates[:-1, 0]], dates[:, 0], strict=True), 1)
@@ -194,21 +213,21 @@ class Rendezvous(Propagated, Designed):
         lengths = {"time_s": when - epoch, "length": np.linalg.norm(vectors, axis=1)}
         return {
             "burns": burn_table(burns),
-            "trajectory": trajectory_table([*paths, target]),
-            "primer": make_table(lengths | dict(zip("xyz", vectors.T, strict=True))),
+            "trajectory": trajectory_table([*paths, target], with_mass=False),
+            "primer": table(lengths | dict(zip("xyz", vectors.T, strict=True)), "primer"),
             "profile": self._from_target(dynamics, paths),
         }
 
-    def _from_target(self, dynamics: Dynamics, paths: list[Path]) -> pa.Table:
-        dates = np.concatenate([path.dates for path in paths])
-        positions = np.concatenate([path.states[:, :3] for path in paths])
+    def _from_target(self, dynamics: Dynamics, paths: list[Path]) -> Detail:
+        runs = [(path.epoch + times, states[:, :3]) for path in paths for times, states in path.samples()]
+        dates, positions = map(np.concatenate, zip(*runs, strict=True))
         every = max(1, len(dates) // 1500)
         dates, positions = (np.concatenate([each[:-1:every], each[-1:]]) for each in (dates, positions))
         target = self._coast(dynamics, self.target, dates)
         radial, along, cross = frames.onto(frames.rtn_axes(target), positions).T
         columns = {"time_h": (dates - self.chaser.epoch) / 3600.0, "phase_deg": np.degrees(np.arctan2(along, radial))}
         columns["above_target_km"] = np.linalg.norm(positions, axis=1) - np.linalg.norm(target[:, :3], axis=1)
-        return make_table(
+        return curves(
             columns | {"cross_track_km": cross, "range_km": np.linalg.norm(positions - target[:, :3], axis=1)}
         )
 

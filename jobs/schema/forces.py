@@ -2,7 +2,8 @@
 
 import functools
 import math
-from typing import Annotated, Any, Self
+from collections.abc import Iterator
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -21,7 +22,7 @@ from . import units
 from .files import InputFile, SentFile, about_file, decode_text
 from .measures import Mass, Measure, Number, count, of_length
 from .orbits import Center
-from .sections import Section, inside, one_of
+from .sections import Ignored, Section, inside, one_of
 
 SHADOWS = {"none": setting.NO_SHADOW, "cylindrical": setting.CYLINDER, "conical": setting.CONE}
 AXES = {"icrf": setting.ICRF, "vnc": setting.VNC, "rtn": setting.RTN}
@@ -29,6 +30,20 @@ AXES = {"icrf": setting.ICRF, "vnc": setting.VNC, "rtn": setting.RTN}
 Constant = Annotated[float, Measure(units.NUMBER, batched=False)]
 Coefficient = Annotated[Real, Measure(units.NUMBER, least=0)]
 Isp = Annotated[Real, Measure(units.SECONDS, above=0)]
+
+
+class Spacecraft(NamedTuple):
+    """What a craft brings of its own, in place of what the `forces` table says. NaN leaves the table's value."""
+
+    mass: Real
+    drag_area: Real = math.nan
+    cd: Real = math.nan
+    radiation_area: Real = math.nan
+    cr: Real = math.nan
+
+
+def _own_or(own: Real, otherwise: Real) -> Real:
+    return np.where(np.isnan(own), otherwise, own) if np.ndim(own) else otherwise if math.isnan(own) else own
 
 
 class Gravity(Section):
@@ -46,6 +61,10 @@ class Surface(Section):
         if (self.area is None) == (self.area_to_mass is None):
             raise InputError('needs either area_to_mass ("0.02 m^2/kg") or area. Give exactly one of them.')
         return self
+
+    def ignored(self) -> Iterator[Ignored]:
+        if self.area_to_mass is not None:
+            yield Ignored("area", "`area_to_mass` is set", "Vary area_to_mass, or write area and mass in its place.")
 
     def area_for(self, mass: Real) -> Real:
         return self.area if self.area_to_mass is None else self.area_to_mass * mass
@@ -101,15 +120,34 @@ class Forces(Section):
     tolerance: Annotated[float, Measure(units.NUMBER, least=1e-16, most=1e-3, batched=False)] = (
         setting.DEFAULT_TOLERANCE
     )
+    max_steps: Annotated[int, count(1, 10**12)] | None = None
+
+    @property
+    def needs_mass(self) -> bool:
+        return bool(self.thrust) or any(each and each.area_to_mass is None for each in (self.radiation, self.drag))
+
+    @property
+    def is_oblate(self) -> bool:
+        return bool(self.zonal > 1 or self.gravity)
+
+    def ignored(self) -> Iterator[Ignored]:
+        if self.zonal == 1:
+            yield Ignored("zonal", "the first zonal harmonic is zero; J2 needs zonal = 2")
+        if not self.needs_mass:
+            yield Ignored("mass", "there is no thrust, and no force is given by its `area`")
+
+    def ignored_about(self, center: Body) -> Iterator[Ignored]:
+        if self.radiation and center == SUN:
+            yield Ignored("radiation.shadow", "the centre is the Sun, which casts none")
 
     @property
     def perturb(self) -> bool:
-        return bool(self.zonal > 1 or self.gravity or self.bodies or self.radiation or self.drag or self.thrust)
+        return bool(self.is_oblate or self.bodies or self.radiation or self.drag or self.thrust)
 
     def mu_of(self, center: Body) -> float:
         return self.mu or (_read_field(self.gravity.file).mu if self.gravity and self.gravity.file else center.mu)
 
-    def check(self, center: Body) -> None:
+    def check(self, center: Body, craft_has_mass: bool = False) -> None:
         """Raise InputError unless these forces make sense about this body."""
         if self.zonal and self.gravity:
             raise InputError("cannot go with gravity, which has its own zonal terms. Give one of them.", "zonal")
@@ -125,8 +163,7 @@ class Forces(Section):
             raise InputError(f"names the centre ({center}), or a body twice. Remove it.", "bodies")
         if math.isnan(self.radius or center.radius):
             raise InputError(f"is not known for {center}. Give it.", "radius")
-        areas = [surface for surface in (self.radiation, self.drag) if surface and surface.area is not None]
-        if (self.thrust or areas) and self.mass is None:
+        if self.needs_mass and self.mass is None and not craft_has_mass:
             raise InputError("is missing, and a thrust or an area needs it. Add the craft's mass.", "mass")
         if self.gravity:
             with inside("gravity"):
@@ -139,26 +176,30 @@ class Forces(Section):
         if (gravity.order or 0) > gravity.degree:
             raise InputError(f"is above the degree. Lower it to {gravity.degree}.", "order")
 
-    def dynamics(self, center: Body, ephemeris: Ephemeris) -> Dynamics:
-        mu, mass = self.mu_of(center), 1.0 if self.mass is None else self.mass
+    def dynamics(self, center: Body, ephemeris: Ephemeris, craft: Spacecraft | None = None) -> Dynamics:
+        craft = craft or Spacecraft(1.0 if self.mass is None else self.mass)
+        mu, mass = self.mu_of(center), craft.mass
         physics = Physics(mu, self.radius or center.radius)._replace(**self._harmonics(center))
         pulling, felt = {body: body.mu for body in self.bodies}, {}
         if self.radiation:
             pulling |= {} if center == SUN else {SUN: pulling.get(SUN, 0.0)}
             sun = list(pulling).index(SUN) if SUN in pulling else setting.OFF
             physics = physics._replace(sun=sun, shadow=SHADOWS["none" if center == SUN else self.radiation.shadow])
-            felt["radiation"] = self.radiation.pressure * AU**2 * self.radiation.cr * self.radiation.area_for(mass)
+            area = _own_or(craft.radiation_area, self.radiation.area_for(mass))
+            felt["radiation"] = self.radiation.pressure * AU**2 * _own_or(craft.cr, self.radiation.cr) * area
         if drag := self.drag:
             air = {"air_radius": physics.surface + drag.altitude, "air_spin": EARTH_RATE * drag.corotating}
             physics = physics._replace(scale_height=drag.scale_height, **air)
-            felt["drag"] = 0.5 * drag.density * drag.cd * drag.area_for(mass)
+            area = _own_or(craft.drag_area, drag.area_for(mass))
+            felt["drag"] = 0.5 * drag.density * _own_or(craft.cd, drag.cd) * area
         if self.thrust:
             physics = physics._replace(thrust_axes=AXES[self.thrust.axes])
             felt |= {"thrust": self.thrust.vector(), "exhaust_speed": STANDARD_GRAVITY * self.thrust.isp}
         radii = np.nan_to_num([body.radius for body in pulling])
         physics = physics._replace(body_mus=np.array(list(pulling.values()), float), body_radii=radii)
         sources = Sources(ephemeris, center, tuple(pulling), physics.turning)
-        return Dynamics(physics, sources, Rules(self.tolerance, escape_radius=center.reach), mass, **felt)
+        rules = Rules(self.tolerance, self.max_steps or 0, escape_radius=center.reach)
+        return Dynamics(physics, sources, rules, mass, **felt)
 
     def _harmonics(self, center: Body) -> dict[str, Any]:
         if self.gravity:

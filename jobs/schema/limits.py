@@ -5,22 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.errors import InputError, suggest
 from .measures import read_bounds
+from .outputs import Output, find_output
 from .sections import inside
-from .units import Dimension
-
-
-class Output(NamedTuple):
-    """A numeric result of a model."""
-
-    name: str
-    dimension: Dimension
-    headline: bool = False  # whether answers and plots show it
-
-    @property
-    def column(self) -> str:
-        return self.dimension.column(self.name)
 
 
 class Limit(NamedTuple):
@@ -32,14 +19,6 @@ class Limit(NamedTuple):
 
     def allows(self, values: np.ndarray) -> np.ndarray:
         return (values >= self.low) & (values <= self.high)
-
-
-def find_output(name: str, outputs: list[Output]) -> Output:
-    """The output with this name, written with or without its unit."""
-    for output in outputs:
-        if name.lower() in (output.name.lower(), output.column.lower()):
-            return output
-    raise InputError(f'"{name}" is not an output of this model. {suggest(name, [item.name for item in outputs])}')
 
 
 def read_limits(raw: Mapping[str, Any], outputs: list[Output]) -> list[Limit]:
@@ -57,3 +36,20 @@ def within(limits: list[Limit], column: Callable[[str], np.ndarray], count: int)
     for limit in limits:
         allowed &= limit.allows(column(limit.output.column))
     return allowed
+
+
+class Preference(NamedTuple):
+    """How a study wants a model to choose, where a case has several answers: within the limits first, then by cost."""
+
+    limits: list[Limit]
+    objective: Output | None = None
+    sign: float = 1.0
+
+    def excess(self, column: Callable[[str], np.ndarray], count: int) -> np.ndarray:
+        """How far each row is outside the limits, each relative to its bound."""
+        total = np.zeros(count)
+        for limit in self.limits:
+            for side, bound in ((-1.0, limit.low), (1.0, limit.high)):
+                if np.isfinite(bound):
+                    total += np.maximum(side * (column(limit.output.column) - bound), 0.0) / (abs(bound) or 1.0)
+        return total

@@ -1,7 +1,9 @@
 """Bodies and orbits: the things that a craft leaves, meets or follows."""
 
 import functools
-from typing import Annotated, Any, Self, cast
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -14,7 +16,7 @@ from ...core.sky import frames
 from ...core.sky.bodies import SUN, Body, find_body
 from . import units
 from .measures import Angle, Distance, Epoch, Length, Measure, Offset, Position, Velocity
-from .sections import Section, one_of, read_by
+from .sections import Ignored, Section, check_keys, one_of, read_by
 from .units import shown
 
 _ELEMENTS = ("a", "periapsis_radius", "e", "i", "raan", "argp", "true_anomaly", "mean_anomaly")
@@ -47,68 +49,27 @@ _remembered_state = functools.lru_cache(maxsize=64)(_state_of)  # a solver asks 
 
 
 class Orbit(Section):
-    """An orbit at an epoch, by its elements or by its position and velocity."""
+    """An orbit at an epoch: an ElementOrbit or a StateOrbit."""
 
     name: str | None = None
     center: Center
     epoch: Epoch
     frame: Annotated[str, one_of("icrf", "ecliptic")] | None = None
-    a: Length | None = None
-    periapsis_radius: Distance | None = None
-    e: Annotated[Real, Measure(units.NUMBER, least=0)] | None = None
-    i: Annotated[Real, Measure(units.ANGLE, least=0, most=180)] | None = None
-    raan: Angle | None = None
-    argp: Angle | None = None
-    true_anomaly: Angle | None = None
-    mean_anomaly: Angle | None = None
-    position: Position | None = None
-    velocity: Velocity | None = None
     offset: Annotated[Offset, read_by(Offset.read)] = Offset([0.0] * 6)
     offset_rtn: Annotated[Offset, read_by(Offset.read)] = Offset([0.0] * 6)
 
-    @model_validator(mode="after")
-    def check(self) -> Self:
-        given = {name for name in (*_ELEMENTS, "position", "velocity") if getattr(self, name) is not None}
-        if given & {"position", "velocity"}:
-            if extra := sorted(given & set(_ELEMENTS)):
-                raise InputError("cannot go with position and velocity. Give elements or a state.", extra[0])
-            needed = [("position",), ("velocity",)]
-        else:
-            needed = [("a", "periapsis_radius"), ("e",), ("i",), ("raan",), ("argp",), ("true_anomaly", "mean_anomaly")]
-        for choices in needed:
-            if not given & set(choices):
-                raise InputError(f"is missing. Add {' or '.join(choices)}.", choices[0])
-            if len(given & set(choices)) > 1:
-                raise InputError(f"cannot go with {choices[0]}. Give one of them.", choices[-1])
-        self._check_conic()
-        return self
+    @abstractmethod
+    def _written_state(self, mu: Real) -> np.ndarray:
+        """On the axes of `frame`, without the offsets."""
 
-    def _check_conic(self) -> None:
-        if self.position is not None and not any(self.position):
-            raise InputError("is the centre itself. Give a position away from it.", "position")
-        if self.e is None:
-            return
-        if self.a is not None and not self.a * (1.0 - self.e) > 0:
-            fix = "An ellipse has a > 0 and e < 1, and a hyperbola a < 0 and e > 1; or give periapsis_radius."
-            raise InputError(f"does not fit e = {self.e:g}. {fix}", "a")
-        if self.a is not None and 0 < self.a * (1.0 + self.e) < self.center.radius:
-            fix = f"It is measured from the centre, so add the radius, {self.center.radius} km, to an altitude."
-            raise InputError(f"puts the whole orbit inside {self.center}. {fix}", "a")
-        if self.mean_anomaly is not None and self.e == 1.0:
-            raise InputError("has no meaning on a parabola. Give true_anomaly.", "mean_anomaly")
-        if self.true_anomaly is not None and 1.0 + self.e * np.cos(self.true_anomaly) <= 0:
-            limit = np.degrees(np.arccos(-1.0 / self.e))
-            raise InputError(f"is beyond the asymptote. Keep it within {limit:.4f} deg of 0.", "true_anomaly")
+    @property
+    @abstractmethod
+    def size(self) -> float:
+        """Roughly its radius, for estimates of cost."""
 
     def state(self, mu: Real) -> np.ndarray:
         """States (..., 6) at the epoch on ICRF axes; NaN for a case whose varied elements make no conic."""
-        if self.position is not None and self.velocity is not None:
-            state = stacked([*self.position, *self.velocity])
-        else:
-            periapsis = self.periapsis_radius if self.a is None else self.a * (1.0 - cast(Real, self.e))
-            elements = Elements(periapsis, self.e, self.i, self.raan, self.argp, self.true_anomaly)
-            varied = any(isinstance(each, np.ndarray) for each in (mu, *elements, self.mean_anomaly))
-            state = (_state_of if varied else _remembered_state)(mu, elements, self.mean_anomaly).copy()
+        state = self._written_state(mu)
         if any_nonzero(self.offset_rtn):
             state = state + frames.from_rtn(state, stacked(self.offset_rtn))
         if any_nonzero(self.offset):
@@ -120,14 +81,109 @@ class Orbit(Section):
         return self.frame == "ecliptic" or (self.frame is None and self.center == SUN)
 
 
-def _read_end(raw: Any) -> Body | Orbit:
+class StateOrbit(Orbit):
+    position: Position
+    velocity: Velocity
+
+    @model_validator(mode="after")
+    def _check_written(self) -> Self:
+        if not any(self.position):
+            raise InputError("is the centre itself. Give a position away from it.", "position")
+        return self
+
+    def ignored(self) -> Iterator[Ignored]:
+        for key in _ELEMENTS:
+            instead = "Vary those, or write the orbit as elements."
+            yield Ignored(key, "the orbit is given by its position and velocity", instead)
+
+    def _written_state(self, mu: Real) -> np.ndarray:
+        return stacked([*self.position, *self.velocity])
+
+    @property
+    def size(self) -> float:
+        return float(np.linalg.norm(self.position))
+
+
+class ElementOrbit(Orbit):
+    """A job writes one of each pair of alternatives. A study may vary the first of a pair in place of the second."""
+
+    a: Length | None = None
+    periapsis_radius: Distance | None = None
+    e: Annotated[Real, Measure(units.NUMBER, least=0)]
+    i: Annotated[Real, Measure(units.ANGLE, least=0, most=180)]
+    raan: Angle
+    argp: Angle
+    mean_anomaly: Angle | None = None
+    true_anomaly: Angle | None = None
+
+    @model_validator(mode="after")
+    def _check_written(self) -> Self:
+        for first, second in (("a", "periapsis_radius"), ("true_anomaly", "mean_anomaly")):
+            if getattr(self, first) is None and getattr(self, second) is None:
+                raise InputError(f"is missing. Add {first} or {second}.", first)
+            if getattr(self, first) is not None and getattr(self, second) is not None:
+                raise InputError(f"cannot go with {first}. Give one of them.", second)
+        if self.a is not None and not self.a * (1.0 - self.e) > 0:
+            fix = "An ellipse has a > 0 and e < 1, and a hyperbola a < 0 and e > 1; or give periapsis_radius."
+            raise InputError(f"does not fit e = {self.e:g}. {fix}", "a")
+        if self.a is not None and 0 < self.a * (1.0 + self.e) < self.center.radius:
+            fix = f"It is measured from the centre, so add the radius, {self.center.radius} km, to an altitude."
+            raise InputError(f"puts the whole orbit inside {self.center}. {fix}", "a")
+        if self.mean_anomaly is not None and self.e == 1.0:
+            raise InputError("has no meaning on a parabola. Give true_anomaly.", "mean_anomaly")
+        if self.true_anomaly is not None and 1.0 + self.e * np.cos(self.true_anomaly) <= 0:
+            limit = np.degrees(np.arccos(-1.0 / self.e))
+            raise InputError(f"is beyond the asymptote. Keep it within {limit:.4f} deg of 0.", "true_anomaly")
+        return self
+
+    def ignored(self) -> Iterator[Ignored]:
+        for used, unused in (("a", "periapsis_radius"), ("mean_anomaly", "true_anomaly")):
+            if getattr(self, used) is not None:
+                yield Ignored(unused, f"`{used}` is set", f"Vary {used}, or write {unused} in its place.")
+        for key in ("position", "velocity"):
+            instead = f"Vary those or its offset, or write the orbit as a state to vary its {key}."
+            yield Ignored(key, "the orbit is given by its elements", instead)
+
+    def _written_state(self, mu: Real) -> np.ndarray:
+        periapsis = self.periapsis_radius if self.a is None else self.a * (1.0 - self.e)
+        elements = Elements(periapsis, self.e, self.i, self.raan, self.argp, self.true_anomaly)
+        varied = any(isinstance(each, np.ndarray) for each in (mu, *elements, self.mean_anomaly))
+        return (_state_of if varied else _remembered_state)(mu, elements, self.mean_anomaly).copy()
+
+    @property
+    def size(self) -> float:
+        return abs(self.a or self.periapsis_radius or 1.0)
+
+
+def read_orbit(
+    raw: Any, by_elements: type[ElementOrbit] = ElementOrbit, by_state: type[StateOrbit] = StateOrbit
+) -> Orbit:
+    """The type that the table's keys call for."""
+    check_keys(raw, list(dict.fromkeys(by_elements.known_keys() + by_state.known_keys())))
+    if not raw.keys() & {"position", "velocity"}:
+        return by_elements.read(raw)
+    if extra := sorted(raw.keys() & set(_ELEMENTS)):
+        raise InputError("cannot go with position and velocity. Give elements or a state.", extra[0])
+    return by_state.read(raw)
+
+
+AnyOrbit = Annotated[Orbit, read_by(read_orbit)]
+
+
+def _read_endpoint(raw: Any) -> Body | Orbit:
     if isinstance(raw, dict):
-        return Orbit.read(raw)
+        return read_orbit(raw)
     try:
         return read_body(raw)
     except InputError as error:
         raise InputError(f"{error.problem} Give a small body as a table of its elements.") from None
 
 
-Endpoint = Annotated[Body | Orbit, read_by(_read_end)]
+Endpoint = Annotated[Body | Orbit, read_by(_read_endpoint)]
 """A body by its name, or an orbit by its table."""
+
+
+def endpoint_name(end: Body | Orbit, otherwise: str) -> str:
+    """For labels. It starts with a capital, as the craft's own label does not."""
+    name = end.name or otherwise
+    return name[0].upper() + name[1:]

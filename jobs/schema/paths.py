@@ -1,19 +1,17 @@
-"""Dotted paths to the fields of a validated table: listing them, and making a copy with other values."""
+"""Dotted paths to the fields of a validated table: listing them, and saying which are read."""
 
 import types
 import typing
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Annotated, Any, NamedTuple, TypeVar
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import create_model
 
 from ...core.errors import InputError, suggest
 from .files import Folder
 from .measures import Free, Measure, Offset
-from .sections import Section, read_by
-
-Table = TypeVar("Table", bound=Section)
+from .sections import Ignored, Section, read_by
 
 
 class Field(NamedTuple):
@@ -34,8 +32,52 @@ def free_fields(table: Section) -> list[Field]:
 def find_field(table: Section, path: str) -> Field:
     fields = measured_fields(table)
     if path not in fields:
+        if ignored := covering(ignored_keys(table), path):
+            raise no_effect(ignored)
         raise InputError(f"is not a numeric or date field of the model. {suggest(path, fields)}")
     return fields[path]
+
+
+def ignored_keys(node: Any, prefix: str = "") -> list[Ignored]:
+    """What the table and each table inside it do not read, the outermost first."""
+    if isinstance(node, Section):
+        found = [each._replace(path=prefix + each.path) for each in node.ignored()]
+        children = [(name, getattr(node, name)) for name in type(node).model_fields]
+    else:
+        found, children = [], node.items() if isinstance(node, dict) else enumerate(node)
+    for key, child in children:
+        if isinstance(child, Section | dict | list):
+            found += [each for each in ignored_keys(child, f"{prefix}{key}.") if not covering(found, each.path)]
+    return found
+
+
+def covering(ignored: Iterable[Ignored], path: str) -> Ignored | None:
+    """The entry for this key, or for a table that holds it."""
+    return next((each for each in ignored if f"{path}.".startswith(f"{each.path}.")), None)
+
+
+def no_effect(ignored: Ignored) -> InputError:
+    """The refusal to vary a key that is not read."""
+    fix = ignored.instead or "Change that, or do not vary it."
+    return InputError(f"has no effect, because {ignored.because}. {fix}")
+
+
+def unread_warnings(table: Section, ignored: Iterable[Ignored], name: str) -> list[str]:
+    """A sentence for each ignored key that the job's table `name` has written."""
+    return [
+        f"{name}.{each.path} has no effect, because {each.because}."
+        for each in ignored
+        if not each.needed and _is_written(table, each.path)
+    ]
+
+
+def _is_written(node: Any, path: str) -> bool:
+    for key in path.split("."):
+        if isinstance(node, Section):
+            node = getattr(node, key) if key in node.model_fields_set else None
+        else:
+            node = node[int(key)] if isinstance(node, list) else node.get(key) if isinstance(node, dict) else None
+    return node is not None
 
 
 def find_reader(table: Section, path: str, folder: Folder) -> Callable[[Any], Any] | None:
@@ -115,34 +157,15 @@ def _is_collection(annotation: Any) -> bool:
     return origin in (list, dict)
 
 
-def assign(table: Table, values: Mapping[str, Any]) -> Table:
-    """A copy with these values, in core's units. They are not validated, and may be arrays."""
-    return _replace(table, values)
-
-
-def _replace(node: Any, values: Mapping[str, Any]) -> Any:
-    if "" in values:
-        return values[""]
-    below: dict[str, dict[str, Any]] = {}
-    for path, value in values.items():
-        head, _, rest = path.partition(".")
-        below.setdefault(head, {})[rest] = value
-    if isinstance(node, list):
-        return type(node)(_replace(item, below[str(k)]) if str(k) in below else item for k, item in enumerate(node))
-    if isinstance(node, dict):
-        return node | {key: _replace(node[key], inner) for key, inner in below.items()}
-    return node.model_copy(update={key: _replace(getattr(node, key), inner) for key, inner in below.items()})
-
-
 def meaning(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
     """What a table says, as paths and plain values. Spelling, units and defaults written out do not change it."""
     prefix = f"{path}." if path else ""
     if hasattr(value, "meaning"):
         yield path, value.meaning
     elif isinstance(value, Section):
-        for name, info in type(value).model_fields.items():
+        for name in type(value).model_fields:
             item = getattr(value, name)
-            if name == "kind" or isinstance(item, Free) or item != info.default:
+            if name == "kind" or isinstance(item, Free) or value.differs_from_default(name):
                 yield from meaning(item, prefix + name)
     elif isinstance(value, dict):
         for key, item in value.items():

@@ -1,8 +1,8 @@
 """Tables of a job file, and the one message that a bad table gets."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, Self, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, GetPydanticSchema, ValidationError, model_validator
 from pydantic_core import core_schema
@@ -22,6 +22,15 @@ _EXPECTED = {
 }
 
 
+class Ignored(NamedTuple):
+    """A key that has no effect, as the other keys of its table stand."""
+
+    path: str
+    because: str  # ends the sentence "It has no effect, because ..."
+    instead: str = ""  # a sentence that says what to vary in its place
+    needed: bool = False  # it still serves, as a solver's guess does, so that writing it is no mistake
+
+
 class Section(BaseModel):
     """An immutable table that refuses unknown keys."""
 
@@ -33,6 +42,36 @@ class Section(BaseModel):
         if not isinstance(raw, cls):
             check_keys(raw, cls.known_keys())
         return raw
+
+    @model_validator(mode="after")
+    def _fitting_keys(self) -> Self:
+        self.check_combination()
+        return self
+
+    def check_combination(self) -> None:
+        """Raise InputError unless the keys that are set can go together. Their values may be arrays."""
+
+    def ignored(self) -> Iterable[Ignored]:
+        """The keys, of this table or of those inside it, that it does not read as it is now set."""
+        return ()
+
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        """A copy with values at dotted paths, in core's units. Each table on the way is checked and derived anew.
+
+        A study goes through `Binding`, which also holds each value to its field's domain.
+        """
+        return _replace(self, values)
+
+    def with_private(self, **values: Any) -> Self:
+        """A copy that differs in what no job can write, such as how closely it computes."""
+        copy = self.model_copy()
+        for name, value in values.items():
+            setattr(copy, name, value)
+        return copy
+
+    def differs_from_default(self, key: str) -> bool:
+        """Whether the key's value says anything that leaving it out would not."""
+        return getattr(self, key) != type(self).model_fields[key].default
 
     @classmethod
     def known_keys(cls) -> list[str]:
@@ -49,6 +88,36 @@ class Section(BaseModel):
             return cls.model_validate(raw, context=context)
         except ValidationError as faults:
             raise _first_fault(faults) from None
+
+
+def _replace(node: Any, values: Mapping[str, Any]) -> Any:
+    below: dict[str, dict[str, Any]] = {}
+    for path, value in values.items():
+        if path:
+            head, _, rest = path.partition(".")
+            below.setdefault(head, {})[rest] = value
+    node = values.get("", node)
+    if not below:
+        return node
+    if isinstance(node, list):
+        return type(node)(_replace(item, below[str(k)]) if str(k) in below else item for k, item in enumerate(node))
+    changes, key = {}, ""
+    try:
+        for key, inner in below.items():
+            keys = node if isinstance(node, dict) else vars(node) if isinstance(node, Section) else {}
+            if key not in keys:
+                raise InputError("is not there to be set. Vary it only where the model has it.")
+            changes[key] = _replace(keys[key], inner)
+    except InputError as error:
+        raise error.inside(key) from None
+    if isinstance(node, dict):
+        return node | changes
+    copy = node.model_copy(update=changes)
+    for cached in vars(copy).keys() - node.__pydantic_fields__.keys():
+        del vars(copy)[cached]
+    copy.check_combination()
+    copy.model_post_init(None)
+    return copy
 
 
 def _first_fault(faults: ValidationError) -> InputError:
@@ -97,8 +166,17 @@ def read_by(reader: Callable[..., Any], with_folder: bool = False) -> GetPydanti
     return GetPydanticSchema(lambda _source, _handler: schema)
 
 
+class Choices(NamedTuple):
+    """Reads a key that takes one of some words."""
+
+    names: tuple[str, ...]
+
+    def __call__(self, raw: Any) -> str:
+        return choose(raw, {name: name for name in self.names})
+
+
 def one_of(*names: str) -> BeforeValidator:
-    return BeforeValidator(lambda raw: choose(raw, {name: name for name in names}))
+    return BeforeValidator(Choices(names))
 
 
 def read_key(table: Mapping[str, Any], key: str, reader: Callable[[Any], Value]) -> Value:

@@ -24,8 +24,11 @@ class Dimension:
 
     def column(self, name: str) -> str:
         """The name with the unit at its end: c3_km2_s2."""
-        suffix = re.sub(r"[/ ]", "_", self.unit.replace("^", "")).lower()
-        return f"{name}_{suffix}" if suffix else name
+        return name + self._suffix
+
+    @functools.cached_property
+    def _suffix(self) -> str:
+        return "_" + re.sub(r"[/ ]", "_", self.unit.replace("^", "")).lower() if self.unit else ""
 
     def read(self, raw: Any) -> float:
         """A job file's value, in this dimension's unit."""

@@ -2,22 +2,26 @@
 
 from collections import Counter
 
-import pyarrow as pa
+import numpy as np
 
+from ...core.sky import timescales
 from ...results.parts import make_table
 from ...results.run import Run
-from ...results.text import format_row
+from ..binding import Binding
+from ..details import dated
+from ..evaluation import count_doubts, evaluate_cases, settle
 from ..model import Model
-from ..schema.sections import inside
+from ..schema import units
 from ..study import Finding, Plan, Product, Study, Tables, require_complete
+from .common.findings import one_case
 
 
 class Single(Study):
+    details: bool = True
+
     def plan(self, model: Model, seed: int) -> Plan:
         require_complete(model)
-        with inside("model"):
-            model.check()
-        return SinglePlan(model)
+        return SinglePlan(Binding(model), self.details)
 
 
 class SinglePlan(Plan):
@@ -25,19 +29,20 @@ class SinglePlan(Plan):
     stored_bytes = 1e4
     tables = ("cases",)
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.seconds = model, model.seconds_per_case()
+    def __init__(self, binding: Binding, with_details: bool) -> None:
+        self.model, self.seconds, self.with_details = binding.model, binding.seconds_per_case, with_details
+        self.outputs, self.variants, self.warnings = binding.outputs, binding.variants, binding.warnings
 
     def size(self, shard: int) -> int:
         return 1
 
     def run(self, shard: int, earlier: list[Tables]) -> Product:
-        columns, statuses = self.model.evaluate(1)[:2]
-        table = make_table({"case": pa.array([0]), **columns, "status": statuses.column()})
-        return Product({"cases": table}, statuses.counts())
+        outcome, columns = settle(self.model, evaluate_cases(self.model, {}, 1)), {"case": np.array([0])}
+        dates = {output.column: output.name for output in self.outputs if output.dimension == units.DATE}
+        for name, values in outcome.columns.items():  # which may be more than the outputs, such as an arc's branch
+            columns |= (dated(dates[name], timescales.from_mjd(values)) if name in dates else {}) | {name: values}
+        table = make_table(columns | outcome.columns | {"status": outcome.statuses.column()})
+        return Product({"cases": table}, outcome.statuses.counts(), count_doubts(outcome))
 
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:
-        row = run.arrow("cases").to_pylist()[0]
-        ok = row["status"] == "ok"
-        answer = format_row(row) if ok else f"The case has no answer: {row['status']}."
-        return Finding(answer, {"best": row if ok else None}, self.model.details() if ok else {}, ok)
+        return one_case(run.arrow("cases").to_pylist()[0], self.model, self.with_details)

@@ -7,6 +7,7 @@ import pyarrow as pa
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
+from ..filters import compute
 from ..run import Run
 from ..text import format_value
 from .panels import Panel, axis_label, calendar, literal, panel_grid, use_calendar
@@ -24,36 +25,41 @@ def grid_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     rows = run.top("cases", _MOST_ROWS).select(list(dict.fromkeys(["case", *inputs, *names, "status"]))).to_pylist()
     panels = [Panel("Cases", f"The first {len(rows)} of {summary['cases']:,}.", rows=rows)]
     if names:
+        about = {name: summary["outputs"].get(name, {}) for name in names}
         if "first_pass" in run.tables:  # the misses of optima are rounding noise
-            names = [name for name in names if not name.startswith("miss")] or names
+            names = [name for name in names if not about[name].get("residual")] or names
+        signs = {name: -1.0 if about[name].get("better") == "more" else 1.0 for name in names}
         chosen = sorted(range(len(shape)), key=lambda axis: -shape[axis])[:2]
-        places, values = _least_by_pixel(run, shape, chosen, [inputs[axis] for axis in chosen], names)
+        places, values = _best_by_pixel(run, shape, chosen, [inputs[axis] for axis in chosen], signs)
         labels = [inputs[axis] for axis in chosen]
         reduced = values[0].size < summary["cases"]
-        note = "Each point is the least value over the other axes, and over the cases that share its pixel." * reduced
+        note = "Each point is the best over the other axes and its pixel: the least, unless more is better. " * reduced
+        note += "Cases that are not ok are left blank." * (summary["failed"] > 0)
         is_map = len(chosen) == 2 and shape[chosen[1]] > _MOST_LINES
         figure = (_heat_maps if is_map else _lines)(places, labels, names, values)
         panels.insert(0, Panel("Heat maps" if is_map else "Lines", note, figure))
     return panels
 
 
-def _least_by_pixel(
-    run: Run, shape: list[int], axes: list[int], inputs: list[str], names: list[str]
+def _best_by_pixel(
+    run: Run, shape: list[int], axes: list[int], inputs: list[str], signs: dict[str, float]
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """The inputs along each of the axes, and each output (names, first axis, second axis or 1)."""
+    names = list(signs)
     sizes = [min(shape[axis], _PIXELS) for axis in axes]
     places = [np.empty(size, object) for size in sizes]
     values = np.full((len(names), sizes[0], sizes[1] if len(axes) > 1 else 1), np.nan)
-    for batch in run.batches("cases", list(dict.fromkeys(["case", *inputs, *names]))):
+    for batch in run.batches("cases", list(dict.fromkeys(["case", *inputs, *names, "status"]))):
         index = np.unravel_index(batch["case"].to_numpy(), shape)
         pixels = [index[axis] * size // shape[axis] for axis, size in zip(axes, sizes, strict=True)]
         for place, pixel, name in zip(places, pixels, inputs, strict=True):
             distinct, first = np.unique(pixel, return_index=True)
             place[distinct] = batch[name].take(pa.array(first)).to_pylist()
         flat = pixels[0] * values.shape[2] + (pixels[1] if len(axes) > 1 else 0)
+        ok = compute.equal(batch["status"], "ok").to_numpy()
         for layer, name in zip(values, names, strict=True):
-            np.fmin.at(layer.reshape(-1), flat, batch[name].to_numpy())
-    return places, values
+            np.fmin.at(layer.reshape(-1), flat[ok], signs[name] * batch[name].to_numpy()[ok])
+    return places, values * np.reshape(list(signs.values()), (-1, 1, 1))
 
 
 def _along(axis: Any, places: np.ndarray, label: str) -> np.ndarray:

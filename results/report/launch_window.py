@@ -7,8 +7,8 @@ import pyarrow as pa
 from matplotlib.figure import Figure
 
 from ..run import Run
-from .panels import ACCENT, Panel, calendar, literal, new_figure, use_calendar
-from .porkchop import LABELS, Chart
+from .panels import ACCENT, Panel, calendar, literal, new_figure, output_label, use_calendar
+from .porkchop import Chart
 from .raster import read_raster
 
 _MOST_TARGETS, _MOST_ROWS = 25, 100
@@ -21,13 +21,12 @@ def window_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     ranking = run.top("ranking", _MOST_ROWS)
     leaders = ranking["target"].to_pylist()[:_MOST_TARGETS]
     periods = run.arrow("periods", where=f"target in {leaders!r} and status != 'bad_row'")
-    shown = ["target", "open_utc", "close_utc", "departures", "worst_c3_km2_s2", "worst_vinf_arrive_km_s"]
-    shown = list(dict.fromkeys([*shown, f"worst_{objective}", f"refined_{objective}", "status", "detail"]))
-
+    worst = [name for name in ranking.column_names if name.startswith("worst_")]
+    shown = ["target", "open_utc", "close_utc", "departures", *worst, f"refined_{objective}", "status", "detail"]
     panels = []
-    raster = read_raster(run, "c3_km2_s2")
-    if min(raster.depart.shape) > 1 and np.isfinite(raster.layers["c3_km2_s2"]).any():
-        chart = Chart(raster, "c3_km2_s2", summary["pictured"])
+    raster = read_raster(run, summary)
+    if min(raster.depart.shape) > 1 and np.isfinite(raster.layers[summary["cost"]]).any():
+        chart = Chart(raster, summary["cost"], summary["pictured"], summary)
         chart.draw_overlays()
         if best:
             _draw_period(chart, schedule)
@@ -37,7 +36,12 @@ def window_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
         figure = _across_period(run.arrow("days", where=f"{chosen} and {near}"), schedule, summary)
         panels.append(Panel("Across the period", "Grey is each neighbouring day's best feasible transfer.", figure))
     if summary["periods"] and summary["opportunities"] > 1:
-        panels.append(Panel("Calendar of opportunities", figure=_calendar(periods, leaders, objective)))
+        panels.append(
+            Panel(
+                "Calendar of opportunities",
+                figure=_calendar(periods, leaders, objective, output_label(summary, objective)),
+            )
+        )
     if summary["targets"] > 1:
         note = f"Each target's best period: the first {len(ranking)} of {summary['targets']:,}."
         panels.append(Panel("Ranking", note, rows=ranking.select(["rank", *shown]).to_pylist()))
@@ -63,11 +67,7 @@ def _draw_period(chart: Chart, schedule: pa.Table) -> None:
 
 
 def _across_period(days: pa.Table, schedule: pa.Table, summary: dict[str, Any]) -> Figure:
-    names = [
-        name
-        for name in ("c3_km2_s2", "dla_deg", "vinf_arrive_km_s", "dv_total_km_s", "delivered_mass_kg")
-        if name in days.column_names
-    ]
+    names = summary["across_period"]
     figure, axes = new_figure(len(names), height=2.1 * len(names), sharex=True)
     dates = calendar(schedule["depart_mjd_tdb"])
     for each, name in zip(axes, names, strict=True):
@@ -78,17 +78,17 @@ def _across_period(days: pa.Table, schedule: pa.Table, summary: dict[str, Any]) 
         for limit in summary["limits"].get(name, ()):
             if limit is not None and 2 * low - high < limit < 2 * high - low:
                 each.axhline(limit, color="black", linestyle="dashed", linewidth=0.8)
-        each.set_ylabel(LABELS[name])
+        each.set_ylabel(output_label(summary, name))
     use_calendar(axes[-1].xaxis)
     axes[-1].set_xlabel("Departure date")
     return figure
 
 
-def _calendar(periods: pa.Table, leaders: list[str], objective: str) -> Figure:
+def _calendar(periods: pa.Table, leaders: list[str], objective: str, words: str) -> Figure:
     """For one target, each period at the height of its cost; for several, a line a target, coloured by it."""
     rows = [row for row in periods.to_pylist() if row["status"] == "ok"]
     opens, closes = (calendar([row[f"{end}_mjd_tdb"] for row in rows]) for end in ("open", "close"))
-    worst, label = [row[f"worst_{objective}"] for row in rows], f"{LABELS[objective]}, worst of the period"
+    worst, label = [row[f"worst_{objective}"] for row in rows], f"{words}, worst of the period"
     figure, (axes,) = new_figure(height=max(4.0, 1.5 + 0.28 * len(leaders)))
     if len(leaders) == 1:
         axes.hlines(worst, opens, closes, color=ACCENT, linewidth=6)

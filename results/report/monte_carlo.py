@@ -70,17 +70,16 @@ def _histograms(sample: pa.Table, names: list[str], summary: dict[str, Any]) -> 
     return figure
 
 
-def _telling_pairs(
-    names: list[str], inputs: list[str], columns: list[str], covariance: np.ndarray
-) -> list[tuple[str, str]]:
-    """Neighbouring outputs of one unit, such as a B-plane's; then outputs against the inputs that drive them most."""
-    alike = [
-        (a, b) for a, b in itertools.pairwise(names) if a.rpartition("_")[2] == b.rpartition("_")[2] and a[:3] != "dv_"
-    ]
+def _telling_pairs(names: list[str], summary: dict[str, Any], covariance: np.ndarray) -> list[tuple[str, str]]:
+    """Neighbouring coordinates of one unit, such as a B-plane's; then outputs against their strongest inputs."""
+    inputs, columns = summary["inputs"], summary["covariance"]["columns"]
+    about = {name: summary["outputs"].get(name, {}) for name in names}
+    units = {name: about[name].get("unit") for name in names if not about[name].get("better")}
+    alike = [(a, b) for a, b in itertools.pairwise(names) if units.get(a) and units.get(a) == units.get(b)]
 
     def drive(given: str, name: str) -> float:
         k = columns.index(given)
-        return abs(np.nan_to_num(covariance[k, columns.index(name)])) / (covariance[k, k] ** 0.5 or np.inf)
+        return float(abs(np.nan_to_num(covariance[k, columns.index(name)])) / (covariance[k, k] ** 0.5 or np.inf))
 
     drivers = [
         [(given, name) for given in sorted(inputs, key=lambda given: -drive(given, name)) if given != name]
@@ -91,7 +90,7 @@ def _telling_pairs(
 
 def _scatter(sample: pa.Table, names: list[str], summary: dict[str, Any]) -> Figure:
     columns, matrix = summary["covariance"]["columns"], np.array(summary["covariance"]["matrix"], float)
-    pairs = _telling_pairs(names, summary["inputs"], columns, matrix)
+    pairs = _telling_pairs(names, summary, matrix)
     figure, axes = panel_grid(max(len(pairs), 1))
     turn = np.linspace(0, 2 * np.pi, 100)
     for each, pair in zip(axes, pairs, strict=False):

@@ -9,6 +9,7 @@ from ..run import Run
 from .panels import ACCENT, BLUE, Panel, axis_label, calendar, new_figure, panel_grid, use_calendar
 
 _MOST_LINES = 64
+_NEARLY_FEASIBLE = 0.05  # a search on a cheaper form of the model may end about this far out
 
 
 def search_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
@@ -24,8 +25,8 @@ def search_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     return panels
 
 
-def primer_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
-    table = run.table("primer")
+def primer_panels(run: Run, name: str, summary: dict[str, Any]) -> list[Panel]:
+    table = run.table(name)
     figure, (axes,) = new_figure(height=3.2)
     axes.plot(table["time_s"] / 3600.0, table["length"], color=BLUE)
     burns, opens = run.table("burns", where="dv_km_s > 0"), run.top("trajectory", 1)["epoch_mjd_tdb"][0].as_py()
@@ -59,7 +60,7 @@ def _convergence(run: Run, summary: dict[str, Any]) -> Figure:
 def _landscape(run: Run, summary: dict[str, Any]) -> Figure:
     names, objective = summary["variables"][:6], summary["objective"]
     figure, axes = panel_grid(len(names))
-    tables = run.top("candidates", 5000, where="status == 'ok'"), run.top("optima", 200)
+    tables = run.top("candidates", 5000, where=f"violation < {_NEARLY_FEASIBLE}"), run.top("optima", 200)
     for each, name in zip(axes, names, strict=True):
         is_date = name.endswith("_mjd_tdb")
         for table, colour, size, label in zip(

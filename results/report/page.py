@@ -11,38 +11,43 @@ import jinja2
 
 from ..run import REPORT, Run, written_fields
 from ..text import format_duration, format_value
+from .first_release import upgraded
 from .grid import grid_panels
 from .launch_window import window_panels
-from .mission import burn_panels, segment_panels
+from .mission import burn_panels, iteration_panels, segment_panels
 from .monte_carlo import sample_panels
 from .optimize import primer_panels, search_panels
 from .panels import Panel, as_png
 from .porkchop import porkchop_panels
-from .profiles import profile_panels
+from .profiles import curve_panels
 from .trajectory import path_panels, view_panels
 
 COMPARISON = "comparison.html"
 _DRAWING = threading.Lock()  # matplotlib's fonts are shared between threads
 
-VIEWS: dict[str, Callable[[Run, dict[str, Any]], list[Panel]]] = {
+_STUDY_VIEWS: dict[str, Callable[[Run, dict[str, Any]], list[Panel]]] = {
     "overview": porkchop_panels,
     "periods": window_panels,
     "cases": grid_panels,
     "convergence": sample_panels,
+}
+"""The panels that a run gets for having each of a study's tables. Those of an optimiser's search come last."""
+
+_DRAWINGS: dict[str, Callable[[Run, str, dict[str, Any]], list[Panel]]] = {
     "burns": burn_panels,
     "trajectory": path_panels,
     "views": view_panels,
     "segments": segment_panels,
-    "profile": profile_panels,
+    "iterations": iteration_panels,
+    "curves": curve_panels,
     "primer": primer_panels,
-    "candidates": search_panels,
 }
-"""The panels that a run gets for having each table, in the order of the page."""
+"""The ways in which a model may ask for a table to be drawn, in the order of the page."""
 
 
 def write_report(run: Run) -> str:
     """Write report.html and plots/*.png, and return where the page is."""
-    summary = run.summary
+    summary = upgraded(run, run.summary)
     with _DRAWING:
         panels = _panels(run, summary)
         images = [panel.figure and as_png(panel.figure) for panel in panels]
@@ -52,14 +57,18 @@ def write_report(run: Run) -> str:
     commonest, total = sorted(summary["statuses"].items(), key=lambda item: -item[1]), sum(summary["statuses"].values())
     statuses = [{"status": name, "cases": f"{count:,}", "share": f"{count / total:.3%}"} for name, count in commonest]
     closing = [Panel("Cases by status", rows=statuses[:50]), Panel("This run", rows=[_facts(run)])]
-    return _write(
-        run, REPORT, summary["name"], summary["answer"], panels + closing, [*images, None, None], run.job_text
-    )
+    texts = {
+        "title": summary["name"],
+        "warnings": summary["warnings"],
+        "answer": summary["answer"],
+        "job": run.job_text,
+    }
+    return _write(run, REPORT, panels + closing, [*images, None, None], **texts)
 
 
 def write_comparison(runs: list[Run]) -> str:
     """Write comparison.html into the first run's folder: the answers in one table, then each run's main plot."""
-    summaries = [run.summary for run in runs]
+    summaries = [upgraded(run, run.summary) for run in runs]
     labels = [run.store.label for run in runs]
     fields = _side_by_side(labels, [written_fields(run.job_text) for run in runs])
     differing = [row for row in fields if len({row[label] for label in labels}) > 1]
@@ -72,19 +81,25 @@ def write_comparison(runs: list[Run]) -> str:
         panels.append(Panel(run.store.label, summary["answer"], figure))
     panels.append(Panel("The runs", rows=_side_by_side(labels, [_facts(run) for run in runs])))
     images = [panel.figure and as_png(panel.figure) for panel in panels]
-    return _write(runs[0], COMPARISON, f"{len(runs)} runs compared", "", panels, images, "")
+    warnings = [f"{label}: {text}" for label, each in zip(labels, summaries, strict=True) for text in each["warnings"]]
+    return _write(runs[0], COMPARISON, panels, images, title=f"{len(runs)} runs compared", warnings=warnings)
 
 
 def _panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     tables = run.tables
-    return [panel for table, view in VIEWS.items() if table in tables for panel in view(run, summary)]
+    panels = [panel for table, view in _STUDY_VIEWS.items() if table in tables for panel in view(run, summary)]
+    for kind, draw in _DRAWINGS.items():
+        for table in (table for table, drawing in summary["drawings"].items() if drawing["kind"] == kind):
+            panels += draw(run, table, summary)
+    return panels + (search_panels(run, summary) if "candidates" in tables else [])
 
 
 def _key_figures(summary: dict[str, Any]) -> dict[str, Any]:
     best = summary.get("best") or {}
     figures = {name: best[name] for name in summary.get("shown", best) if name in best}
     if "success" in summary:
-        figures["probability of success"] = summary["success"]["probability"]
+        least, most = summary["success"].get("range", [summary["success"]["probability"]] * 2)
+        figures["probability of success"] = least if least == most else f"{least:.6g} to {most:.6g}"
     for column in summary.get("headline", ()):
         figures |= {
             f"{name} of {column}": summary["statistics"][column][name] for name in ("min", "mean", "std", "p99")
@@ -112,10 +127,10 @@ def _facts(run: Run) -> dict[str, Any]:
     }
 
 
-def _write(run: Run, name: str, title: str, answer: str, panels: list[Panel], images: list[Any], job: str) -> str:
+def _write(run: Run, name: str, panels: list[Panel], images: list[Any], **texts: Any) -> str:
     source = Path(__file__).with_name("page.html").read_text("utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source, {"format_value": format_value})
     encoded = [image and base64.b64encode(image).decode() for image in images]
-    page = template.render(title=title, answer=answer, panels=zip(panels, encoded, strict=True), job=job)
+    page = template.render(panels=zip(panels, encoded, strict=True), **texts)
     run.store.write(name, page.encode())
     return f"{run.store.label.rstrip('/')}/{name}"

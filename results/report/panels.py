@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import dates as mdates
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 ACCENT, BLUE = "#d9480f", "#2a6f97"
@@ -67,6 +68,18 @@ def axis_label(column: str) -> str:
     )
 
 
+def output_label(summary: dict[str, Any], column: str, with_unit: bool = True) -> str:
+    """An output as its model words it, with its unit in brackets."""
+    about = summary["outputs"][column]
+    unit = about["unit"].replace("^2", "²") * with_unit
+    return literal(about["label"][:1].upper() + about["label"][1:]) + f" ({unit})" * bool(unit)
+
+
+def drawn_table(summary: dict[str, Any], kind: str) -> str | None:
+    """The model's table of this kind, if it has one."""
+    return next((table for table, drawing in summary["drawings"].items() if drawing["kind"] == kind), None)
+
+
 def time_scale(seconds: float) -> tuple[float, str]:
     """The seconds in a unit that suits this span, and the axis's label."""
     return (60.0, "Time (min)") if seconds < 1e4 else (3600.0, "Time (h)") if seconds < 3e5 else (86400.0, "Time (d)")
@@ -86,5 +99,6 @@ def use_calendar(axis: Any, most_ticks: int = 9) -> None:
 
 def as_png(figure: Figure) -> bytes:
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=110)
+    with rc_context({"agg.path.chunksize": 5000}):  # or a line that crosses itself often overflows the renderer
+        figure.savefig(image, format="png", dpi=110)
     return image.getvalue()

@@ -8,18 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..run import Run
-from .panels import Panel, calendar, literal, new_figure, use_calendar
+from .panels import Panel, calendar, literal, new_figure, output_label, use_calendar
 from .raster import Raster, read_raster
 
-LABELS = {
-    "c3_km2_s2": "C3 (km²/s²)",
-    "dv_total_km_s": "Total dv (km/s)",
-    "dv_depart_km_s": "Departure dv (km/s)",
-    "vinf_arrive_km_s": "Arrival speed (km/s)",
-    "dla_deg": "DLA (deg)",
-    "delivered_mass_kg": "Delivered mass (kg)",
-}
 _MINIMA = {"type_1": "Type I", "type_2": "Type II", "multi_revolution": "Multi-revolution"}
+_CONTOUR_STYLES = (("#c1121f", "solid"), ("#0b3fd1", "dashed"))
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
 _ROUND = np.array([1, 1.2, 1.4, 1.6, 1.8, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 9])
 
@@ -27,21 +20,20 @@ _ROUND = np.array([1, 1.2, 1.4, 1.6, 1.8, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 9]
 def porkchop_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     if not summary.get("minima"):
         return []
-    cost, raster = summary["cost"], read_raster(run, summary["cost"])
+    cost, raster = summary["cost"], read_raster(run, summary)
     minima = {_MINIMA[name]: row for name, row in summary["minima"].items()}
     note = "Where the grid is finer than the picture, each pixel shows its cheapest cell. Dates are TDB."
     if min(raster.depart.shape) < 2:
-        panels = [Panel("Cost along the grid", note, _line_figure(raster, cost))]
+        panels = [Panel("Cost along the grid", note, _line_figure(raster, cost, output_label(summary, cost)))]
     else:
-        chart = Chart(raster, cost, summary["title"])
+        chart = Chart(raster, cost, summary["title"], summary)
         chart.draw_overlays()
         chart.mark(minima)
         panels = [Panel("Pork-chop", note, chart.finish())]
-        for title, name in (("Arrival speed", "vinf_arrive_km_s"), ("Departure burn", "dv_depart_km_s")):
-            if name in raster.layers:
-                other = Chart(raster, name, summary["title"])
-                other.mark(minima)
-                panels.append(Panel(title, figure=other.finish()))
+        for name in (name for name in summary["picture"]["maps"] if name != cost):
+            other = Chart(raster, name, summary["title"], summary)
+            other.mark(minima)
+            panels.append(Panel(output_label(summary, name, with_unit=False), figure=other.finish()))
     skipped = ("status", "arrive_mjd_tdb", "type")
     rows = [{"minimum": name} | {k: v for k, v in row.items() if k not in skipped} for name, row in minima.items()]
     return [panels[0], Panel("Minima", rows=rows), *panels[1:]]
@@ -68,23 +60,26 @@ def _around(places: np.ndarray, useful: np.ndarray) -> tuple[float, float]:
 class Chart:
     """Filled contours of one layer. Arrival dates run upwards, unless the grid would be a thin diagonal band."""
 
-    def __init__(self, raster: Raster, layer: str, title: str) -> None:
+    def __init__(self, raster: Raster, layer: str, title: str, summary: dict[str, Any]) -> None:
+        self.summary, self._contours = summary, summary["picture"]["contours"]
         self.raster, self.values = raster, raster.layers[layer]
         self.figure, (self.axes,) = new_figure(height=8.5)
         self.by_date = raster.by_arrival or (
-            "dla_deg" in raster.layers and np.ptp(raster.depart) < 2.0 * np.ptp(raster.flight_time)
+            bool(self._contours) and np.ptp(raster.depart) < 2.0 * np.ptp(raster.flight_time)
         )
         self._per_day = 24.0 if raster.flight_time.max() <= 5.0 else 1.0
         self.x, self.y = self.place(raster.depart, raster.flight_time)
         self.legend: list[Any] = []
-        levels = useful_levels(self.values, {"c3_km2_s2": 5.0, "vinf_arrive_km_s": 3.0}.get(layer, 20.0))
+        levels = useful_levels(self.values, summary["picture"]["maps"][layer])
         self.useful = self.values <= levels[-1]
         shades = colors.ListedColormap(0.3 + 0.7 * colormaps["viridis"](np.linspace(0.15, 1, 256))[:, :3])
         filled = self.axes.contourf(
             self.x, self.y, self.values, levels, cmap=shades, norm=colors.BoundaryNorm(levels, 256)
         )
-        self.figure.colorbar(filled, label=LABELS[layer], ticks=levels, format="%g", pad=0.015, aspect=35)
-        self._lines(self.values, levels[1:], LABELS[layer], "#1a1a1a", "solid", "%g")
+        self.figure.colorbar(
+            filled, label=output_label(summary, layer), ticks=levels, format="%g", pad=0.015, aspect=35
+        )
+        self._lines(self.values, levels[1:], output_label(summary, layer), "#1a1a1a", "solid", "%g")
         self.axes.set_title(literal(title))
         if self.useful.any():
             self.axes.set(xlim=_around(self.x, self.useful), ylim=_around(self.y, self.useful))
@@ -105,12 +100,13 @@ class Chart:
         self.legend.append(Line2D([], [], color=color, linestyle=style, linewidth=1, label=label))
 
     def draw_overlays(self) -> None:
-        layers = self.raster.layers
-        if "dla_deg" in layers:
-            speed, dla = (np.where(self.useful, layers[name], np.nan) for name in ("vinf_arrive_km_s", "dla_deg"))
-            levels = useful_levels(speed, 2.5, 5)[1:]
-            self._lines(speed, levels, LABELS["vinf_arrive_km_s"], "#c1121f", "solid", "%g km/s")
-            self._lines(dla, [-50, -28.5, 0, 28.5, 50], LABELS["dla_deg"], "#0b3fd1", "dashed", "%g°")
+        for (name, fixed), (color, style) in zip(self._contours.items(), _CONTOUR_STYLES, strict=False):
+            values = np.where(self.useful, self.raster.layers[name], np.nan)
+            unit = self.summary["outputs"][name]["unit"]
+            form = "%g°" if unit == "deg" else f"%g {unit}"
+            self._lines(
+                values, fixed or useful_levels(values, 2.5, 5)[1:], output_label(self.summary, name), color, style, form
+            )
         if self.by_date:
             times = self.raster.flight_time * self._per_day
             levels = np.asarray(ticker.MaxNLocator(9).tick_values(max(times.min(), 0), times.max()))
@@ -121,9 +117,10 @@ class Chart:
         return "d" if self._per_day == 1.0 else "h"
 
     def mark(self, minima: dict[str, dict[str, Any]]) -> None:
+        cost = self.summary["cost"]
         for (name, row), marker in zip(minima.items(), "*PX", strict=False):
             style = {"color": "white", "markeredgecolor": "black", "markersize": 15 if marker == "*" else 10}
-            value = f"C3 {row['c3_km2_s2']:.3f}" if "c3_km2_s2" in row else f"{row['dv_total_km_s']:.4f} km/s"
+            value = f"{self.summary['outputs'][cost]['label']} {row[cost]:.5g}"
             point = self.place(row["depart_mjd_tdb"], row["flight_time_d"])
             self.legend += self.axes.plot(*point, marker, label=f"{name} minimum: {value}", clip_on=False, **style)
 
@@ -148,12 +145,12 @@ class Chart:
         return self.figure
 
 
-def _line_figure(raster: Raster, cost: str) -> Figure:
+def _line_figure(raster: Raster, cost: str, label: str) -> Figure:
     figure, (axes,) = new_figure()
     by_departure = raster.depart.shape[0] > 1
     along = calendar(raster.depart) if by_departure else raster.flight_time
     axes.semilogy(along.ravel(), raster.layers[cost].ravel(), ".-")
-    axes.set(xlabel="Departure date" if by_departure else "Flight time (d)", ylabel=LABELS[cost])
+    axes.set(xlabel="Departure date" if by_departure else "Flight time (d)", ylabel=label)
     if by_departure:
         use_calendar(axes.xaxis)
     return figure

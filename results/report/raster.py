@@ -1,12 +1,11 @@
 """A pork-chop's pixels, merged from its overview one part at a time."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..run import Run
-
-_LAYERS = ("dla_deg", "vinf_arrive_km_s", "dv_depart_km_s")
 
 
 @dataclass
@@ -23,7 +22,8 @@ class Raster:
         return self.depart + self.flight_time
 
 
-def read_raster(run: Run, cost: str) -> Raster:
+def read_raster(run: Run, summary: dict[str, Any]) -> Raster:
+    cost, picture = summary["cost"], summary["picture"]
     axes = run.arrow("axes")
     names, values = np.array(axes["axis"].to_pylist()), axes["value"].to_numpy()
     depart, across = np.meshgrid(values[names == names[0]], values[names != names[0]], indexing="ij")
@@ -34,7 +34,7 @@ def read_raster(run: Run, cost: str) -> Raster:
         costs = batch[cost].to_numpy()
         np.fmin.at(layers[cost].reshape(-1), pixels, costs)
         winners = costs == layers[cost].flat[pixels]
-        for name in set(_LAYERS) & set(batch.column_names):
+        for name in {*picture["maps"], *picture["contours"]} - {cost}:
             layer = layers.setdefault(name, np.full(depart.shape, np.nan))
             layer.flat[pixels[winners]] = batch[name].to_numpy()[winners]
     return Raster(depart, across - depart if by_arrival else across, by_arrival, layers)

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pyarrow as pa
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
@@ -11,24 +12,36 @@ from ...core.sky.ephemeris import open_ephemeris
 from ...core.sky.frames import icrf_to_ecliptic
 from ...core.sky.timescales import from_mjd
 from ..run import Run
-from .panels import Panel, literal, new_figure, time_scale
+from .panels import Panel, drawn_table, literal, new_figure, time_scale
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_LABELS = 14
+_MOST_POINTS = 50_000
 
 
-def path_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
+def path_panels(run: Run, table: str, summary: dict[str, Any]) -> list[Panel]:
     """The whole flight about the Sun or its first centre, and then each part that has another centre."""
-    paths = run.table("trajectory")
-    burns = run.table("burns", where="dv_km_s > 0") if "burns" in run.tables else paths.head(0)
+    (paths, dots), burn_table = _thinned(run, table), drawn_table(summary, "burns")
+    burns = run.table(burn_table, where="dv_km_s > 0") if burn_table else paths.head(0)
     centers = sorted(dict.fromkeys(paths["center"]), key=lambda name: name != SUN.name)
-    panels = [Panel("Trajectory", figure=_path_figure(find_body(centers[0]), paths, burns))]
+    panels = [Panel("Trajectory", figure=_path_figure(find_body(centers[0]), dots, paths, burns))]
     for name in centers[1:]:
-        near = (table.loc[table["center"] == name] for table in (paths, burns))
-        panels.append(Panel(f"About {name.title()}", figure=_path_figure(find_body(name), *near)))
+        near = (each.loc[each["center"] == name] for each in (paths, burns))
+        panels.append(Panel(f"About {name.title()}", figure=_path_figure(find_body(name), dots, *near)))
     return panels
+
+
+def _thinned(run: Run, table: str) -> tuple["pd.DataFrame", dict[str, Any]]:
+    """The rows to draw, and their style. A long flight is dots at every n-th row, since lines would cut its corners."""
+    every = -(-sum(len(batch) for batch in run.batches(table, ["segment"])) // _MOST_POINTS)
+    rows = (batch.take(np.unique([*range(0, len(batch), every), len(batch) - 1])) for batch in run.batches(table))
+    return pa.concat_tables(rows).to_pandas(), {
+        "linestyle": "none",
+        "marker": ".",
+        "markersize": 1,
+    } if every > 1 else {}
 
 
 def _in_view(center: Body, vectors: np.ndarray) -> np.ndarray:
@@ -51,7 +64,7 @@ def _stretches(table: "pd.DataFrame", *keys: str) -> list[np.ndarray]:
     return np.split(np.arange(len(table)), 1 + np.flatnonzero((labels[1:] != labels[:-1]).any(axis=1)))
 
 
-def _path_figure(center: Body, paths: "pd.DataFrame", burns: "pd.DataFrame") -> Figure:
+def _path_figure(center: Body, dots: dict[str, Any], paths: "pd.DataFrame", burns: "pd.DataFrame") -> Figure:
     points, seconds = _places(center, paths), paths["time_s"].to_numpy()
     crafts, segments = paths["craft"].to_numpy(), paths["segment"].to_numpy()
     radius = 0.012 * np.abs(points).max() if center == SUN else center.radius
@@ -62,7 +75,7 @@ def _path_figure(center: Body, paths: "pd.DataFrame", burns: "pd.DataFrame") -> 
     figure, (above, history) = new_figure(1, 2, height=5.8, width_ratios=(1.35, 1))
     for count, rows in enumerate(_stretches(paths, "craft", "segment")):
         own = crafts[rows[0]] == "craft"
-        style = {"linewidth": 1.5} if own else {"linewidth": 0.8, "linestyle": "dashed", "alpha": 0.7}
+        style = {"linewidth": 1.5} | dots if own else {"linewidth": 0.8, "linestyle": "dashed", "alpha": 0.7}
         label = literal((segments if own else crafts)[rows[0]]) if count < _MOST_LABELS else None
         (line,) = above.plot(*points[rows, :2].T, label=label, **style)
         history.plot(seconds[rows] / time_unit, heights[rows], color=line.get_color(), **style)
@@ -96,13 +109,13 @@ def _draw_planets_met(axes: Any, dates: np.ndarray, points: np.ndarray) -> None:
             axes.plot(*path[:, :2].T, linewidth=0.6, alpha=0.5, zorder=1, label=planet.name.title())
 
 
-def view_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
-    panels = []
-    for frame, path in run.table("views").groupby("frame"):
+def view_panels(run: Run, table: str, summary: dict[str, Any]) -> list[Panel]:
+    panels, (paths, dots) = [], _thinned(run, table)
+    for frame, path in paths.groupby("frame"):
         figure, axes = new_figure(1, 2, 4.8)
         for each, upward in zip(axes, ("y_km", "z_km"), strict=True):
             for rows in _stretches(path, "segment"):
-                each.plot(*path[["x_km", upward]].to_numpy()[rows].T, linewidth=1.2)
+                each.plot(*path[["x_km", upward]].to_numpy()[rows].T, linewidth=1.2, **dots)
             each.plot(0, 0, "k+", markersize=10)
             each.set(xlabel="x (km)", ylabel=f"{upward[0]} (km)")
             each.set_aspect("equal", "datalim")

@@ -76,6 +76,7 @@ def submit(
     if wait:
         summary = client.wait(job_id)
         print(summary["answer"])
+        terminal.print_warnings(summary.get("warnings", []))
         raise typer.Exit(0 if summary["succeeded"] else 1)
 
 

@@ -59,3 +59,12 @@ def test_mean_anomaly_obeys_keplers_equation(e):
     mean, cosine = (anomaly - e * np.sin(anomaly), np.cos) if e < 1 else (e * np.sinh(anomaly) - anomaly, np.cosh)
     state = state_from_mean_anomaly(1.0, Elements(1.0, e, 0, 0, 0, 0), mean)
     assert state[0] == pytest.approx((cosine(anomaly) - e) / (1 - e), rel=1e-11)
+
+
+def test_kepler_past_a_close_periapsis_from_far_away():
+    mu, r, v = 1.32712428e11, [3655075492.7659044, 1676948060.2676826, 848867867.8104651], [-269.6545681326237, -123.46804554438387, -62.502733756932166]
+    times = np.linspace(1.4e7, 1.6e7, 200_001)
+    position, velocity = kepler(mu, r, v, times)
+    energy = 0.5 * norm(velocity, axis=1) ** 2 - mu / norm(position, axis=1)
+    np.testing.assert_allclose(energy, 0.5 * norm(v) ** 2 - mu / norm(r), rtol=1e-8)
+    np.testing.assert_allclose(kepler(mu, r, v, 14843706.0)[0], fly(mu, [*r, *v], 14843706.0)[:3], rtol=1e-6)

@@ -11,6 +11,7 @@ from orbitsweep import InputError, kepler, lambert, propagate
 from orbitsweep.core.dynamics import propagation, setting
 from orbitsweep.core.dynamics.events import Event, propagate_until
 from orbitsweep.core.dynamics.harmonics import EGM2008
+from orbitsweep.core.dynamics.sampling import dense_output, joined
 from orbitsweep.core.impulsive.shooting import Problems, perturbed_lambert
 from orbitsweep.core.sky import earth, frames
 from orbitsweep.core.sky.bodies import EARTH, MOON
@@ -250,10 +251,13 @@ def test_a_graze_inside_one_step_is_an_impact(zonal):
 def test_backwards_retraces_forwards_and_dense_output_follows_both():
     start, dynamics = read_date(EPOCH).tdb, dynamics_of(EVERYTHING)
     times = np.linspace(0, 1.2e5, 7)
-    out = propagation.sample_path(dynamics, LEO, start, times)
+    out = joined(list(dense_output(dynamics, LEO, start, times[-1]))).at(times)
     np.testing.assert_allclose(out[:, :6], propagate(LEO, times, EVERYTHING, EPOCH).states, atol=1e-5, rtol=0)
     np.testing.assert_allclose(
-        propagation.sample_path(dynamics, out[-1, :6], start + times[-1], -times), out[::-1], atol=1e-4, rtol=0
+        joined(list(dense_output(dynamics, out[-1, :6], start + times[-1], -times[-1]))).at(-times),
+        out[::-1],
+        atol=1e-4,
+        rtol=0,
     )
 
 

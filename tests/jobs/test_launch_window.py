@@ -10,7 +10,6 @@ import orbitsweep
 from orbitsweep.core.launch.periods import best_period
 from orbitsweep.jobs.examples import FOLDER
 from orbitsweep.jobs.job import load_job
-from orbitsweep.jobs.schema.paths import assign
 
 REFERENCE = reference("porkchop")
 PERIOD = example("mars-launch-period")
@@ -65,7 +64,9 @@ def test_refining_matches_scipy_inside_and_on_a_limit(run, most_dla):
 
     def transfer(x):
         return (
-            assign(model, {"depart": (x[0] + 61340 - 51544.5) * 86400, "flight_time": x[1] * 86400}).evaluate(1).columns
+            model.with_values({"depart": (x[0] + 61340 - 51544.5) * 86400, "flight_time": x[1] * 86400})
+            .evaluate(1)
+            .columns
         )
 
     limit = {"type": "ineq", "fun": lambda x: most_dla - transfer(x)["dla_deg"][0]}

@@ -9,7 +9,6 @@ from truth import reference
 
 from orbitsweep.jobs.job import load_job
 from orbitsweep.jobs.schema.dates import read_date
-from orbitsweep.jobs.schema.paths import assign
 from orbitsweep.jobs.studies.common import overview
 from orbitsweep.jobs.studies.porkchop import study as porkchop
 
@@ -66,7 +65,7 @@ def test_every_kind_of_axis_gives_the_cells_of_single_transfers(run, changes):
     job = changed(SMALL, **changes)
     cells, loaded = run(job).table("cells"), load_job(job)
     departs = np.repeat(loaded.study.depart.values(np.arange(loaded.study.depart.size)), loaded.plan.grid.across.size)
-    model = assign(loaded.model, {"depart": departs, "flight_time": cells.flight_time_d.to_numpy() * 86400})
+    model = loaded.model.with_values({"depart": departs, "flight_time": cells.flight_time_d.to_numpy() * 86400})
     np.testing.assert_allclose(cells.c3_km2_s2, model.evaluate(len(cells)).columns["c3_km2_s2"], rtol=1e-11)
 
 

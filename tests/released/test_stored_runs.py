@@ -15,7 +15,7 @@ RUNS = [
     *("monte-carlo-coast", "monte-carlo-mission", "monte-carlo-python"),
     *("optimize-islands", "optimize-rendezvous", "optimize-control"),
 ]
-CORRECTED = []
+CORRECTED = ["grid-tour", "launch-window-site"]
 """Jobs whose released rows could be wrong, so that new rows must not join them."""
 
 

@@ -8,11 +8,14 @@ and the acceleration is (x F, y F, z G).
 """
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ... import status
-from ...dynamics.setting import DURATION, ELAPSED, EPOCH, FLYING, LOWEST, STATE, STRENGTH, Dynamics, Rules
+from ...batches import dense
+from ...dynamics.setting import DURATION, ELAPSED, EPOCH, FLYING, LOWEST, STATE, STEPS_LEFT, STRENGTH, Dynamics, Rules
 from ...dynamics.signals import REACH
 from ...jit.decorators import entry, inlined, kernel
 from ...jit.elementary import smaller
@@ -46,16 +49,49 @@ from .series import (
 from .third_bodies import Bodies
 
 # The workspace has the craft's sheet, these rows, and then the third bodies.
-_LEFT, _LOWEST, _CODE, _STRENGTH, _EPOCH, _DURATION, _PIECE, _FROM_MIDDLE, _SIZE = (SHEET + k * WIDTH for k in range(9))
+_LEFT, _LOWEST, _CODE, _STRENGTH, _EPOCH, _DURATION = (SHEET + k * WIDTH for k in range(6))
+_PIECE, _FROM_MIDDLE, _STEPS_LEFT, _SIZE = (SHEET + k * WIDTH for k in range(6, 10))
 
+_NO_PAUSE = 2**62
 _POWER_RULE = power_rule(-3.5)
 _TWICE_INTEGRATED = np.array([1.0 / ((n + 1) * (n + 2)) for n in range(ORDER)])
 _TIGHTENING = 0.025
 """The last terms bound the position's error, but the velocity's is larger, and DOP853's estimate is cautious."""
 
 
+class Series(NamedTuple):
+    """Dense output of one case: the Taylor series of its position in each of some steps."""
+
+    starts: np.ndarray  # the seconds flown before each step
+    terms: np.ndarray  # (steps, ORDER + 1, 3), in the units below
+    length: float
+    time_unit: float
+
+    def at(self, steps: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
+        """Rows of position and velocity, each inside one of the steps."""
+        found = np.empty((len(steps), 6))
+        _sum_series(self.terms, dense(steps, np.int64), (elapsed - self.starts[steps]) / self.time_unit, found)
+        return found * np.repeat([self.length, self.length / self.time_unit], 3)
+
+
 def advance(dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray) -> None:
     """Fly the cases that are FLYING to their ends, in place."""
+    _expand_cases(*_arguments(dynamics, cases, codes), np.empty(0), np.empty((0, ORDER + 1, 3)))
+
+
+def recorded(dynamics: Dynamics, case: np.ndarray, code: np.ndarray, room: int) -> Iterator[Series]:
+    """Fly a table of one case in the very steps that `advance` takes, and yield their series, `room` at a time."""
+    arguments = _arguments(dynamics, case, code)
+    length, speed = arguments[:2]
+    while code[0] == FLYING:
+        starts, terms = np.empty(room), np.empty((room, ORDER + 1, 3))
+        count = _expand_cases(*arguments, starts, terms)
+        yield Series(starts[:count], terms[:count], length, length / speed)
+
+
+def _arguments(
+    dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray
+) -> tuple[float, float, tuple[float, float], Rules, Bodies, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     physics, given, sources = dynamics.physics, dynamics.rules, dynamics.sources
     length = physics.field_radius or physics.surface
     oblateness = -1.5 * math.sqrt(5.0) * physics.terms[2, 0] if physics.degree else 0.0
@@ -68,7 +104,17 @@ def advance(dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray) -> None:
         physics.body_mus / physics.mu, physics.body_radii / length, signals / length, first, sources.piece, _SIZE
     )
     work = workspace(_SIZE + len(bodies.mus) * third_bodies.SIZE)
-    _expand_cases(length, speed, (oblateness, physics.surface / length), rules, bodies, flying, cases, codes, work)
+    return length, speed, (oblateness, physics.surface / length), rules, bodies, flying, cases, codes, work
+
+
+@entry
+def _sum_series(terms: np.ndarray, steps: np.ndarray, times: np.ndarray, found: np.ndarray) -> None:
+    for index in range(len(steps)):
+        for axis in range(3):
+            r, v = terms[steps[index], ORDER, axis], 0.0
+            for n in range(ORDER - 1, -1, -1):
+                v, r = v * times[index] + r, r * times[index] + terms[steps[index], n, axis]
+            found[index, axis], found[index, 3 + axis] = r, v
 
 
 @inlined
@@ -125,12 +171,14 @@ def _follow_bodies(work: np.ndarray, bodies: Bodies, time_unit: float) -> None:
 
 
 @kernel
-def _step_lanes(work: np.ndarray, center: tuple[float, float], rules: Rules, bodies: Bodies, time_unit: float) -> None:
-    """`center` is its K and the radius of its surface."""
+def _step_lanes(
+    work: np.ndarray, center: tuple[float, float], rules: Rules, bodies: Bodies, time_unit: float, pause: int
+) -> None:
+    """Step until every lane has ended, or `pause` times. `center` is its K and the radius of its surface."""
     left, k, lowest = load(work, _LEFT), center[0] * load(work, _STRENGTH), load(work, _LOWEST)
     longest = (REACH - 0.5) * bodies.piece / time_unit
     code = where(left == 0.0, status.OK, FLYING)
-    for _ in range(rules.most_steps):
+    for _ in range(pause):  # every round counts against the step budget of each lane
         flying = code == FLYING
         if not any_lane(flying):
             break
@@ -154,11 +202,21 @@ def _step_lanes(work: np.ndarray, center: tuple[float, float], rules: Rules, bod
         set_position(work, TERM, v)
         left = left - h
         store(work, _LEFT, left)
-        verdict = where(norm(r) > rules.escape_radius, status.ESCAPE, where(left == 0.0, status.OK, FLYING))
+        steps_left = load(work, _STEPS_LEFT) - 1.0
+        store(work, _STEPS_LEFT, steps_left)
+        verdict = where(left == 0.0, status.OK, where(steps_left > 0.0, FLYING, status.STEP_BUDGET))
+        verdict = where(norm(r) > rules.escape_radius, status.ESCAPE, verdict)
         verdict = where(dot(r, r) + dot(v, v) < math.inf, verdict, status.NOT_CONVERGED)
         code = where(flying, where(hit, status.IMPACT, verdict), code)
     store(work, _LOWEST, lowest)
-    store(work, _CODE, where(code == FLYING, status.STEP_BUDGET, code))
+    store(work, _CODE, code)
+
+
+@inlined
+def _record_terms(work: np.ndarray, terms: np.ndarray, step: int, first: int, stop: int) -> None:
+    for n in range(first, stop):
+        for axis in range(3):
+            terms[step, n, axis] = work[n * TERM + axis * WIDTH]
 
 
 @entry
@@ -172,9 +230,17 @@ def _expand_cases(
     cases: np.ndarray,
     codes: np.ndarray,
     work: np.ndarray,
-) -> None:
+    starts: np.ndarray,
+    terms: np.ndarray,
+) -> int:
+    """With room in `starts` and `terms`, record that many steps of the one case, and say how many there were.
+
+    Called again with the same workspace, it then goes on from there.
+    """
+    room, count = len(starts), 0
     for first in range(0, len(flying), WIDTH):
-        for lane in range(WIDTH):
+        resumed = room > 0 and cases[flying[0], ELAPSED] != 0.0
+        for lane in range(0 if resumed else WIDTH):
             case = flying[min(first + lane, len(flying) - 1)]
             for axis in range(3):
                 work[axis * WIDTH + lane] = cases[case, STATE + axis] / length
@@ -182,7 +248,17 @@ def _expand_cases(
             work[_LEFT + lane] = work[_DURATION + lane] = cases[case, DURATION] * speed / length
             work[_EPOCH + lane], work[_PIECE + lane] = cases[case, EPOCH], math.nan
             work[_STRENGTH + lane], work[_LOWEST + lane] = cases[case, STRENGTH], cases[case, LOWEST] / length
-        _step_lanes(work, center, rules, bodies, length / speed)
+            work[_STEPS_LEFT + lane] = cases[case, STEPS_LEFT]
+        for step in range(max(room, 1)):
+            if room:  # a step overwrites the first two terms with those of the next
+                starts[step] = (work[_DURATION] - work[_LEFT]) * length / speed
+                _record_terms(work, terms, step, 0, 2)
+            _step_lanes(work, center, rules, bodies, length / speed, 1 if room else _NO_PAUSE)
+            if room:
+                _record_terms(work, terms, step, 2, ORDER + 1)
+                count += 1
+            if work[_CODE] != FLYING:
+                break
         for lane in range(min(WIDTH, len(flying) - first)):
             case = flying[first + lane]
             for axis in range(3):
@@ -190,3 +266,4 @@ def _expand_cases(
                 cases[case, STATE + 3 + axis] = work[TERM + axis * WIDTH + lane] * speed
             cases[case, ELAPSED] = cases[case, DURATION] - work[_LEFT + lane] * length / speed
             cases[case, LOWEST], codes[case] = work[_LOWEST + lane] * length, work[_CODE + lane]
+    return count

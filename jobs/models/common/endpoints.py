@@ -6,7 +6,7 @@ from ....core.conics.kepler import coast_states
 from ....core.dynamics.setting import Dynamics
 from ....core.errors import InputError
 from ....core.jit.lanes import Real
-from ....core.sky.bodies import SUN, Body
+from ....core.sky.bodies import BODIES, SUN, Body
 from ...schema.orbits import Center, Endpoint, Orbit
 from ...schema.sections import inside
 from .propagated import Propagated, require_within
@@ -41,7 +41,17 @@ class BetweenEndpoints(Propagated):
         elif end == self.central_body:
             raise InputError(f"is {end}, the centre itself. Give an orbit about it, or set center to another body.")
         else:
+            self._require_orbiting(end)
             self.sky().span(end, self.central_body)
+            if isinstance(self.origin, Body) and self.central_body == SUN:
+                require_apart(self.origin, end)
+
+    def _require_orbiting(self, body: Body) -> None:
+        center = self.central_body
+        elsewhere = body == SUN or body.system not in (None, center.system)
+        if center != SUN and (elsewhere or (center.is_moon and body.system)):
+            fix = "Set center to a body that both ends go round, or fly it as a mission."
+            raise InputError(f"is {body}, which does not go round {center}, the centre of the transfer. {fix}")
 
     @property
     def central_body(self) -> Body:
@@ -80,7 +90,12 @@ class BetweenEndpoints(Propagated):
         require_within(self.sky().span(end, self.central_body), first, last, str(end), field)
 
 
-def end_name(end: Body | Orbit, otherwise: str) -> str:
-    """For labels. It starts with a capital, as the craft's own label does not."""
-    name = end.name or otherwise
-    return name[0].upper() + name[1:]
+def require_apart(first: Body, second: Body) -> None:
+    """Refuse an arc about the Sun between two bodies of one planet's system, whose own gravity it would leave out."""
+    if first != second and first.system is not None and first.system == second.system:
+        planet = next((each.name for each in BODIES.values() if each.system == first.system), "the planet")
+        raise InputError(
+            f"is {second}, and an arc about the Sun from {first} would leave out {planet}'s pull. Pose it as a "
+            f'transfer about {planet}: give the end at the planet as an orbit with center = "{planet}", such as the '
+            "parking orbit."
+        )

@@ -1,5 +1,7 @@
 """What models with forces and an ephemeris have in common."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ....core.errors import InputError
@@ -10,7 +12,7 @@ from ...model import Model
 from ...schema.files import SharedFile
 from ...schema.forces import Forces
 from ...schema.orbits import Orbit
-from ...schema.sections import inside
+from ...schema.sections import Ignored, inside
 
 
 class Propagated(Model):
@@ -29,11 +31,17 @@ class Propagated(Model):
             span = self.forces.dynamics(center, sky).sources.span
         require_within(span, min(start, stop), max(start, stop), "the third bodies", field)
 
+    def ignored_in_flight(self, center: Body) -> Iterator[Ignored]:
+        """Of a model that flies about this body, and meets no other."""
+        for each in self.forces.ignored_about(center):
+            yield each._replace(path=f"forces.{each.path}")
+        if not (self.forces.bodies or self.forces.radiation):
+            yield Ignored("ephemeris", "no force needs the place of another body")
+
     @staticmethod
     def turns(orbit: Orbit, duration: float) -> float:
         """Roughly how many revolutions it makes, plus one."""
-        size = abs(orbit.a or orbit.periapsis_radius or np.linalg.norm(orbit.position or [1.0]))
-        return 1.0 + abs(duration) * np.sqrt(orbit.center.mu / size**3) / (2.0 * np.pi)
+        return 1.0 + abs(duration) * np.sqrt(orbit.center.mu / orbit.size**3) / (2.0 * np.pi)
 
     def flight_seconds(self, orbit: Orbit, duration: float) -> float:
         """The rough cost of flying an orbit, rounded so that it is the same on every machine."""

@@ -8,15 +8,16 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ....core import status
+from ....core.dynamics.passes import NearPass
 from ....core.dynamics.propagation import propagate
 from ....core.dynamics.setting import Dynamics, FinalStates
+from ....core.jit.lanes import Real
 from ....core.sky.bodies import Body
 from ....core.sky.ephemeris import Ephemeris
-from ...schema.forces import Forces
-from ...schema.orbits import Orbit
-from ...schema.paths import assign
+from ...schema.forces import Forces, Spacecraft
 from ...schema.sections import Section
 from ..common.trajectories import Burn, Path
+from .other_craft import OtherCraft
 
 Table = TypeVar("Table", bound=Section)
 
@@ -33,6 +34,7 @@ class Craft:
     dv: np.ndarray  # spent so far
     began: np.ndarray
     properties: Mapping[str, np.ndarray]
+    forces: Forces | None = None  # under which it last coasted about this centre
 
     @classmethod
     def nowhere(cls, center: Body, count: int) -> "Craft":
@@ -40,15 +42,14 @@ class Craft:
         return cls(center, blank, np.full((count, 6), np.nan), np.zeros(count), blank, dict.fromkeys(PROPERTIES, blank))
 
     def take(self, rows: np.ndarray) -> "Craft":
-        arrays = (each[rows] for each in (self.date, self.state, self.dv, self.began))
-        return Craft(self.center, *arrays, {name: values[rows] for name, values in self.properties.items()})  # pyright: ignore
+        properties = {name: values[rows] for name, values in self.properties.items()}
+        date, state, dv, began = (each[rows] for each in (self.date, self.state, self.dv, self.began))
+        return Craft(self.center, date, state, dv, began, properties, self.forces)
 
     def about(self, body: Body, sky: Ephemeris) -> "Craft":
-        return (
-            self
-            if body == self.center
-            else replace(self, center=body, state=self.state + sky.states(self.center, body, self.date))
-        )
+        if body == self.center:
+            return self
+        return replace(self, center=body, state=self.state + sky.states(self.center, body, self.date), forces=None)
 
     def having(self, **properties: Any) -> "Craft":
         return replace(
@@ -57,15 +58,24 @@ class Craft:
         )
 
 
+class Nominal(NamedTuple):
+    """What the nominal flight found, by each segment's name and the number of times that it had been flown."""
+
+    answers: dict[tuple[str, int], np.ndarray]  # of targets
+    passes: dict[tuple[str, int, int], NearPass]  # and by the place of the stop condition in its list
+
+
 class World(NamedTuple):
     """What stays the same through a mission."""
 
     segments: Mapping[str, Any]
     forces: Forces
-    others: Mapping[str, Orbit]
+    others: Mapping[str, OtherCraft]
     home: Body
     sky: Ephemeris
-    starts: Mapping[tuple[str, int], np.ndarray]  # a target's nominal answer, by its name and its pass
+    oblate: Mapping[Body, Forces]  # the first forces about each body that have its J2
+    nominal: Nominal
+    seed: int
 
 
 @dataclass
@@ -76,7 +86,8 @@ class Log:
     burns: list[Burn] = field(default_factory=list)
     segments: list[tuple[str, str, Craft, Craft]] = field(default_factory=list)
     iterations: list[tuple[str, int, str, float, bool]] = field(default_factory=list)
-    answers: dict[tuple[str, int], np.ndarray] = field(default_factory=dict)
+    found: Nominal = field(default_factory=lambda: Nominal({}, {}))
+    seeks_passes: bool = False
 
 
 @dataclass
@@ -94,6 +105,9 @@ class Flight:
     planning: bool = False  # a solver's trial, which has no errors of execution and passes through bodies
     leaving: str = ""  # "stop" or "return", until a sequence has heeded it
     log: Log | None = None
+    doubts: dict[str, np.ndarray] = field(default_factory=dict)
+    failed_on: Real = np.nan  # the date of each case's failure
+    failed_after: Real = np.nan  # and the time from its start
 
     def __len__(self) -> int:
         return len(self.reasons)
@@ -119,14 +133,20 @@ class Flight:
         own = {
             key.removeprefix(f"{path}."): values for key, values in self.values.items() if key.startswith(f"{path}.")
         }
-        return assign(table, own) if own else table
+        return table.with_values(own) if own else table
 
     def fail(self, rows: Any, reason: Any) -> None:
         failing = np.zeros(len(self), bool)
         failing[rows] = True
         if failing.any():
-            self.reasons = np.where(failing & (self.reasons == ""), np.asarray(reason, object), self.reasons)
+            new, craft = failing & (self.reasons == ""), self.craft
+            self.reasons = np.where(new, np.asarray(reason, object), self.reasons)
+            self.failed_on = np.where(new, craft.date, self.failed_on)
+            self.failed_after = np.where(new, craft.date - craft.began, self.failed_after)
             self.craft = replace(self.craft, state=np.where(failing[:, None], np.nan, self.craft.state))
+
+    def doubt(self, rows: Any, text: str) -> None:
+        self.doubts.setdefault(text, np.zeros(len(self), bool))[rows] = True
 
     def fail_by_codes(self, codes: np.ndarray, segment: str) -> None:
         for code in np.unique(codes[codes != status.OK]):
@@ -153,18 +173,8 @@ class Flight:
     def dynamics(self, own: Forces | None) -> Dynamics:
         """For the craft as it is now."""
         given, forces = self.craft.properties, self.forces_about(self.craft.center, own)
-        changes: dict[str, Any] = {"mass": given["mass"]}
-        for force, surface, coefficient in (("drag", forces.drag, "cd"), ("radiation", forces.radiation, "cr")):
-            if surface:
-                area, factor = given[f"{force}_area"], given[coefficient]
-                changes[f"{force}.area"] = np.where(np.isnan(area), surface.area_for(given["mass"]), area)
-                changes |= {
-                    f"{force}.area_to_mass": None,
-                    f"{force}.{coefficient}": np.where(np.isnan(factor), getattr(surface, coefficient), factor),
-                }
-        dynamics = replace(
-            assign(forces, changes).dynamics(self.craft.center, self.world.sky), dry_mass=given["dry_mass"]
-        )
+        craft = Spacecraft(*(given[key] for key in Spacecraft._fields))
+        dynamics = replace(forces.dynamics(self.craft.center, self.world.sky, craft), dry_mass=given["dry_mass"])
         return dynamics.ruled(floor=0.0 if self.planning else 1.0, escape_radius=np.inf)
 
     def arrive(self, end: FinalStates, segment: str) -> None:
@@ -178,7 +188,7 @@ class Flight:
     def other(self, name: str, rows: np.ndarray, dates: np.ndarray, center: Body) -> np.ndarray:
         """Another craft's states about a body, for these cases at these dates."""
         orbit, world = self.varied(self.world.others[name], f"craft.{name}"), self.world
-        dynamics = self.forces_about(orbit.center).dynamics(orbit.center, world.sky)
+        dynamics = self.forces_about(orbit.center).dynamics(orbit.center, world.sky, orbit.spacecraft())
         start = np.broadcast_to(orbit.state(dynamics.physics.mu), (len(self), 6))
         epoch = np.full(len(self), orbit.epoch)
         states = propagate(dynamics.take(rows), start[rows], epoch[rows], dates - epoch[rows]).states

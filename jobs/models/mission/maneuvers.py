@@ -1,13 +1,14 @@
 """The segments that spend propellant."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Annotated, Self
+from typing import Annotated
 
 import numpy as np
-from pydantic import model_validator
 
 from ....core.batches import any_nonzero, stacked
 from ....core.errors import InputError
+from ....core.impulsive.burn_errors import with_errors
 from ....core.impulsive.shooting import Problems, perturbed_lambert
 from ....core.jit.lanes import Real
 from ....core.lambert.arcs import BRANCHES
@@ -17,12 +18,14 @@ from ...schema import units
 from ...schema.forces import AXES, Isp
 from ...schema.measures import Angle, Measure, Number, Position, Speed, count, of_length
 from ...schema.orbits import Center
-from ...schema.sections import one_of
+from ...schema.sections import Ignored, one_of
 from ..common.trajectories import Burn
 from .flight import Flight
 from .segments import Placed
 from .stop_conditions import Duration, Stop, Until, fly_to_stop
 
+COMPONENTS = "vncrtxyz"
+ERRORS = ("magnitude_error", "pointing_error", "fixed_error")
 _LOCAL_AXES = {"vnc": frames.vnc_axes, "rtn": frames.rtn_axes}
 
 
@@ -36,17 +39,12 @@ class Burning(Placed):
         """A burn keeps the centre of the segment before it, whose axes it is meant on."""
         return self.center or latest
 
-    def as_flown(self, flight: Flight, dv: np.ndarray) -> np.ndarray:
-        """The burn with its errors, on axes along it and across it (after Gates)."""
+    def as_flown(self, flight: Flight, dv: np.ndarray, with_fixed: bool = True) -> np.ndarray:
+        """The burn with its errors of execution, of which a solver's trial knows nothing."""
         if flight.planning or not any_nonzero([self.magnitude_error, *self.pointing_error, *self.fixed_error]):
             return dv
-        size, normal = np.linalg.norm(dv, axis=1), frames.rtn_axes(flight.craft.state)[:, 2]
-        axes = frames.rtn_axes(np.hstack([dv, normal + 1e-6 * flight.craft.state[:, 3:]]))
-        first, second = (np.full(len(flight), angle) for angle in self.pointing_error)
-        tilt = np.hypot(first, second)
-        aimed = np.column_stack([np.cos(tilt), first * np.sinc(tilt / np.pi), second * np.sinc(tilt / np.pi)])
-        flown = (size * (1.0 + self.magnitude_error))[:, None] * aimed + stacked(self.fixed_error)
-        return np.where(size[:, None] > 0, frames.out_of(axes, flown), dv)
+        pointing, fixed = stacked(self.pointing_error), stacked(self.fixed_error) * with_fixed
+        return with_errors(dv, flight.craft.state, self.magnitude_error, pointing, fixed)
 
     def mass_after(self, flight: Flight, size: np.ndarray) -> np.ndarray:
         mass = flight.craft.properties["mass"]
@@ -80,13 +78,19 @@ class Maneuver(Burning):
     steering: Annotated[str, one_of(*AXES)] = "vnc"
     until: Until | None = None
 
-    @model_validator(mode="after")
-    def _check_engine(self) -> Self:
+    def check_combination(self) -> None:
         if self.thrust is not None and self.isp is None:
             raise InputError("is missing, and a finite burn needs it. Add it.", "isp")
         if self.thrust is None and self.model_fields_set & {"until", "steering"}:
             raise InputError("is missing, and until and steering are for a finite burn. Add it.", "thrust")
-        return self
+
+    @property
+    def coasts(self) -> bool:
+        return self.thrust is not None
+
+    def ignored(self) -> Iterator[Ignored]:
+        if self.until:
+            yield Ignored("fixed_error", "the burn ends on `until`, not on a dv", "Vary its magnitude_error.")
 
     def _vector(self, state: np.ndarray) -> np.ndarray:
         dv = frames.out_of(frames.vnc_axes(state), stacked([self.v, self.n, self.c]))
@@ -97,9 +101,16 @@ class Maneuver(Burning):
         self.enter(flight)
         state = flight.craft.state
         dv = self._vector(state)
+        if (
+            self.thrust is not None and self.until
+        ):  # the dv gives only a direction, and an error of size is the thrust's
+            direction = np.where(dv.any(axis=1, keepdims=True), dv, state[:, 3:])
+            flown = self.as_flown(
+                flight, direction / np.linalg.norm(direction, axis=1, keepdims=True), with_fixed=False
+            )
+            return self._burn(flight, name, self.thrust * np.linalg.norm(flown, axis=1), flown)
         if self.thrust is not None:
-            self._burn(flight, name, self.thrust, self.as_flown(flight, dv))
-            return
+            return self._burn(flight, name, self.thrust, self.as_flown(flight, dv))
         if flight.sense < 0:  # its axes are those of the state before it, which is yet to be found
             for _ in range(150):
                 dv = 0.5 * (dv + self._vector(state - np.pad(dv, ((0, 0), (3, 0)))))
@@ -119,7 +130,8 @@ class Maneuver(Burning):
             dynamics = replace(dynamics, dry_mass=0.0)
         lasts = np.abs(mass - self.mass_after(flight, size)) * exhaust / thrust
         stops = self.until or [Stop.model_construct(duration=lasts)]
-        fly_to_stop(flight, name, dynamics, stops, mass * exhaust / thrust)
+        timed = any(stop.is_timed for stop in stops)
+        fly_to_stop(flight, name, dynamics, stops, np.inf if timed else mass * exhaust / thrust)
         spent = exhaust * np.abs(np.log(mass / flight.craft.properties["mass"]))
         flight.spend(name, spent)
         if flight.log:
@@ -136,6 +148,12 @@ class Lambert(Burning):
     revolutions: Annotated[int, count(0, 1000)] = 0
     branch: Annotated[str, one_of(*BRANCHES)] = "small_a"
     arrival_burn: bool = True
+
+    def ignored(self) -> Iterator[Ignored]:
+        if self.revolutions == 0:
+            yield Ignored("branch", "without revolutions there is only one arc")
+        if self.craft:
+            yield Ignored("body", "`craft` is set")
 
     def _goal(self, flight: Flight, dates: np.ndarray) -> np.ndarray:
         aim, center = stacked(self.aim), flight.craft.center
@@ -156,6 +174,6 @@ class Lambert(Burning):
         )
         flight.fail_by_codes(arc.codes, name)
         self.kick(flight, name, arc.v1 - craft.state[:, 3:])
-        fly_to_stop(flight, name, flight.dynamics(self.forces), [Stop.model_construct(duration=times)], times)
+        fly_to_stop(flight, name, flight.dynamics(self.forces), [Stop.model_construct(duration=times)])
         if self.arrival_burn:
             self.kick(flight, name, goal[:, 3:] - arc.v2)

@@ -25,6 +25,7 @@ class Outline:
     flown: list[str] = field(default_factory=list)
     home: Body | None = None
     effort: float = 0.0  # coasts flown for one case
+    oblate: dict[Body, Forces] = field(default_factory=dict)  # the first segment's forces about each body that have J2
     _latest: Body | None = None  # the centre
     _visits: int = 0
     _stopped: bool = False
@@ -71,11 +72,13 @@ class Outline:
             self._latest = segment.central_body(self.home, self._latest)
             if segment.forces:
                 require_coasting(segment.forces, self._latest)
+                if segment.forces.is_oblate:
+                    self.oblate.setdefault(self._latest, segment.forces)
         if isinstance(segment, Target):
             segment.check_solver()
             segment.fields(self.segments, below)
         self.check_names(segment)
-        for key, keys in _viewpoints(segment):
+        for key, keys in viewpoints(segment):
             with inside(key):
                 self.check_names(keys)
 
@@ -92,12 +95,12 @@ class Outline:
 
 def require_coasting(forces: Forces, center: Body) -> None:
     with inside("forces"):
-        forces.model_copy(update={"mass": 1.0}).check(center)
-        if forces.thrust or forces.mass:
+        forces.check(center, craft_has_mass=True)
+        if forces.thrust or forces.mass is not None:
             raise InputError("cannot hold a thrust or a mass in a mission. Use a maneuver and the initial segment.")
 
 
-def _viewpoints(segment: Segment) -> Iterator[tuple[str, Viewpoint]]:
+def viewpoints(segment: Segment) -> Iterator[tuple[str, Viewpoint]]:
     for key, value in segment:
         for index, item in enumerate(value if isinstance(value, list) else [value]):
             if isinstance(item, Viewpoint):

@@ -1,17 +1,18 @@
 """The quantities that a mission can stop at, aim for, bound or report. Each is NaN where it has no meaning."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....core.conics.elements import eccentric_anomaly_of, elements_from_state, mean_anomaly_of, state_from_elements
+from ....core.conics.hyperbolas import b_plane, characteristic_energy
 from ....core.errors import InputError
 from ....core.sky import frames
 from ....core.sky.bodies import SUN
 from ....core.sky.earth import EARTH_RATE, earth_fixed_axes
 from ...schema import units
-from ...schema.sections import choose, inside
+from ...schema.sections import Ignored, choose, inside
 from .views import View, Viewpoint
 
 TURN = 2.0 * np.pi
@@ -21,7 +22,12 @@ class Quantity(NamedTuple):
     dimension: units.Dimension
     value: Callable[[View], np.ndarray]  # in core's units
     wraps: bool = False
-    needs: tuple[str, ...] = ()
+    needs: tuple[str, ...] = ()  # the keys of a Viewpoint that must be given
+    optional: tuple[str, ...] = ("body", "frame")  # and the others that it reads
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return self.needs + self.optional
 
 
 def wrapped(angle: np.ndarray) -> np.ndarray:
@@ -82,19 +88,6 @@ def _height_rate(view: View) -> np.ndarray:
     return np.vecdot(view.fixed.v, up)
 
 
-def _b_plane(view: View) -> np.ndarray:
-    """B . T and B . R, with T in the frame's xy plane."""
-    momentum, excess = np.cross(view.r, view.v), np.sqrt(_c3(view))[:, None]
-    apse = np.cross(view.v, momentum) / view.mu - view.r / _length(view.r)[:, None]
-    incoming = (apse + np.cross(momentum, apse) * excess / view.mu) / np.vecdot(apse, apse)[:, None]
-    aim, t = np.cross(incoming, momentum) / excess, np.cross(incoming, [0.0, 0.0, 1.0])
-    return np.array([np.vecdot(aim, t), np.vecdot(aim, np.cross(incoming, t))]) / _length(t)
-
-
-def _c3(view: View) -> np.ndarray:
-    return np.vecdot(view.v, view.v) - 2.0 * view.mu / _length(view.r)
-
-
 def _angle(value: Callable[[View], np.ndarray], needs: tuple[str, ...] = ()) -> Quantity:
     return Quantity(units.ANGLE, value, True, needs)
 
@@ -105,7 +98,7 @@ def _difference(of: Quantity, other: Callable[[View], View], needs: str, mean: b
         change = of.value(view) - of.value(other(view))
         return wrapped(change) if of.wraps else change
 
-    return Quantity(of.dimension, value, of.wraps, (needs, *of.needs))
+    return Quantity(of.dimension, value, of.wraps, (needs, *of.needs), of.optional)
 
 
 QUANTITIES: dict[str, Quantity] = {
@@ -167,10 +160,39 @@ QUANTITIES: dict[str, Quantity] = {
     "height": Quantity(units.LENGTH, lambda view: view.place[2]),
     "height_rate": Quantity(units.SPEED, _height_rate),
     "node_longitude": _angle(lambda view: wrapped(_on_equator(view).orbit.raan)),
-    "c3": Quantity(units.SPEED_SQUARED, _c3),
-    "b_dot_t": Quantity(units.LENGTH, lambda view: _b_plane(view)[0]),
-    "b_dot_r": Quantity(units.LENGTH, lambda view: _b_plane(view)[1]),
+    "c3": Quantity(units.SPEED_SQUARED, lambda view: characteristic_energy(view.mu, view.r, view.v)),
+    "b_dot_t": Quantity(units.LENGTH, lambda view: b_plane(view.mu, view.r, view.v)[0]),
+    "b_dot_r": Quantity(units.LENGTH, lambda view: b_plane(view.mu, view.r, view.v)[1]),
 }
+
+_ELEMENTS = (
+    *("semi_major_axis", "eccentricity", "inclination", "raan", "argp", "period", "mean_motion"),
+    *("true_anomaly", "mean_anomaly", "eccentric_anomaly", "argument_of_latitude", "true_longitude", "mean_longitude"),
+    *("periapsis_radius", "apoapsis_radius", "periapsis_altitude", "apoapsis_altitude"),
+    *("equinoctial_h", "equinoctial_k", "equinoctial_p", "equinoctial_q"),
+)
+_OPTIONAL_KEYS = {
+    ("body", "frame", "mean"): _ELEMENTS,
+    ("body",): ("altitude", "beta_angle"),
+    ("mean",): ("longitude_drift_rate", "geo_mean_longitude", "node_longitude"),
+    (): (
+        "dv_total",
+        "mass",
+        "elapsed",
+        "epoch_difference",
+        "range",
+        "sun_angle",
+        "latitude",
+        "longitude",
+        "height",
+        "height_rate",
+    ),
+}
+"""For the quantities that do not read just `body` and `frame`."""
+QUANTITIES |= {
+    name: QUANTITIES[name]._replace(optional=keys) for keys in _OPTIONAL_KEYS for name in _OPTIONAL_KEYS[keys]
+}
+
 _FORMATION = ("semi_major_axis", "eccentricity", "inclination", "raan", "argp", "true_anomaly", "mean_anomaly")
 for _name in (*_FORMATION, "argument_of_latitude", "period", "mean_motion"):
     QUANTITIES[f"relative_{_name}"] = _difference(QUANTITIES[_name], lambda view: view.chief, "craft", mean=True)
@@ -193,6 +215,7 @@ def find_quantity(name: Any, keys: Viewpoint) -> Quantity:
     if found is None:
         with inside("of"):
             found = _difference(choose(keys.of, QUANTITIES), lambda view: view.earlier, "since")
+            found = found._replace(optional=("of", *found.optional))
     for key in (*found.needs, *["craft"] * (keys.frame in ("rtn", "vnc"))):
         if getattr(keys, key) is None:
             raise InputError(f"is missing, and {name} needs it here. Add it.", key)
@@ -208,6 +231,9 @@ class Asked(Viewpoint):
     @property
     def definition(self) -> Quantity:
         return find_quantity(self.quantity, self)
+
+    def ignored(self) -> Iterator[Ignored]:
+        return self.unread_by(self.definition.reads, self.quantity)
 
     def view(self, flight: Any) -> View:
         return View(flight, np.arange(len(flight)), flight.marks[self.at] if self.at else flight.craft, self)

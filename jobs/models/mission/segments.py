@@ -1,11 +1,11 @@
 """The segments that set, coast, hold and group."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Annotated, Self
+from typing import Annotated
 
 import numpy as np
-from pydantic import model_validator
 
 from ....core.errors import InputError
 from ....core.jit.lanes import Real
@@ -15,13 +15,13 @@ from ....core.sky.earth import EARTH_RATE, earth_fixed_axes
 from ...schema import units
 from ...schema.forces import Coefficient, Forces
 from ...schema.measures import Mass, Measure, count
-from ...schema.orbits import Center, Orbit
-from ...schema.sections import Section
-from ..common.trajectories import Path
+from ...schema.orbits import AnyOrbit, Center
+from ...schema.sections import Ignored, Section
+from ..common.trajectories import known_path
 from .flight import PROPERTIES, Craft, Flight
+from .other_craft import Area
 from .stop_conditions import Duration, Until, fly_to_stop
 
-Area = Annotated[Real, Measure(units.AREA, least=0)]
 Load = Annotated[Real, Measure(units.MASS, least=0)]
 
 
@@ -42,8 +42,16 @@ class Placed(Segment):
     def central_body(self, home: Body, latest: Body) -> Body:
         return self.center or home
 
+    @property
+    def coasts(self) -> bool:
+        """Whether time passes in it, under its forces."""
+        return True
+
     def enter(self, flight: Flight) -> None:
-        flight.craft = flight.craft.about(self.central_body(flight.world.home, flight.craft.center), flight.world.sky)
+        craft = flight.craft.about(self.central_body(flight.world.home, flight.craft.center), flight.world.sky)
+        if self.coasts or self.forces:
+            craft = replace(craft, forces=flight.forces_about(craft.center, self.forces))
+        flight.craft = craft
 
 
 class Update(Segment):
@@ -55,14 +63,18 @@ class Update(Segment):
     radiation_area: Area | None = None
     cr: Coefficient | None = None
 
+    def ignored(self) -> Iterator[Ignored]:
+        if self.mass is not None and self.propellant is not None:
+            yield Ignored("dry_mass", "it follows from mass and propellant")
+
     def run(self, flight: Flight, name: str) -> None:
         craft = flight.craft.having(**{key: getattr(self, key) for key in PROPERTIES if getattr(self, key) is not None})
         if self.propellant is not None:
             mass, dry = craft.properties["mass"], craft.properties["dry_mass"]
-            craft = (
-                craft.having(mass=dry + self.propellant)
-                if self.mass is None and dry.any()
-                else craft.having(dry_mass=mass - self.propellant)
+            on_dry_mass = ((dry > 0) | (self.dry_mass is not None)) & (self.mass is None)
+            craft = craft.having(
+                mass=np.where(on_dry_mass, dry + self.propellant, mass),
+                dry_mass=np.where(on_dry_mass, dry, mass - self.propellant),
             )
         flight.craft = craft
         flight.fail(
@@ -72,7 +84,7 @@ class Update(Segment):
 
 
 class Initial(Update):
-    orbit: Orbit
+    orbit: AnyOrbit
 
     def run(self, flight: Flight, name: str) -> None:
         center, dates = self.orbit.center, np.full(len(flight), self.orbit.epoch, float)
@@ -87,9 +99,18 @@ class Propagate(Placed):
     until: Until
     max_duration: Duration = 100 * 86400.0
 
+    @property
+    def is_capped(self) -> bool:
+        """Whether max_duration is written beside a duration or an epoch. Its default bounds only a wait for events."""
+        return "max_duration" in self.model_fields_set and any(stop.is_timed for stop in self.until)
+
+    def differs_from_default(self, key: str) -> bool:
+        return super().differs_from_default(key) or (key == "max_duration" and self.is_capped)
+
     def run(self, flight: Flight, name: str) -> None:
         self.enter(flight)
-        fly_to_stop(flight, name, flight.dynamics(self.forces), self.until, self.max_duration)
+        bounded = self.is_capped or not any(stop.is_timed for stop in self.until)
+        fly_to_stop(flight, name, flight.dynamics(self.forces), self.until, self.max_duration if bounded else np.inf)
 
 
 class Hold(Segment):
@@ -99,15 +120,14 @@ class Hold(Segment):
     craft: str | None = None
     body: Center | None = None
 
-    @model_validator(mode="after")
-    def _check_anchor(self) -> Self:
+    def check_combination(self) -> None:
         if (self.craft is None) == (self.body is None):
             raise InputError("needs either a craft or a body to hold to. Give exactly one.")
-        return self
 
-    def _anchor(self, flight: Flight, rows: np.ndarray, dates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _anchor(
+        self, flight: Flight, center: Body, rows: np.ndarray, dates: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The anchor's state, its axes, and their spin on themselves."""
-        center = flight.craft.center
         if self.body is None:
             state = flight.other(self.craft or "", rows, dates, center)
             return state, frames.rtn_axes(state), rotating.orbital_spin(state)
@@ -120,11 +140,11 @@ class Hold(Segment):
 
     def run(self, flight: Flight, name: str) -> None:
         craft, rows = flight.craft, np.arange(len(flight))
-        state, axes, _ = self._anchor(flight, rows, craft.date)
+        state, axes, _ = self._anchor(flight, craft.center, rows, craft.date)
         offset, ends = frames.onto(axes, (craft.state - state)[:, :3]), craft.date + flight.sense * self.duration
 
         def held(rows: np.ndarray, dates: np.ndarray) -> np.ndarray:
-            state, axes, spin = self._anchor(flight, rows, dates)
+            state, axes, spin = self._anchor(flight, craft.center, rows, dates)
             return state + np.hstack(
                 [frames.out_of(axes, offset[rows]), frames.out_of(axes, np.cross(spin, offset[rows]))]
             )
@@ -133,10 +153,13 @@ class Hold(Segment):
         flight.fail(
             ~np.isfinite(flight.craft.state).all(axis=1), f"invalid_input in {name}: nothing to hold to at that date"
         )
-        if flight.log:
-            dates = np.linspace(craft.date[0], ends[0], 100)
-            path = np.column_stack([held(np.zeros(100, int), dates), np.full(100, craft.properties["mass"][0])])
-            flight.log.paths.append(Path(name, craft.center, dates, path))
+
+        def sampled(times: np.ndarray) -> np.ndarray:
+            states = held(np.zeros(len(times), int), craft.date[0] + times)
+            return np.column_stack([states, np.full(len(times), craft.properties["mass"][0])])
+
+        if flight.log and ends[0] != craft.date[0]:
+            flight.log.paths.append(known_path(name, craft.center, craft.date[0], ends[0] - craft.date[0], sampled))
 
 
 class Group(Segment):

@@ -1,22 +1,23 @@
 """The conditions that end a coast or a burn."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from ....core.dynamics.events import Event, propagate_until
-from ....core.dynamics.propagation import propagate, sample_path
-from ....core.dynamics.setting import Dynamics
+from ....core.dynamics.events import Crossings, Event, propagate_until
+from ....core.dynamics.passes import crossings_behind, near_pass
+from ....core.dynamics.propagation import propagate, time_impacts
+from ....core.dynamics.setting import OFF, Dynamics
 from ....core.errors import InputError
 from ....core.jit.lanes import Real
 from ...schema import units
 from ...schema.measures import Epoch, Measure, count
-from ...schema.sections import inside, one_of
-from ..common.trajectories import Path, sample_times
+from ...schema.sections import Ignored, inside, one_of
+from ..common.trajectories import flown_path
 from .flight import Flight
 from .quantities import QUANTITIES, Quantity, find_quantity, wrapped
 from .views import View, Viewpoint
@@ -66,8 +67,7 @@ class Stop(Viewpoint):
     count: Passes = 1
     interval: Annotated[float, Measure(units.SECONDS, above=0, batched=False)] = math.inf
 
-    @model_validator(mode="after")
-    def _read_value(self) -> Self:
+    def check_combination(self) -> None:
         if sum(given is not None for given in (self.duration, self.epoch, self.event or self.quantity)) != 1:
             raise InputError("needs exactly one of duration, epoch and event. For several conditions, write a list.")
         if self.quantity and self.event not in (None, "quantity"):
@@ -77,14 +77,31 @@ class Stop(Viewpoint):
             raise InputError(
                 "is missing. Add it." if self.value is None else "is not for this condition. Remove it.", "value"
             )
+
+    @model_validator(mode="after")
+    def _read_value(self) -> Self:
         if measure := self.measure_of("value"):
             with inside("value"):
                 vars(self)["value"] = measure.read_field(self.value)
         return self
 
     @property
+    def is_timed(self) -> bool:
+        return not (self.event or self.quantity)
+
+    def ignored(self) -> Iterator[Ignored]:
+        crossing = self.crossing
+        if crossing is None or crossing.quantity is None:
+            for key in (*Viewpoint.model_fields, "direction", "count", "interval"):
+                yield Ignored(key, "this condition is a time, not an event")
+            return
+        yield from self.unread_by(crossing.quantity.reads, self.quantity or str(self.event))
+        if crossing.direction:
+            yield Ignored("direction", f"{self.event} has its own")
+
+    @property
     def crossing(self) -> Crossing | None:
-        if not (self.event or self.quantity):
+        if self.is_timed:
             return None
         crossing = EVENTS[self.event or "quantity"]
         find_quantity("x", self)
@@ -112,29 +129,61 @@ class Stop(Viewpoint):
 Until = Annotated[list[Stop], BeforeValidator(lambda raw: raw if isinstance(raw, list) and raw else [raw])]
 
 
-def fly_to_stop(flight: Flight, name: str, dynamics: Dynamics, stops: list[Stop], longest: Real) -> None:
-    """Move the craft on to whichever condition comes first."""
-    craft, sense = flight.craft, flight.sense
-    times = [
-        sense * (stop.epoch - craft.date) if stop.duration is None else stop.duration
-        for stop in stops
-        if not stop.crossing
-    ]
-    limit = np.min([np.full(len(flight), time) for time in times or [longest]], axis=0)
+def fly_to_stop(flight: Flight, name: str, dynamics: Dynamics, stops: list[Stop], longest: Real = np.inf) -> None:
+    """Move the craft on to whichever condition comes first. A case fails if none has come after `longest`."""
+    date, sense = flight.craft.date, flight.sense
+    timed = [stop for stop in stops if stop.is_timed]
+    times = [sense * (stop.epoch - date) if stop.duration is None else stop.duration for stop in timed]
+    limit = np.min([np.full(len(flight), time) for time in times or [np.inf]], axis=0)
     flight.fail(limit < 0, f"stop_never_comes in {name}: its time has passed")
+    start, overdue, limit = flight.craft.state, limit > longest, np.minimum(limit, longest)
     events = [event for stop in stops if (event := stop.as_event(flight))]
     if events:
-        end, by, _ = propagate_until(dynamics, flight.craft.state, craft.date, sense * limit, events)
+        matched, behind = _match_nominal_passes(flight, name, dynamics, events)
+        duration = np.where(np.isnan(behind), sense * limit, behind)
+        end, by, crossings = propagate_until(dynamics, start, date, duration, matched)
+        overdue &= (by < 0) & np.isnan(behind)
+        if flight.log and flight.log.seeks_passes and end.ok[0]:
+            _note_passes(flight, name, dynamics, events, end.elapsed[0], crossings)
     else:
-        end, by = propagate(dynamics, flight.craft.state, craft.date, sense * limit), np.zeros(len(flight))
-    flight.arrive(end, name)
-    if not times:
-        flight.fail(by < 0, f"stop_never_comes in {name}: not within max_duration")
-    _log_path(flight, name, dynamics, craft.state, craft.date)
+        end = propagate(dynamics, start, date, sense * limit)
+    flight.arrive(end if flight.planning else time_impacts(dynamics, start, date, end), name)
+    flight.fail(overdue, f"stop_never_comes in {name}: not within max_duration")
+    if flight.log and flight.reasons[0] == "" and end.elapsed[0] != 0:
+        flight.log.paths.append(flown_path(name, dynamics, start[0], date[0], end.elapsed[0], bool(events)))
 
 
-def _log_path(flight: Flight, name: str, dynamics: Dynamics, start: np.ndarray, began: np.ndarray) -> None:
-    if flight.log and flight.reasons[0] == "" and flight.craft.date[0] != began[0]:
-        times = sample_times(dynamics.physics.mu, start[0], flight.craft.date[0] - began[0])
-        path = sample_path(dynamics.ruled(floor=0.0), start[0], began[0], times)
-        flight.log.paths.append(Path(name, flight.craft.center, began[0] + times, path))
+def _note_passes(
+    flight: Flight, name: str, dynamics: Dynamics, events: list[Event], flown: float, crossings: Crossings
+) -> None:
+    """Of the nominal flight, before it moves on from the segment's start."""
+    for number, event in enumerate(events):
+        met = Crossings(*(column[crossings.event == number] for column in crossings))
+        near = near_pass(dynamics, flight.craft.state[0], flight.craft.date[0], event, flown, met)
+        if near and flight.log:
+            flight.log.found.passes[name, flight.passes[name], number] = near
+
+
+def _match_nominal_passes(
+    flight: Flight, name: str, dynamics: Dynamics, events: list[Event]
+) -> tuple[list[Event], np.ndarray]:
+    """The events, counted as the nominal flight counts them; and for a case that starts just past its stop, the
+    time back to it, or else NaN. A burn cannot be taken back, so it goes on to the next pass.
+    """
+    matched, behind, craft = [], np.full(len(flight), np.nan), flight.craft
+    for number, event in enumerate(events):
+        if near := flight.world.nominal.passes.get((name, flight.passes[name], number)):
+            text = (
+                f"the nominal flight starts {name} on or beside its stop condition, so each stops at the nominal's pass"
+            )
+            flight.doubt(slice(None), f"{text}, which need not be its own first")
+            if not near.ahead:
+                event = event._replace(skipped_way=near.way, skipped_until=near.reach)
+            elif dynamics.physics.thrust_axes == OFF or event.stop_at > 1:
+                times, ways = crossings_behind(dynamics, craft.state, craft.date, event, flight.sense, near.reach)
+                event = event._replace(stop_at=event.stop_at - (ways == near.way))
+                behind = np.where(event.stop_at == 0, times, behind)
+        matched.append(event)
+    if not np.isnan(behind).all():
+        matched = [event._replace(stop_at=event.stop_at * np.isnan(behind)) for event in matched]
+    return matched, behind

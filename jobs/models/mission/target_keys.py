@@ -55,10 +55,12 @@ class Aim(Asked):
     max: Any = None
     tolerance: Any = None
 
-    @model_validator(mode="after")
-    def _read_values(self) -> Self:
+    def check_combination(self) -> None:
         if (self.equals is None) == (self.min is None and self.max is None):
             raise InputError("needs either equals, or min and max. Give one of them.")
+
+    @model_validator(mode="after")
+    def _read_values(self) -> Self:
         for key in ("equals", "min", "max", "tolerance"):
             if (measure := self.measure_of(key)) and getattr(self, key) is not None:
                 with inside(key):

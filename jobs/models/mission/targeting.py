@@ -1,5 +1,6 @@
 """The `target` segment: it solves for fields of its inner segments, and then flies them."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -9,12 +10,12 @@ from ....core.batches import any_nonzero, stacked
 from ....core.errors import InputError
 from ....core.search.corrector import correct
 from ....core.search.islands import Algorithm, Islands
-from ....core.search.scores import Scores
+from ....core.search.scores import Scores, on_bounds
 from ....core.search.sqp import descend, project
 from ....core.sky import frames
 from ...schema.measures import Offset, count
 from ...schema.paths import Field, find_field
-from ...schema.sections import inside, one_of, read_by
+from ...schema.sections import Ignored, inside, one_of, read_by
 from .flight import Flight
 from .quantities import Asked
 from .segments import Group
@@ -34,6 +35,14 @@ class Target(Group):
     iterations: Annotated[int, count(1, 10_000)] = 80
     navigation_error: Annotated[Offset, read_by(Offset.read)] = Offset([0.0] * 6)
 
+    def ignored(self) -> Iterator[Ignored]:
+        if self.solver != "corrector":
+            yield Ignored("derivatives", f'it is for the corrector, and the solver is "{self.solver}"')
+
+    @property
+    def is_random(self) -> bool:
+        return self.solver in ("de", "ga")
+
     def fields(self, segments: Any, inner: set[str]) -> list[Field]:
         """The varied fields, with their paths in the model. Raises InputError for a bad one."""
         found = []
@@ -47,7 +56,7 @@ class Target(Group):
                 field = find_field(segments[name], rest.replace("until.", "until.0.") if rest.count(".") == 1 else rest)
                 if field.value is None or not field.measure.batched:
                     raise InputError(f"{varied.field} must be a quantity with a first value. Give it one.")
-                if not np.isfinite(varied.limits(field)[:2]).all() and self.solver in ("de", "ga"):
+                if not np.isfinite(varied.limits(field)[:2]).all() and self.is_random:
                     raise InputError(f"needs min and max for {self.solver}. Write {{ field, min, max }}.")
             found.append(field._replace(path=f"segments.{name}.{field.path}"))
         return found
@@ -73,10 +82,12 @@ class Target(Group):
             answer[alive] = search.origin + found * search.steps
         elif self.solver != "corrector":
             for row in alive.tolist():
-                answer[row] = search.optimise(row)
+                answer[row], doubts = search.optimise(row)
+                for text in doubts:
+                    flight.doubt(row, text)
         planned = search.trial(np.arange(len(flight)), answer)
         if flight.log:
-            flight.log.answers[name, flight.passes[name]] = answer[0]
+            flight.log.found.answers[name, flight.passes[name]] = answer[0]
             for number, (x, errors, kept) in enumerate(
                 steps or [(search.scaled(answer[0]), search.errors_of(planned)[0], True)]
             ):
@@ -127,7 +138,7 @@ class _TargetProblem:
             [np.full(len(flight), flight.values.get(field.path, field.value)) for field in self.fields]
         )
         self.start = np.clip(
-            np.broadcast_to(world.starts.get((name, flight.passes[name]), given), given.shape), *self.bounds
+            np.broadcast_to(world.nominal.answers.get((name, flight.passes[name]), given), given.shape), *self.bounds
         )
         self._tips = [aim.at_tip for aim in world.segments[name].achieve]
 
@@ -155,8 +166,8 @@ class _TargetProblem:
     def errors(self, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
         return self.errors_of(self.trial(rows, self.origin + x * self.steps))
 
-    def optimise(self, row: int) -> np.ndarray:
-        """One case by SQP, after an island search if that is the solver."""
+    def optimise(self, row: int) -> tuple[np.ndarray, list[str]]:
+        """One case by SQP, after an island search if that is the solver; and any doubts about its optimum."""
         target, goal = self.target, self.target.minimize or self.target.maximize
         reach = self.start[row] + _SQP_REACH * np.outer([-1, 1], self.steps)
         low, high = np.where(np.isfinite(self.bounds), self.bounds, reach)
@@ -182,10 +193,20 @@ class _TargetProblem:
             )
 
         point, stretch = (self.start[row] - low) / (high - low), np.maximum((high - low) / (100.0 * self.steps), 1.0)
-        if target.solver != "sqp":
-            islands, random = Islands.empty(2, 12 + 4 * len(point), len(point)), np.random.default_rng(0)
+        if target.is_random:
+            islands, random = (
+                Islands.empty(2, 12 + 4 * len(point), len(point)),
+                np.random.default_rng(self.estimate.world.seed),
+            )
             for _ in range(target.iterations):
                 islands.evolve(random, Algorithm(target.solver, 0.85, 0.85, 0.3 / len(point), 0), score, point[None])
             point = islands.points[np.lexsort((islands.cost[:, -1], islands.violation[:, -1]))[0], -1]
-        point = project(score, score, descend(score, point, stretch, target.iterations, 1e-10).point, stretch)
-        return low + point * (high - low)
+        descent = descend(score, point, stretch, target.iterations, 1e-10)
+        point = project(score, score, descent.point, stretch)
+        doubts = [
+            f"the optimum of {self.name} lies on a bound of {varied.field}, so a better one may lie beyond it"
+            for varied, bound in zip(target.vary, on_bounds(point), strict=True)
+            if bound
+        ]
+        doubts += [f"{self.name} ran out of iterations, so it may not have reached its optimum"] * descent.capped
+        return low + point * (high - low), doubts if goal else []

@@ -1,19 +1,20 @@
 """A craft as one quantity sees it: about a body, in a frame, osculating or mean."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
 
-from ....core.conics.elements import Elements, elements_from_state
+from ....core.conics.elements import Elements, elements_from_state, state_from_elements
 from ....core.dynamics.mean_elements import mean_elements
 from ....core.sky import frames, rotating
 from ....core.sky.bodies import EARTH, SUN, Body
 from ....core.sky.earth import EARTH_RATE, earth_fixed_axes, geodetic
 from ...schema.forces import Forces
 from ...schema.orbits import Center
-from ...schema.sections import Section, one_of
+from ...schema.sections import Ignored, Section, one_of
 from .flight import Craft, Flight
 
 FRAMES = ("icrf", "ecliptic", "earth-fixed", "vnc", "rtn", *rotating.ROTATING)
@@ -29,6 +30,13 @@ class Viewpoint(Section):
     other_body: Center | None = None
     since: str | None = None  # the segment from whose end a difference is taken
     of: str | None = None  # the quantity of a difference
+
+    def unread_by(self, reads: Sequence[str], quantity: str) -> Iterator[Ignored]:
+        """Those of these keys that a quantity does not read. Some frames bring a craft or a body with them."""
+        read = {*reads, *["craft"] * (self.frame in ("rtn", "vnc") and "frame" in reads)}
+        read |= {"frame"} if self.frame == "earth-fixed" and "body" in reads else set()
+        for key in (key for key in Viewpoint.model_fields if key not in read):
+            yield Ignored(key, f"{quantity} does not depend on it")
 
 
 @dataclass
@@ -46,16 +54,20 @@ class View:
         return self.keys.body or (EARTH if self.keys.frame == "earth-fixed" else self.seen.center)
 
     @cached_property
-    def _forces(self) -> Forces:
+    def _missions_forces(self) -> Forces:
         return self.flight.world.forces if self.body == self.flight.world.home else Forces.model_construct()
 
     @property
+    def _coasted_under(self) -> Forces | None:
+        return self.seen.forces if self.body == self.seen.center else None
+
+    @property
     def mu(self) -> float:
-        return self._forces.mu_of(self.body)
+        return (self._coasted_under or self._missions_forces).mu_of(self.body)
 
     @property
     def radius(self) -> float:
-        return self._forces.radius or self.body.radius
+        return (self._coasted_under or self._missions_forces).radius or self._missions_forces.radius or self.body.radius
 
     @cached_property
     def inertial(self) -> np.ndarray:
@@ -65,8 +77,12 @@ class View:
     def state(self) -> np.ndarray:
         return self._in_frame(self.inertial)
 
+    @property
+    def _frame(self) -> str:
+        return self.keys.frame or ("ecliptic" if self.body == SUN else "icrf")
+
     def _in_frame(self, states: np.ndarray) -> np.ndarray:
-        frame, dates = self.keys.frame or ("ecliptic" if self.body == SUN else "icrf"), self.seen.date
+        frame, dates = self._frame, self.seen.date
         if frame in rotating.ROTATING:
             return rotating.in_rotating_frame(frame, self.flight.world.sky, self.body, dates, states)
         if frame == "earth-fixed":
@@ -93,17 +109,18 @@ class View:
     def orbit(self) -> Elements:
         if not self.keys.mean:
             return elements_from_state(self.mu, self.state)
-        forces = self._forces
-        oblate = Forces.model_construct(
-            zonal=2 * bool(forces.zonal > 1 or forces.gravity), mu=self.mu, radius=forces.radius, j2=forces.j2
-        )
-        return mean_elements(oblate.dynamics(self.body, self.flight.world.sky), self.state)
+        forces = self._coasted_under or self.flight.world.oblate.get(self.body, self._missions_forces)
+        oblate = Forces.model_construct(zonal=2 * forces.is_oblate, mu=self.mu, radius=forces.radius, j2=forces.j2)
+        mean = mean_elements(oblate.dynamics(self.body, self.flight.world.sky), self.inertial)  # J2 is about ICRF z
+        if self._frame == "icrf":
+            return mean
+        return elements_from_state(self.mu, self._in_frame(state_from_elements(self.mu, mean)))
 
     @cached_property
     def chief(self) -> "View":
         """The reference craft, at the same dates."""
         states = self.flight.other(self.keys.craft or "", self.rows, self.seen.date, self.seen.center)
-        return replace(self, seen=replace(self.seen, state=states))
+        return replace(self, seen=replace(self.seen, state=states, forces=self.flight.forces_about(self.seen.center)))
 
     @cached_property
     def earlier(self) -> "View":

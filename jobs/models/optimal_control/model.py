@@ -1,20 +1,20 @@
 """The `optimal-control` model: what its systems share."""
 
 from abc import abstractmethod
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
-import pyarrow as pa
 
 from ....core.control import meshes
 from ....core.control.collocation import Solution, System
 from ....core.control.meshes import Simulation
 from ....core.errors import InputError
-from ....results.parts import make_table
-from ...model import Outcome, SelfSolving
+from ...details import Detail, Plot, curves, table
+from ...evaluation import blank_outcome
+from ...model import Outcome
+from ...optimizable import SelfSolving
 from ...schema import units
 from ...schema.measures import Measure, count
-from ...statuses import Statuses
 
 _PATH_SLACK = 1e-3
 """Path constraints hold at the nodes. A flight may pass them by this much in between."""
@@ -33,11 +33,21 @@ class OptimalControl(SelfSolving):
     def collocate(self, start: int, random: np.random.Generator) -> Solution: ...
 
     @abstractmethod
-    def results(self, solution: Solution, flight: Simulation) -> list[float]:
-        """The outputs, in order."""
+    def results(self, solution: Solution, flight: Simulation) -> dict[str, Any]:
+        """The outputs of its own, by name."""
 
     @abstractmethod
     def profile(self, flight: Simulation) -> dict[str, np.ndarray]: ...
+
+    def plots(self, columns: list[str]) -> list[Plot]:
+        """How the profile's columns are grouped."""
+        return []
+
+    def doubts(self, solution: Solution) -> dict[str, np.ndarray]:
+        return {}
+
+    def constraints(self) -> list[str]:
+        return ["path"]
 
     @abstractmethod
     def state_names(self) -> list[str]: ...
@@ -59,26 +69,26 @@ class OptimalControl(SelfSolving):
         return Solution(packed[0], edges, states, controls, costates)
 
     def evaluate(self, count: int) -> Outcome:
-        system, names, statuses = self.equations(), [output.column for output in self.outputs()], Statuses.all_ok(1)
+        system = self.equations()
         if self.solution is None or count != 1:
             raise InputError('is solved by its own optimiser. Set study.kind = "optimize".', "model")
         solution = self._solution(system)
         try:
             flight = meshes.simulate(system, solution)
         except (FloatingPointError, ValueError):
-            statuses.fail(0, "not_converged: the controls cannot be flown")
-            return Outcome({name: np.full(1, np.nan) for name in names}, statuses)
-        columns = {
-            name: np.array([value], float) for name, value in zip(names, self.results(solution, flight), strict=True)
-        }
-        return Outcome(columns, statuses, flight.end[None], np.array([[_PATH_SLACK - flight.excess]]))
+            failed = blank_outcome(self.outputs(), 1)
+            failed.statuses.fail(0, "not_converged: the controls cannot be flown")
+            return failed
+        values = self.results(solution, flight) | {"intervals": len(solution.states), "limit_excess": flight.excess}
+        margins = {"path": np.array([_PATH_SLACK - flight.excess])}
+        return self.outcome(1, values, None, margins, doubts=self.doubts(solution), residuals=flight.end[None])
 
-    def details(self) -> dict[str, pa.Table]:
+    def details(self) -> dict[str, Detail]:
         system = self.equations()
         solution = self._solution(system)
         profile = self.profile(meshes.simulate(system, solution))
         costates = dict(zip(self.state_names(), solution.costates.reshape(-1, len(system.initial)).T, strict=True))
         return {
-            "profile": make_table(profile),
-            "costates": make_table({next(iter(profile)): solution.time * solution.node_shares()} | costates),
+            "profile": curves(profile, self.plots(list(profile))),
+            "costates": table({next(iter(profile)): solution.time * solution.node_shares()} | costates),
         }

@@ -1,6 +1,6 @@
 """The built-in systems of `optimal-control`: close-range rendezvous in the least time."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -8,11 +8,13 @@ from ....core.control import meshes, proximity
 from ....core.control.collocation import Solution, System, collocate
 from ....core.control.meshes import Simulation
 from ....core.errors import InputError
-from ...model import Goal
+from ...details import Plot
+from ...optimizable import Goal
 from ...schema import units
-from ...schema.limits import Output
 from ...schema.measures import Measure, Number, Position, Velocity, of_length
+from ...schema.outputs import Output
 from ...schema.sections import Section, one_of
+from ..common.trajectories import MISS_OUTPUTS, miss_values
 from .model import OptimalControl
 
 
@@ -37,20 +39,24 @@ class CloseRange(OptimalControl):
         return Goal("final_time", tolerance=self.end_tolerance, noun="rendezvous", starts=1)
 
     def outputs(self) -> list[Output]:
-        main = ("final_time", units.SECONDS), ("miss_position", units.LENGTH), ("miss_velocity", units.SPEED)
         return [
-            *(Output(*each, headline=True) for each in main),
+            Output("final_time", units.SECONDS, headline=True, better="less"),
+            *(each._replace(headline=True) for each in MISS_OUTPUTS),
             Output("intervals", units.COUNT),
             Output("limit_excess", units.NUMBER),
         ]
 
-    def results(self, solution: Solution, flight: Simulation) -> list[float]:
-        return [
-            solution.time,
-            *np.linalg.norm(flight.states[-1, :6].reshape(2, 3), axis=1),
-            len(solution.states),
-            flight.excess,
-        ]
+    def results(self, solution: Solution, flight: Simulation) -> dict[str, Any]:
+        return {"final_time": solution.time} | miss_values(flight.states[-1:, :6])
+
+    def plots(self, columns: list[str]) -> list[Plot]:
+        """Its own columns are named by a quantity, an axis or "limit", and a unit."""
+        plots = []
+        for word in dict.fromkeys(name.partition("_")[0] for name in columns[1:]):
+            names = [name for name in columns if name.startswith(f"{word}_")]
+            limit = next((name for name in names if name.startswith(f"{word}_limit")), None)
+            plots.append(Plot(word, [name for name in names if name != limit], limit))
+        return plots
 
     def state_names(self) -> list[str]:
         return [f"{word}_{axis}" for word in ("position", "velocity") for axis in "xyz"]

@@ -10,11 +10,12 @@ from ....core.control import meshes
 from ....core.control.collocation import Solution, System
 from ....core.control.meshes import Simulation
 from ....core.errors import InputError, suggest
-from ...model import Goal
+from ...details import Plot
+from ...optimizable import Goal
 from ...schema import units
 from ...schema.files import SentFile
-from ...schema.limits import Output
 from ...schema.measures import Number, of_length
+from ...schema.outputs import Output
 from ...schema.sections import inside
 from ...user_code import Function, describe
 from .model import OptimalControl
@@ -107,7 +108,10 @@ class PythonSystem(OptimalControl):
         return Goal("cost", tolerance=self.end_tolerance, noun="control", starts=4)
 
     def outputs(self) -> list[Output]:
-        main = [Output(name, units.NUMBER, headline=True) for name in ("cost", "final_time", "miss")]
+        main = [
+            Output(name, headline=True, better="less", residual=name == "miss")
+            for name in ("cost", "final_time", "miss")
+        ]
         return [*main, Output("intervals", units.COUNT), Output("limit_excess", units.NUMBER)]
 
     def collocate(self, start: int, random: np.random.Generator) -> Solution:
@@ -124,8 +128,18 @@ class PythonSystem(OptimalControl):
         time = self.time[0] * (self.time[1] / self.time[0]) ** (random.uniform(0.2, 0.9) if start else 0.5)
         return meshes.solve(system, np.linspace(0, 1, self.intervals + 1), self.nodes, guess, time, self.tolerance)
 
-    def results(self, solution: Solution, flight: Simulation) -> list[float]:
-        return [flight.cost, solution.time, float(np.linalg.norm(flight.end)), len(solution.states), flight.excess]
+    def results(self, solution: Solution, flight: Simulation) -> dict[str, Any]:
+        return {"cost": flight.cost, "final_time": solution.time, "miss": np.linalg.norm(flight.end)}
+
+    def doubts(self, solution: Solution) -> dict[str, np.ndarray]:
+        on_bound = self.time[0] < self.time[1] and np.isclose(solution.time, self.time, rtol=1e-6, atol=0).any()
+        return {
+            "the final time is on a bound of model.time, so a better answer may lie beyond it": np.array([on_bound])
+        }
+
+    def plots(self, columns: list[str]) -> list[Plot]:
+        groups = {"state": self.initial, "control": self.controls}
+        return [Plot(word, [f"{word}_{name}" for name in names]) for word, names in groups.items()]
 
     def state_names(self) -> list[str]:
         return list(self.initial)

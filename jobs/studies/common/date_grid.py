@@ -8,10 +8,11 @@ from typing import Annotated, Any
 import numpy as np
 
 from ....core.errors import InputError
+from ....core.sky import timescales
 from ....core.sky.bodies import Body
 from ....core.transfers import TransferGrid
+from ...arcs import ArcModel, is_arc_model
 from ...model import Model
-from ...models.transfer import Transfer
 from ...schema import units
 from ...schema.axes import Axis, read_axis
 from ...schema.measures import Measure
@@ -61,7 +62,7 @@ class DateGrid:
     def cells(self) -> int:
         return self.depart.size * self.across.size
 
-    def require_covered(self, model: Transfer, target: Body | Orbit) -> None:
+    def require_covered(self, model: ArcModel, target: Body | Orbit) -> None:
         first, last = self.depart.ends
         model.require_covered(model.origin, first, last, "study.depart")
         if self.by_arrival:
@@ -69,7 +70,7 @@ class DateGrid:
         else:
             model.require_covered(target, first + self.across.ends[0], last + self.across.ends[1], "study.flight_time")
 
-    def tile(self, model: Transfer, rows: range, columns: range) -> Tile:
+    def tile(self, model: ArcModel, rows: range, columns: range) -> Tile:
         departs = self.depart.values(np.arange(rows.start, rows.stop))
         across = self.across.values(np.arange(columns.start, columns.stop))
         none = np.zeros(len(rows))
@@ -103,22 +104,23 @@ def _every_cell(departs: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, ...
 
 
 class OverDates(Study):
-    """A study of the transfer model over a grid of dates."""
+    """A study of arcs over a grid of dates."""
 
     depart: DateAxis
     flight_time: TimeAxis | None = None
     arrive: DateAxis | None = None
     limits: dict[str, Any] = {}
 
-    def date_grid(self, model: Model) -> tuple[Transfer, DateGrid]:
-        if not isinstance(model, Transfer):
+    def date_grid(self, model: Model) -> tuple[ArcModel, DateGrid]:
+        written = model
+        if not is_arc_model(model):
             problem = f'"{self.kind}" is for the transfer model. Use "grid" to sweep the dates of "{model.kind}".'
             raise InputError(problem, "study.kind")
-        require_fixed(model)
+        require_fixed(written)
         with inside("model"):
             model.check_ends()
         for name in ("depart", "flight_time", "arrive"):
-            if getattr(model, name) is not None:
+            if name in written.model_fields_set:
                 raise InputError("is set by this study's axes. Remove it from the model.", f"model.{name}")
         across = self.flight_time or self.arrive
         if across is None or (self.flight_time and self.arrive):
@@ -126,3 +128,15 @@ class OverDates(Study):
         if self.arrive and self.arrive.ends[1] <= self.depart.ends[0]:
             raise InputError("ends before the first departure. Give later dates.", "study.arrive")
         return model, DateGrid(self.depart, across)
+
+
+def on_an_edge(grid: DateGrid, what: str, depart_mjd: np.ndarray, flight_days: np.ndarray) -> list[str]:
+    """Warnings if any of these transfers lies at an end of an axis that has an inside."""
+    departs, times = timescales.from_mjd(depart_mjd), flight_days * timescales.DAY
+    across = ("arrive", departs + times) if grid.by_arrival else ("flight_time", times)
+    return [
+        f"{what} lies at the {word} of study.{key}, so a better one may lie beyond it."
+        for axis, (key, values) in ((grid.depart, ("depart", departs)), (grid.across, across))
+        for word, end in zip(("start", "end"), axis.ends, strict=True)
+        if axis.size > 2 and (np.abs(values - end) <= _MOST_SHIFT).any()
+    ]

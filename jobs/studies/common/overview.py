@@ -6,8 +6,7 @@ import pyarrow as pa
 from ....core import transfers
 from ....core.reductions import least_in_groups
 from ....results.parts import make_table
-from ...arcs import Arcs
-from ...models.transfer import Transfer
+from ...arcs import ArcModel, Arcs
 from ...schema.axes import Axis
 from .date_grid import DateGrid
 
@@ -19,7 +18,7 @@ def _pixels(axis: Axis, points: range) -> np.ndarray:
 
 
 def overview(
-    model: Transfer, grid: DateGrid, rows: range, columns: range, arcs: Arcs, kept: np.ndarray | None = None
+    model: ArcModel, grid: DateGrid, rows: range, columns: range, arcs: Arcs, kept: np.ndarray | None = None
 ) -> pa.Table:
     """Reduce a tile's arcs, which lie in row order with any branches side by side, or those of them `kept`."""
     x, y = _pixels(grid.depart, rows), _pixels(grid.across, columns)
@@ -30,7 +29,7 @@ def overview(
     groups = kinds * pixel + (arcs.costs[transfers.ANGLE] > 180.0)
     if model.max_revolutions:
         groups += 2 * (arcs.revolutions > 0)
-    winners = least_in_groups(groups, arcs.column(model.cost_column), kinds * PIXELS * (x[-1] - x[0] + 1))
+    winners = least_in_groups(groups, arcs.column(model.cost.column), kinds * PIXELS * (x[-1] - x[0] + 1))
     winners = winners[winners >= 0]
     place = {"pixel_x": x[0] + pixel[winners] // PIXELS, "pixel_y": pixel[winners] % PIXELS}
     return make_table(place | arcs.take(winners).columns(model.column_names()))

@@ -8,7 +8,6 @@ import numpy as np
 
 from ....core.errors import InputError
 from ....core.sky import timescales
-from ...binding import Variable
 from ...formats.sheet_files import read_sheet
 from ...formats.sheets import Sheet, plain_name
 from ...model import Model
@@ -20,6 +19,7 @@ from ...schema.measures import Measure
 from ...schema.paths import find_field, find_reader, measured_fields
 from ...schema.sections import inside, read_key
 from ...schema.units import shown
+from ...variables import Variable
 
 _MOST_TYPICAL = 50
 
@@ -62,21 +62,22 @@ class Points:
 
 
 def read_series(path: str, raw: Any, model: Model, folder: Folder) -> Series:
+    key = f"study.vary.{path}"
     reader = None if path in measured_fields(model) else find_reader(model, path, folder)
     if reader is None:
         measure = find_field(model, path).measure
         axis = read_axis(raw, measure)
         typical = axis.values(np.arange(1 if measure.batched else min(axis.size, _MOST_TYPICAL)))
-        return Series(Variable(path, measure, list(typical)), axis.size, axis)
+        return Series(Variable(path, measure, list(typical), ends=axis.ends, key=key), axis.size, axis)
     if not isinstance(raw, list) or not raw:
         raise InputError(f"is {shown(raw) if raw else 'empty'}. This field is no number, so list its values.")
-    return _choices(path, {str(index): item for index, item in enumerate(raw)}, np.arange(len(raw)), reader)
+    return _choices(path, {str(index): item for index, item in enumerate(raw)}, np.arange(len(raw)), reader, key)
 
 
-def _choices(path: str, raw: dict[str, Any], codes: np.ndarray, reader: Any) -> Series:
+def _choices(path: str, raw: dict[str, Any], codes: np.ndarray, reader: Any, key: str) -> Series:
     """`raw` holds each distinct value, under the place that a message would name."""
     choices, labels = [read_key(raw, place, reader) for place in raw], [str(item) for item in raw.values()]
-    return Series(Variable(path, None, range(len(raw)), choices, labels), len(codes), codes)
+    return Series(Variable(path, None, range(len(raw)), choices, labels, key=key), len(codes), codes)
 
 
 def read_rows(file: InputFile, model: Model, folder: Folder) -> list[Series]:
@@ -98,7 +99,9 @@ def read_rows(file: InputFile, model: Model, folder: Folder) -> list[Series]:
         if path not in measured_fields(model) and (reader := find_reader(model, path, folder)):
             labels, rows, codes = np.unique(sheet.text(column), return_index=True, return_inverse=True)
             places = (f"{sheet.place} {sheet.lines[row]}: {title}" for row in rows)
-            series[path] = _choices(path, dict(zip(places, labels.tolist(), strict=True)), codes, reader)
+            series[path] = _choices(
+                path, dict(zip(places, labels.tolist(), strict=True)), codes, reader, f"study.rows.{path}"
+            )
             continue
         with inside(f'column "{title}"'):
             measure = find_field(model, path).measure
@@ -110,7 +113,8 @@ def read_rows(file: InputFile, model: Model, folder: Folder) -> list[Series]:
         if not len(allowed):
             raise InputError(f'has no value of "{title}" that is {measure.domain}. Check its unit.')
         typical = allowed[:1] if measure.batched else np.unique(allowed)[:_MOST_TYPICAL]
-        series[path] = Series(Variable(path, measure, list(typical)), len(values), values)
+        variable = Variable(path, measure, list(typical), ends=(allowed.min(), allowed.max()), key=f"study.rows.{path}")
+        series[path] = Series(variable, len(values), values)
     return list(series.values())
 
 

@@ -1,6 +1,7 @@
 """The `grid` study: any model at every point of some axes, or of a table."""
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import numpy as np
@@ -8,13 +9,15 @@ import numpy as np
 from ....core.errors import InputError
 from ....results.parts import make_table
 from ....results.run import Run
-from ...binding import Binding, nested_keys
+from ...binding import Binding
+from ...evaluation import count_doubts
 from ...model import Model
 from ...registry import read_study
 from ...schema.files import Folder, SentFile, about_file
 from ...schema.paths import OrderedTable
-from ...schema.sections import inside, one_of, read_by
+from ...schema.sections import Ignored, inside, one_of, read_by
 from ...study import Finding, Plan, Product, Study, Tables, require_complete, require_few_enough
+from ...variables import nested_keys
 from ..common.shard_sizes import GrowingShards
 from .points import Points, read_rows, read_series
 from .summary import sum_up_grid
@@ -32,6 +35,14 @@ class Grid(Study):
     combine: Annotated[str, one_of("product", "zip")] = "product"
     rows: SentFile | None = None
     each: Annotated[Study, read_by(_read_each, with_folder=True)] | None = None
+
+    def ignored(self) -> Iterator[Ignored]:
+        if self.rows is not None:
+            yield Ignored("combine", "each row of a table is one point")
+
+    @property
+    def is_random(self) -> bool:
+        return self.each is not None
 
     def plan(self, model: Model, seed: int) -> Plan:
         points = self._points(model)
@@ -65,11 +76,12 @@ class Grid(Study):
 class GridPlan(Plan):
     tables = ("cases",)
 
-    def __init__(self, points: Points, evaluate: Binding) -> None:
-        self.points, self.evaluate, self.cases = points, evaluate, len(points)
-        self._shards = GrowingShards(self.cases, evaluate.seconds_per_case)
-        self.shards, self.seconds = self._shards.shards, self.cases * evaluate.seconds_per_case
-        self.stored_bytes = 6.0 * self.cases * (1 + len(evaluate.outputs))
+    def __init__(self, points: Points, binding: Binding) -> None:
+        self.points, self.binding, self.cases = points, binding, len(points)
+        self.outputs, self.variants, self.warnings = binding.outputs, binding.variants, binding.warnings
+        self._shards = GrowingShards(self.cases, binding.seconds_per_case)
+        self.shards, self.seconds = self._shards.shards, self.cases * binding.seconds_per_case
+        self.stored_bytes = 6.0 * self.cases * (1 + len(binding.outputs))
 
     def size(self, shard: int) -> int:
         return len(self._shards[shard])
@@ -77,14 +89,15 @@ class GridPlan(Plan):
     def run(self, shard: int, earlier: list[Tables]) -> Product:
         cases = np.arange(self._shards[shard].start, self._shards[shard].stop)
         values, inputs = self.points.at(cases)
-        outcome = self.evaluate(values, len(cases))
+        outcome = self.binding(values, len(cases))
         columns = {
             "case": cases,
             **inputs,
-            **self.evaluate.output_columns(outcome),
+            **self.binding.output_columns(outcome),
             "status": outcome.statuses.column(),
         }
-        return Product({"cases": make_table(columns)}, outcome.statuses.counts())
+        inert = self.binding.probe(values, outcome) if shard == 0 else []
+        return Product({"cases": make_table(columns)}, outcome.statuses.counts(), count_doubts(outcome), inert)
 
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:
-        return sum_up_grid(run, statuses, self.points, self.evaluate.outputs)
+        return sum_up_grid(run, statuses, self.points, self.outputs)

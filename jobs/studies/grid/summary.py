@@ -5,8 +5,10 @@ from collections import Counter
 from ....results.run import Run
 from ....results.statistics import describe_columns
 from ....results.text import counted, format_statistics, format_table
-from ...schema.limits import Output
-from ...study import Finding, headline_columns
+from ...schema.outputs import Output, headline_columns
+from ...statuses import INFEASIBLE
+from ...study import Finding
+from ..common.findings import describe_failures, left_out, stored_columns
 from .points import Points
 
 _MOST_PRINTED = 24
@@ -15,13 +17,17 @@ _MOST_PRINTED = 24
 def sum_up_grid(run: Run, statuses: Counter[str], points: Points, outputs: list[Output]) -> Finding:
     inputs = [each.variable.column for each in points.series]
     shown = headline_columns([output for output in outputs if output.column not in inputs])
-    statistics = describe_columns(run, "cases", [output.column for output in outputs]).by_column
+    statistics = describe_columns(run, "cases", stored_columns(run, outputs)).by_column
     for entry in statistics.values():
         del entry["intervals"]  # a grid is no random sample
     failed = len(points) - statuses["ok"]
     table = format_statistics({name: statistics[name] for name in shown}, ("min", "p50", "max"))
     if len(points) <= _MOST_PRINTED:
         table = format_table(run.arrow("cases", [*inputs, *shown, "status"]).to_pydict())
-    answer = f"{counted(len(points), 'case')}{f', of which {failed:,} failed' * (failed > 0)}.\n{table}"
+    shares = {"failed": failed - statuses[INFEASIBLE], "broke a constraint": statuses[INFEASIBLE]}
+    of_which = " and ".join(f"{count:,} {what}" for what, count in shares.items() if count)
+    failures, lines = describe_failures(run, statuses, outputs)
+    answer = "\n".join([f"{counted(len(points), 'case')}{f', of which {of_which}' * (failed > 0)}.", table, *lines])
     summary = {"inputs": inputs, "shape": points.shape, "headline": shown, "failed": failed, "statistics": statistics}
-    return Finding(answer, summary, succeeded=failed < len(points))
+    summary["failure_statistics"] = failures
+    return Finding(answer, summary, succeeded=failed < len(points), warnings=left_out(statuses))

@@ -10,17 +10,19 @@ import pyarrow as pa
 from ....core.errors import InputError
 from ....results.parts import make_table
 from ....results.run import Run
+from ...binding import review, variants_of
 from ...model import Model
-from ...schema.paths import assign
-from ...statuses import Statuses
+from ...schema.sections import inside
+from ...statuses import INFEASIBLE, Statuses
 from ...study import Finding, Plan, Product, Study, Tables
 from ..optimize.plan import OptimizePlan, run_in_memory
-from ..optimize.summary import in_order
+from ..optimize.summary import best_of, doubts_about
 from .points import Points
 from .summary import sum_up_grid
 
 MOST_POINTS = 1_000_000
 _MOST_CHECKED = 100
+_SAME_OBJECTIVE = 1e-6  # two searches whose objectives differ by a smaller share found one optimum
 
 
 class TradePlan(Plan):
@@ -37,12 +39,12 @@ class TradePlan(Plan):
         self.points, self.model, self.each, self.seed = points, model, each, seed
         self.cases, self.shards = 2 * len(points), 2 * len(points)
         variables = [each.variable for each in points.series]
-        first = {variable.path: variable.setting(variable.typical[0]) for variable in variables}
-        variants = [
-            {variable.path: variable.setting(value)} for variable in variables for value in variable.typical[1:]
-        ]
-        plans = [self._plan(first | changes) for changes in [{}, *variants][:_MOST_CHECKED]]
-        self.outputs = list({output.column: output for plan in plans for output in plan.problem.outputs}.values())
+        self.variants = variants_of(model, variables)
+        plans = [self._plan(variant) for variant in self.variants[:_MOST_CHECKED]]
+        self.warnings = review(model, self.variants, variables) + plans[0].problem.own_warnings
+        self.outputs = list(
+            {output.column: output for plan in plans for output in plan.outputs if not output.of_failure}.values()
+        )
         self._names = list(
             dict.fromkeys(
                 [name for plan in plans for name in plan.problem.names] + [each.column for each in self.outputs]
@@ -50,9 +52,9 @@ class TradePlan(Plan):
         )
         self.seconds, self.stored_bytes = len(points) * max(plan.seconds for plan in plans), 2e4 * len(points)
 
-    def _plan(self, changes: dict[str, Any]) -> Any:
+    def _plan(self, model: Model) -> Any:
         try:
-            return self.each.plan(assign(self.model, changes), self.seed)
+            return self.each.plan(model, self.seed)
         except InputError as error:
             raise InputError(error.problem, error.field.replace("study", "study.each", 1)) from None
 
@@ -73,31 +75,35 @@ class TradePlan(Plan):
             *(int(np.ravel_multi_index(tuple(at), shape)) for at in beside if np.all((at >= 0) & (at < shape))),
         ]
 
+    def _model_at(self, values: dict[str, np.ndarray]) -> Model:
+        settings = {}
+        for variable in (each.variable for each in self.points.series):
+            if variable.outside_domain(values[variable.path]).any():
+                raise InputError(variable.domain_fault)
+            settings[variable.path] = variable.setting(values[variable.path][0])
+        with inside("model"):
+            return self.model.bind(settings)
+
     def run(self, shard: int, earlier: list[Tables]) -> Product:
-        case = np.array([shard % len(self.points)])
+        case, doubts = np.array([shard % len(self.points)]), []
         values, inputs = self.points.at(case)
         best: dict[str, Any] = earlier[0]["first_pass"].to_pylist()[0] if earlier else {}
         try:
-            plan = self._plan(
-                {
-                    each.variable.path: each.variable.setting(values[each.variable.path][0])
-                    for each in self.points.series
-                }
-            )
-            best = (
-                self._reseed(plan, best, earlier[1:])
-                if earlier
-                else in_order(plan.problem, run_in_memory(plan)).to_pylist()[0]
-            )
+            plan = self._plan(self._model_at(values))
+            best = self._reseed(plan, best, earlier[1:]) if earlier else best_of(plan.problem, run_in_memory(plan))
+            doubts = doubts_about(best) if earlier and best["feasible"] else []
         except InputError as error:
             best = {"feasible": False, "status": str(error)}
         statuses = Statuses.all_ok(1)
-        statuses.fail(0, "ok" if best["feasible"] else best["status"] if best["status"] != "ok" else "infeasible")
+        statuses.fail(0, "ok" if best["feasible"] else best["status"] if best["status"] != "ok" else INFEASIBLE)
         kept = best if best["feasible"] else {}
         results = {name: np.array([kept.get(name, np.nan)], float) for name in self._names if name not in inputs}
-        verdict = {"violation": np.array([best.get("violation", np.nan)]), "feasible": np.array([best["feasible"]])}
-        row = make_table({"case": case, **inputs, **results, **verdict, "status": statuses.column()})
-        return Product({self.writes(shard)[0]: row}, statuses.counts() if earlier else Counter())
+        verdict = {"violation": best.get("violation", np.nan), "feasible": best["feasible"]}
+        notes = {"times_found": kept.get("times_found", 0), "settled": kept.get("settled", False)}
+        notes["doubts"] = kept.get("doubts", "")
+        ending = {name: np.array([value]) for name, value in (notes | verdict).items() if name not in results}
+        row = make_table({"case": case, **inputs, **results, **ending, "status": statuses.column()})
+        return Product({self.writes(shard)[0]: row}, statuses.counts() if earlier else Counter(), Counter(doubts))
 
     def _reseed(self, plan: Any, best: dict[str, Any], neighbours: list[Tables]) -> dict[str, Any]:
         if not isinstance(plan, OptimizePlan) or not neighbours:
@@ -109,7 +115,14 @@ class TradePlan(Plan):
         points = problem.points_of(rows)
         tried = [plan.polish(point, 4, 1).to_pylist()[0] for point in points[np.isfinite(points).all(axis=1) & alike]]
         feasible = [row for row in (best, *tried) if row["feasible"]]
-        return min(feasible, key=lambda row: problem.sign * row[problem.objective.column], default=best)
+        if not feasible:
+            return best
+        costs = problem.sign * np.array([row[problem.objective.column] for row in feasible])
+        same = [
+            row for row, cost in zip(feasible, costs, strict=True) if cost - costs.min() <= _SAME_OBJECTIVE * abs(cost)
+        ]
+        tally = {"times_found": sum(row.get("times_found", 1) for row in same)}
+        return feasible[costs.argmin()] | tally | {"settled": any(row.get("settled", True) for row in same)}
 
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:
         return sum_up_grid(run, statuses, self.points, self.outputs)

@@ -6,20 +6,20 @@ from collections import Counter
 import numpy as np
 import pyarrow as pa
 
-from ....core import transfers
 from ....results.parts import make_table
-from ...arcs import Arcs, concatenate
+from ...arcs import DLA, Arcs, concatenate
 from ...statuses import OUTSIDE_LIMITS, Statuses
 from ...study import Product
 from ..common.date_grid import DateGrid, Tile
 from .scoring import Scored, Scoring
+from .site import UNREACHABLE_DLA
 
 _CELLS_AT_ONCE = 1 << 17
 
 
 def score_tile(scoring: Scoring, tile: Tile, target: int) -> Scored:
     grid = tile.grid(functools.partial(scoring.targets.at, scoring.model, target))
-    return scoring.best_family(scoring.model.solve(grid, tile.departs), target)
+    return scoring.best_family(scoring.model.solve(grid, tile.departs), target, tile.departs)
 
 
 def tiles(scoring: Scoring, grid: DateGrid, rows: range) -> list[Tile]:
@@ -36,14 +36,14 @@ def scan_days(scoring: Scoring, grid: DateGrid, targets: list[int], rows: range,
     for target in targets:
         for tile in pieces:
             scored = score_tile(scoring, tile, target)
-            arcs, note = _reduce(scored, len(tile.departs))
+            arcs, note = _reduce(scoring, scored, len(tile.departs))
             winners.append(arcs)
             notes.append(note)
             feasible = scored.broken == 0
             statuses += Statuses(scored.arcs.codes).counts_within(int(np.count_nonzero(feasible)))
             if keep_cells:
                 cells.append((target, scored.arcs.take(np.flatnonzero(feasible))))
-    least_c3, binding, feasible = np.concatenate(notes, axis=1) if notes else np.empty((3, 0))
+    least_c3, binding, feasible, unreachable = np.concatenate(notes, axis=1) if notes else np.empty((4, 0))
     arcs, which = concatenate(winners), np.repeat(np.array(targets, int), len(rows))
     outcome = Statuses(arcs.codes.copy())
     outcome.fail(feasible == 0, OUTSIDE_LIMITS)
@@ -52,6 +52,7 @@ def scan_days(scoring: Scoring, grid: DateGrid, targets: list[int], rows: range,
         "least_c3_km2_s2": least_c3,
         "binding": labels(codes, [scoring.name_rules(int(bits)) for bits in patterns]),
     }
+    extra |= {UNREACHABLE_DLA: unreachable} if scoring.site else {}
     tables = {"days": arc_table(scoring, which, arcs.blanked(feasible == 0), extra, outcome)}
     if keep_cells:
         which = np.repeat(np.array([target for target, _ in cells], int), [len(arcs) for _, arcs in cells])
@@ -59,8 +60,9 @@ def scan_days(scoring: Scoring, grid: DateGrid, targets: list[int], rows: range,
     return Product(tables, statuses)
 
 
-def _reduce(scored: Scored, days: int) -> tuple[Arcs, np.ndarray]:
-    """Each day's winner; and rows of its least C3 whatever the limits, the rules that bind, and whether it is feasible.
+def _reduce(scoring: Scoring, scored: Scored, days: int) -> tuple[Arcs, np.ndarray]:
+    """Each day's winner; and rows of its least C3 whatever the limits, the rules that bind, whether it is feasible,
+    and UNREACHABLE_DLA.
 
     A rule binds on an infeasible day if lifting that one alone would make the day feasible.
     """
@@ -70,8 +72,14 @@ def _reduce(scored: Scored, days: int) -> tuple[Arcs, np.ndarray]:
     binding, stuck = np.zeros(days), broken[~feasible]
     binding[~feasible] = np.bitwise_or.reduce(stuck * (np.bitwise_count(stuck) == 1), axis=1)
     best[~feasible] = stuck.argmin(axis=1)  # a cell with an arc, if the day has one
-    least_c3 = np.fmin.reduce(scored.arcs.costs[transfers.DEPART_SQUARED].reshape(days, -1), axis=1)
-    return scored.arcs.take(np.arange(days) * cost.shape[1] + best), np.stack([least_c3, binding, feasible])
+    least_c3, unreachable = np.fmin.reduce(scored.least_c3.reshape(days, -1), axis=1), np.full(days, np.nan)
+    if scoring.site is not None and (but_for_site := stuck == 1 << scoring.rules.index("site")).any():
+        costs, dla = (scored.column(each.column).reshape(days, -1)[~feasible] for each in (scoring.objective, DLA))
+        chosen = np.arange(len(stuck)), np.where(but_for_site, scoring.sign * costs, np.inf).argmin(axis=1)
+        unreachable[~feasible] = np.where(but_for_site[chosen], dla[chosen], np.nan)
+    return scored.arcs.take(np.arange(days) * cost.shape[1] + best), np.stack(
+        [least_c3, binding, feasible, unreachable]
+    )
 
 
 def labels(codes: np.ndarray, names: list[str]) -> pa.Array:
@@ -86,7 +94,7 @@ def target_labels(scoring: Scoring, which: np.ndarray) -> pa.Array:
 def arc_table(
     scoring: Scoring, which: np.ndarray, arcs: Arcs, extra: dict | None = None, statuses: Statuses | None = None
 ) -> pa.Table:
-    scored = scoring.score(arcs, which)
+    scored = scoring.unjudged(arcs, which)
     columns = {name: scored.column(name) for name in scoring.column_names()}
     outcome = (statuses or Statuses(arcs.codes)).column()
     return make_table({"target": target_labels(scoring, which), **columns, **(extra or {}), "status": outcome})

@@ -10,7 +10,8 @@ from ....core.launch.periods import Period, best_period, longest_run, split_oppo
 from ....core.launch.refine import refine
 from ....core.sky import timescales
 from ....results.parts import make_table
-from ...models.common.trajectories import dated
+from ...arcs import FLIGHT_TIME
+from ...details import dated
 from ...statuses import Statuses
 from ..common.date_grid import DateGrid
 from .days import arc_table, score_tile, target_labels
@@ -46,7 +47,7 @@ class PeriodFinder:
         scoring, size = self.scoring, self.grid.depart.size
         cost = np.nan_to_num(scoring.sign * days[scoring.objective.column].to_numpy(), nan=np.inf).reshape(-1, size)
         least_c3 = np.nan_to_num(days["least_c3_km2_s2"].to_numpy(), nan=np.inf).reshape(-1, size)
-        times = days["flight_time_d"].to_numpy().reshape(-1, size) * timescales.DAY
+        times = days[FLIGHT_TIME.column].to_numpy().reshape(-1, size) * timescales.DAY
         departs, binding = self.grid.depart.values(np.arange(size)), days["binding"].combine_chunks()
         sound = [target for target in targets if target not in scoring.targets.problems]
         found = [
@@ -136,9 +137,9 @@ class PeriodFinder:
         for name, day in (("open", first), ("close", first + np.maximum(lengths - 1, 0))):
             columns |= dated(name, np.where(lengths > 0, self.grid.depart.values(day), np.nan))
         columns |= {"departures": lengths, "feasible_departures": np.array([c.feasible_days for c in found], int)}
-        for name in dict.fromkeys(["c3_km2_s2", "vinf_arrive_km_s", "dla_deg", scoring.objective.column]):
+        for output in scoring.across_period:
+            name, worst = output.column, np.minimum if output.better == "more" else np.maximum
             values = schedule[name].to_numpy()
-            worst = np.minimum if name.endswith("_kg") else np.maximum
             columns[f"worst_{name}"] = np.full(len(found), np.nan)
             starts = (np.cumsum(lengths) - lengths)[lengths > 0]
             columns[f"worst_{name}"][lengths > 0] = worst.reduceat(np.abs(values), starts)
@@ -177,6 +178,6 @@ class PeriodFinder:
         columns = {}
         for prefix, scored in (("best", on_grid), ("refined", refined)):
             columns |= dated(f"{prefix}_depart", spread(scored.arcs.depart))
-            names = "flight_time_d", scoring.objective.column
+            names = FLIGHT_TIME.column, scoring.objective.column
             columns |= {f"{prefix}_{name}": spread(scored.column(name)) for name in names}
         return columns

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ....results.run import Run
+from ...arcs import DLA, RLA
 from ...study import Finding, Plan, Product, Tables, cases_per_shard
 from .days import scan_days
 from .periods import PeriodFinder
@@ -21,6 +22,7 @@ class WindowPlan(Plan):
 
     def __init__(self, finder: PeriodFinder, site: LaunchSite | None, keep_cells: bool) -> None:
         self.finder, self.site, self.keep_cells = finder, site, keep_cells
+        self.outputs, self.variants, self.warnings = finder.scoring.outputs(), [], []
         self._day_tables = ("days", "cells") if keep_cells else ("days",)
         self._period_tables = ("periods", "schedule", "liftoffs") if site else ("periods", "schedule")
         self.tables = (*self._period_tables, *self._day_tables)
@@ -65,9 +67,9 @@ class WindowPlan(Plan):
         schedule, which, departures = finder.schedule(found)
         tables = {"periods": finder.table(found, schedule), "schedule": schedule}
         if self.site is not None:
-            dla, rla = (days[name].to_numpy().copy() for name in ("dla_deg", "rla_deg"))
+            dla, rla = (days[angle.column].to_numpy().copy() for angle in (DLA, RLA))
             flown = np.searchsorted(sound, which) * finder.grid.depart.size + departures
-            dla[flown], rla[flown] = schedule["dla_deg"], schedule["rla_deg"]  # these differ if the arrival is fixed
+            dla[flown], rla[flown] = schedule[DLA.column], schedule[RLA.column]  # these differ if the arrival is fixed
             tables["liftoffs"] = self.site.liftoffs(days, dla, rla)
         return Product(tables)
 

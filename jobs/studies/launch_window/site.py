@@ -7,13 +7,16 @@ import numpy as np
 import pyarrow as pa
 
 from ....core.errors import InputError
-from ....core.launch.liftoff import Site, liftoff_windows
+from ....core.launch.liftoff import Site, liftoff_windows, within_reach
 from ....core.sky import timescales
 from ....results.parts import make_table
 from ...schema import units
 from ...schema.measures import Measure, read_bounds
 from ...schema.sections import Section, read_by
 from ...statuses import OUTSIDE_LIMITS, Statuses
+
+UNREACHABLE_DLA = "unreachable_dla_deg"
+"""The column of `days` for a day that only the site rules out: the DLA of what would be its best transfer."""
 
 
 def _read_azimuths(raw: Any) -> list[float]:
@@ -25,20 +28,29 @@ def _read_azimuths(raw: Any) -> list[float]:
     return [math.radians(low), math.radians(high)]
 
 
+def _midnights(departs: np.ndarray) -> np.ndarray:
+    """The UTC reading at which each departure's day starts. Midnight TDB is a minute before it, and means that day."""
+    return timescales.from_mjd(np.floor(timescales.mjd(timescales.from_tdb(departs, "UTC") + 120.0)))
+
+
 class LaunchSite(Section):
     latitude: Annotated[float, Measure(units.ANGLE, least=-89, most=89)]
     longitude: Annotated[float, Measure(units.ANGLE, least=-360, most=360)]
     azimuth: Annotated[list[float], read_by(_read_azimuths)]
 
+    @property
+    def _site(self) -> Site:
+        return Site(self.latitude, self.longitude, *self.azimuth)
+
+    def reaches(self, departs: np.ndarray, dla: np.ndarray, rla: np.ndarray) -> np.ndarray:
+        """Whether each asymptote (departures, n), in degrees, has a lift-off on its day."""
+        return within_reach(self._site, _midnights(departs), np.radians(dla), np.radians(rla))
+
     def liftoffs(self, days: pa.Table, dla: np.ndarray, rla: np.ndarray) -> pa.Table:
         """A row for each window of each day, or one that says why the day has none. Angles are in degrees."""
-        departs = timescales.from_mjd(days["depart_mjd_tdb"].to_numpy())
-        # Midnight TDB is a minute before midnight UTC, and is meant as the same day.
-        utc_days = np.floor(timescales.mjd(timescales.from_tdb(departs, "UTC") + 120.0))
-        midnights = timescales.from_mjd(utc_days)
+        midnights = _midnights(timescales.from_mjd(days["depart_mjd_tdb"].to_numpy()))
         flown = np.flatnonzero(np.isfinite(dla))
-        site = Site(self.latitude, self.longitude, *self.azimuth)
-        found = liftoff_windows(site, midnights[flown], np.radians(dla[flown]), np.radians(rla[flown]))
+        found = liftoff_windows(self._site, midnights[flown], np.radians(dla[flown]), np.radians(rla[flown]))
         without = np.setdiff1d(np.arange(len(days)), flown[found.day])
         day = np.append(flown[found.day], without)
         order = np.argsort(day, kind="stable")
@@ -47,7 +59,7 @@ class LaunchSite(Section):
             return np.append(values, np.full(len(without), np.nan))[order]
 
         columns = {name: days[name].take(day[order]) for name in ("target", "depart_utc", "depart_mjd_tdb")}
-        columns["dla_deg"] = dla[day[order]]
+        columns["dla_deg"] = np.where(np.isnan(dla), days[UNREACHABLE_DLA].to_numpy(), dla)[day[order]]
         for name, time, azimuth in (
             ("open", found.opens, found.opening_azimuth),
             ("close", found.closes, found.closing_azimuth),

@@ -1,26 +1,32 @@
 """The keys of a `launch-window` study, and the checks that tie them together."""
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 from ....core.errors import InputError
 from ....core.sky.bodies import EARTH, Body
+from ...arcs import ArcModel
+from ...binding import review
+from ...formats.catalog import read_catalog
+from ...formats.launcher import read_launcher
 from ...model import Model
-from ...models.transfer import Transfer
 from ...schema import units
 from ...schema.files import SentFile, about_file
-from ...schema.limits import Output, read_limits
+from ...schema.limits import read_limits
 from ...schema.measures import Measure
 from ...schema.orbits import NamedBody
-from ...schema.sections import inside, one_of, read_by
+from ...schema.outputs import Output
+from ...schema.paths import unread_warnings
+from ...schema.sections import Ignored, inside, one_of, read_by
 from ...study import Plan, require_few_enough, require_fixed
 from ..common.date_grid import DateGrid, OverDates
 from .periods import PeriodFinder
 from .plan import WindowPlan
 from .scoring import Scoring
 from .site import LaunchSite
-from .targets import Targets, listed_targets, read_catalog
-from .vehicle import BoundOrbit, Vehicle, read_capture, read_launcher
+from .targets import Targets, listed_targets
+from .vehicle import BoundOrbit, Vehicle, read_capture
 
 MOST_POINTS = 1_000_000
 
@@ -42,6 +48,10 @@ class LaunchWindow(OverDates):
     catalog: SentFile | None = None
     keep_cells: bool = False
 
+    def ignored(self) -> Iterator[Ignored]:
+        if self.launcher is None or self.capture is None:
+            yield Ignored("isp", "it turns a `capture` burn into the mass that a `launcher` delivers, and needs both")
+
     def plan(self, model: Model, seed: int) -> Plan:
         transfer, grid = self.date_grid(model)
         if not transfer.is_interplanetary or transfer.forces.perturb:
@@ -55,21 +65,23 @@ class LaunchWindow(OverDates):
             outputs = transfer.outputs() + vehicle.outputs()
             with inside("limits"):
                 limits = read_limits(self.limits, outputs)
-            scoring = Scoring(transfer, targets, vehicle, self._objective(outputs), limits, self.types)
+            scoring = Scoring(transfer, targets, vehicle, self._objective(outputs), limits, self.types, self.site)
             length = None if self.period is None else max(1, math.ceil(self.period / grid.depart.core_step - 1e-9))
             if (length or 0) > grid.depart.size:
                 raise InputError("is longer than the span of the departures. Shorten it, or widen depart.", "period")
-        return WindowPlan(
-            PeriodFinder(scoring, grid, length, self.spacing, self.arrival == "fixed"), self.site, self.keep_cells
-        )
+        finder = PeriodFinder(scoring, grid, length, self.spacing, self.arrival == "fixed")
+        plan = WindowPlan(finder, self.site, self.keep_cells)
+        chosen = unread_warnings(model, [Ignored("choose_by", "the study's objective chooses the arc")], "model")
+        plan.variants, plan.warnings = [model], review(model, [model], []) + chosen * (len(transfer.families()) > 1)
+        return plan
 
-    def _targets(self, model: Transfer, grid: DateGrid) -> Targets:
+    def _targets(self, model: ArcModel, grid: DateGrid) -> Targets:
         if sum(given is not None for given in (model.target, self.targets, self.catalog)) != 1:
             raise InputError("needs exactly one of model.target, study.targets and study.catalog. Give one.", "study")
         if self.catalog is not None:
             model.require_covered(model.origin, *grid.depart.ends, "study.depart")
             with inside("study.catalog"), about_file(self.catalog.name):
-                return read_catalog(self.catalog)
+                return Targets(**read_catalog(self.catalog)._asdict())
         if self.targets is not None and len(set(self.targets)) < max(len(self.targets), 1):
             raise InputError("must name one or more bodies, each once.", "study.targets")
         ends = self.targets or [model.destination]
@@ -77,9 +89,9 @@ class LaunchWindow(OverDates):
             with inside("study.targets"):
                 model.check_end(end)
             grid.require_covered(model, end)
-        return listed_targets(ends)
+        return listed_targets(ends, model.mu)
 
-    def _check_grid(self, model: Transfer, grid: DateGrid) -> None:
+    def _check_grid(self, model: ArcModel, grid: DateGrid) -> None:
         if not grid.depart.core_step:
             raise InputError("must be evenly spaced here. Write { start, stop, step }.", "depart")
         for name, axis in (("depart", self.depart), ("flight_time", self.flight_time), ("arrive", self.arrive)):
@@ -99,7 +111,7 @@ class LaunchWindow(OverDates):
         if self.site is not None and model.origin != EARTH:
             raise InputError('is on the Earth. Set model.origin = "earth".', "site")
 
-    def _vehicle(self, model: Transfer, targets: Targets) -> Vehicle:
+    def _vehicle(self, model: ArcModel, targets: Targets) -> Vehicle:
         origin = model.origin if isinstance(model.origin, Body) and not math.isnan(model.origin.radius) else None
         if self.parking and origin is None:
             raise InputError("needs a planet to go round. Name one as model.origin.", "parking")

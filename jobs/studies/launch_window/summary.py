@@ -10,16 +10,17 @@ from ....results.filters import compute
 from ....results.parts import make_table
 from ....results.run import Run
 from ....results.text import counted
+from ...arcs import DEPART, DV_TOTAL, FLIGHT_TIME
 from ...study import Finding
-from ..common.date_grid import DateGrid
+from ..common.date_grid import DateGrid, on_an_edge
 from ..common.overview import PIXELS, overview, pixel_axes
 from .days import score_tile
 from .periods import PeriodFinder
 from .scoring import Scored
+from .vehicle import DELIVERED_MASS
 
 _MOST_LINES = 12
 _PICTURE_MARGIN = 110 * timescales.DAY
-_WORDS = {"c3": "C3", "vinf_arrive": "arrival speed", "dv_total": "total dv", "delivered_mass": "delivered mass"}
 
 
 def sum_up(finder: PeriodFinder, run: Run) -> Finding:
@@ -41,6 +42,11 @@ def sum_up(finder: PeriodFinder, run: Run) -> Finding:
         "objective": column,
         "best": top if top["status"] == "ok" else None,
         "pictured": top["target"],
+        "picture": scoring.model.picture(),
+        "cost": scoring.model.cost.column,
+        "across_period": [
+            each.column for each in scoring.outputs() if each in (*scoring.across_period, DV_TOTAL, DELIVERED_MASS)
+        ],
         "targets": len(scoring.targets),
         "opportunities": int(np.count_nonzero(~skipped)),
         "periods": int(np.count_nonzero(np.isfinite(worst))),
@@ -54,7 +60,14 @@ def sum_up(finder: PeriodFinder, run: Run) -> Finding:
         lines.append(
             f"Skipped {counted(len(scoring.targets.problems), 'row')} of the catalogue: {'; '.join(problems[:3])}."
         )
-    return Finding("\n".join(lines), summary, {"ranking": ranking, "overview": picture, "axes": pixel_axes(grid)})
+    warnings = lines[-1:] if problems else []
+    if top["status"] == "ok":
+        days = run.arrow("schedule", where=f"target == {top['target']!r} and opportunity == {top['opportunity']}")
+        warnings += on_an_edge(
+            finder.grid, "The best period", *(days[each.column].to_numpy() for each in (DEPART, FLIGHT_TIME))
+        )
+    tables = {"ranking": ranking, "overview": picture, "axes": pixel_axes(grid)}
+    return Finding("\n".join(lines), summary, tables, warnings=warnings)
 
 
 def _around(finder: PeriodFinder, row: dict[str, Any]) -> tuple[DateGrid, Scored]:
@@ -71,7 +84,7 @@ def _around(finder: PeriodFinder, row: dict[str, Any]) -> tuple[DateGrid, Scored
 
 def _answer(finder: PeriodFinder, top: dict[str, Any], listed: pa.Table) -> list[str]:
     objective = finder.scoring.objective
-    words, unit = _WORDS[objective.name], objective.dimension.unit.replace("^", "")
+    words, unit = objective.words, objective.dimension.unit.replace("^", "")
 
     def date(mjd: float) -> str:
         return timescales.format_date(float(timescales.from_mjd(mjd)), finder.grid.depart.scale)

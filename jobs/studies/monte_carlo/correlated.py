@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from ....core.errors import InputError
+from ....core.statistics.distributions import ROUNDING, covariance_root
 from ...model import Model
 from ...schema import units
 from ...schema.measures import Measure
@@ -15,8 +16,6 @@ from ...schema.paths import Field, find_field, measured_fields
 from ...schema.sections import check_keys, choose, inside, read_key
 
 _OFFSETS = {"inertial": "offset", "rtn": "offset_rtn"}
-_ROUNDING = 1e-6
-"""How far from symmetric and semi-definite a printed correlation matrix may be."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,11 @@ class Correlated:
         return [
             field.value + sum(map(np.multiply, row, normals)) for field, row in zip(self.fields, self.root, strict=True)
         ]
+
+    def ends(self) -> list[np.ndarray]:
+        """For each field, the values three standard deviations from its own."""
+        sigmas = np.linalg.norm(self.root, axis=1)
+        return [field.value + np.array([-3.0, 3.0]) * sigma for field, sigma in zip(self.fields, sigmas, strict=True)]
 
 
 def read_correlated(name: str, raw: dict[str, Any], model: Model) -> Correlated:
@@ -48,14 +52,14 @@ def read_correlated(name: str, raw: dict[str, Any], model: Model) -> Correlated:
         sigma = read_key(raw, "sigma", lambda given: _each(given, [Measure(each, least=0).read for each in spreads]))
         with inside("correlation"):
             matrix = _matrix(raw["correlation"], len(fields)) if "correlation" in raw else np.eye(len(fields))
-            if np.any(np.abs(np.diag(matrix) - 1.0) > _ROUNDING):
+            if np.any(np.abs(np.diag(matrix) - 1.0) > ROUNDING):
                 raise InputError("must have ones on its diagonal. For variances, use covariance.")
-            return Correlated(name, fields, np.array(sigma)[:, None] * _square_root(matrix))
+            return Correlated(name, fields, np.array(sigma)[:, None] * covariance_root(matrix))
     readers = [lambda unit, each=each: Measure(each).read(f"1 {unit}".strip()) for each in spreads]
     given = raw if "units" in raw or any(each.unit for each in spreads) else {"units": [""] * len(fields)}
     scales = np.array(read_key(given, "units", lambda listed: _each(listed, readers)))
     with inside("covariance"):
-        return Correlated(name, fields, scales[:, None] * _square_root(_matrix(raw["covariance"], len(fields))))
+        return Correlated(name, fields, scales[:, None] * covariance_root(_matrix(raw["covariance"], len(fields))))
 
 
 def _fields(name: str, raw: dict[str, Any], model: Model) -> tuple[Field, ...]:
@@ -87,19 +91,3 @@ def _each(raw: Any, readers: list[Any]) -> list[Any]:
 
 def _matrix(raw: Any, size: int) -> np.ndarray:
     return np.array(_each(raw, [lambda row: _each(row, [units.NUMBER.read] * size)] * size))
-
-
-def _square_root(covariance: np.ndarray) -> np.ndarray:
-    """The symmetric root of the correlations, scaled. It is unique, and takes a singular matrix."""
-    variances = np.diag(covariance)
-    scale = np.sqrt(np.where(variances > 0, variances, 1.0))
-    correlation = covariance / scale / scale[:, None]
-    if np.abs(correlation - correlation.T).max() > _ROUNDING:
-        row, column = np.unravel_index(np.abs(correlation - correlation.T).argmax(), correlation.shape)
-        raise InputError(f"is not symmetric: entries ({row}, {column}) and ({column}, {row}) differ. Make them equal.")
-    values, vectors = np.linalg.eigh(correlation)
-    if values[0] < -_ROUNDING or variances.min() < 0 or covariance[variances == 0].any():
-        raise InputError(
-            "is not positive semi-definite. Look for a negative variance, or correlations that are too strong."
-        )
-    return (scale * (variances > 0))[:, None] * (vectors * np.sqrt(np.maximum(values, 0.0)) @ vectors.T)

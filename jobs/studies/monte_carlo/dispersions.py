@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from ....core.errors import InputError
+from ....core.statistics.distributions import LogNormal, Normal, Triangular, Uniform
 from ...model import Model
 from ...schema import units
 from ...schema.measures import Free, Measure
@@ -19,54 +20,6 @@ from .correlated import Correlated, read_correlated
 
 
 @dataclass(frozen=True)
-class Normal:
-    """Cut off at `low` and `high`, by its inverse CDF, so that no draw is thrown away."""
-
-    mean: float
-    sigma: float
-    low: float
-    high: float
-
-    def __call__(self, u: np.ndarray) -> np.ndarray:
-        if self.sigma == 0 or (self.low, self.high) == (-math.inf, math.inf):
-            return self.mean + self.sigma * special.ndtri(u)
-        side = -1.0 if self.low > self.mean else 1.0  # the lower tail keeps its digits
-        first, last = (special.log_ndtr(side * (end - self.mean) / self.sigma) for end in (self.low, self.high))
-        share = np.logaddexp(first + np.log1p(-u), last + np.log(u))
-        return np.clip(self.mean + side * self.sigma * special.ndtri_exp(share), self.low, self.high)
-
-
-@dataclass(frozen=True)
-class LogNormal:
-    logarithm: Normal
-
-    def __call__(self, u: np.ndarray) -> np.ndarray:
-        return np.exp(self.logarithm(u))
-
-
-@dataclass(frozen=True)
-class Uniform:
-    low: float
-    high: float
-
-    def __call__(self, u: np.ndarray) -> np.ndarray:
-        return self.low + (self.high - self.low) * u
-
-
-@dataclass(frozen=True)
-class Triangular:
-    low: float
-    mode: float
-    high: float
-
-    def __call__(self, u: np.ndarray) -> np.ndarray:
-        width, rise, fall = self.high - self.low, self.mode - self.low, self.high - self.mode
-        return np.where(
-            u * width < rise, self.low + np.sqrt(u * width * rise), self.high - np.sqrt((1.0 - u) * width * fall)
-        )
-
-
-@dataclass(frozen=True)
 class Independent:
     name: str
     fields: tuple[Field]
@@ -74,6 +27,10 @@ class Independent:
 
     def draw(self, uniforms: list[np.ndarray]) -> list[np.ndarray]:
         return [self.law(uniforms[0])]
+
+    def ends(self) -> list[np.ndarray]:
+        """Values near the two ends of what is drawn."""
+        return [self.law(special.ndtr(np.array([-3.0, 3.0])))]
 
 
 Dispersion = Independent | Correlated

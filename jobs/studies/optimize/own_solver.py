@@ -8,7 +8,8 @@ import pyarrow as pa
 from ....core.statistics.draws import stream
 from ....results.parts import make_table
 from ....results.run import Run
-from ...model import Model, SelfSolving
+from ...model import Model
+from ...optimizable import SelfSolving
 from ...study import Finding, Plan, Product, Tables
 from .problem import Problem
 from .stage import notes, point_column, read_points
@@ -20,6 +21,7 @@ class OwnSolverPlan(Plan):
 
     def __init__(self, problem: Problem, model: SelfSolving, starts: int, seed: int) -> None:
         self.problem, self.model, self.seed = problem, model, seed
+        self.outputs, self.variants, self.warnings = problem.outputs, problem.binding.variants, problem.binding.warnings
         self.shards = self.cases = starts
         self.seconds, self.stored_bytes = starts * model.seconds_per_case(), 1e5 * starts
 
@@ -32,7 +34,7 @@ class OwnSolverPlan(Plan):
         )
         outcome = self.model.with_solution(solution).evaluate(1)
         outcome.statuses.fail(0, verdict)
-        row = self.problem.rows(notes(shard, 1, "start", iterations), outcome, {})
+        row = self.problem.rows(notes(shard, 1, "start", iterations, 1, verdict == "ok"), outcome, {})
         kept = make_table({"candidate": np.array([shard]), "solution": point_column(solution[None])})
         return Product({"candidates": row, "solutions": kept}, outcome.statuses.counts())
 

@@ -16,6 +16,7 @@ from .problem import Problem
 from .stage import Search, notes, read_points
 from .summary import SAME_WITHIN, sum_up
 
+_LEADERS = 2  # how many of the best finds also try the model's own suggestions
 _MOST_SUGGESTIONS = 3
 
 
@@ -27,6 +28,8 @@ class OptimizePlan(Plan):
 
     def __init__(self, problem: Problem, search: Search, polished: int, smooth: bool, seed: int) -> None:
         self.problem, self.search, self.smooth, self.seed = problem, search, smooth, seed
+        self.outputs, self.variants = problem.outputs, problem.binding.variants
+        self.warnings = problem.binding.warnings + problem.own_warnings
         polished = min(polished, search.finds)
         self.shards = search.shards + polished
         self.cases = sum(map(search.size, range(search.shards))) + polished
@@ -62,28 +65,33 @@ class OptimizePlan(Plan):
 
     def polish(self, point: np.ndarray, rank: int, found: int) -> pa.Table:
         """A candidate from a local search, and for the leaders from any more that the model suggests."""
-        problem, (point, iterations) = self.problem, self._descend(point, rank)
-        for _ in range(_MOST_SUGGESTIONS if rank < 2 else 0):
+        problem, (point, iterations, capped) = self.problem, self._descend(point, rank)
+        for _ in range(_MOST_SUGGESTIONS if rank < _LEADERS else 0):
             if (start := problem.next_point(point)) is None:
                 break
-            other, steps = self._descend(start, rank)
+            other, steps, other_capped = self._descend(start, rank)
             iterations += steps
             if ranking(*problem.scorer(problem.searches[-1])(np.array([point, other]))[:2])[0] == 0:
                 break
-            point = other
-        return problem.candidates(point[None], notes(self.search.finds + rank, 1, "polish", iterations, found))
+            point, capped = other, other_capped
+        return problem.candidates(
+            point[None], notes(self.search.finds + rank, 1, "polish", iterations, found, not capped)
+        )
 
-    def _descend(self, point: np.ndarray, rank: int) -> tuple[np.ndarray, int]:
-        """CMA-ES follows SQP over kinks, but cannot hold an equality."""
+    def _descend(self, point: np.ndarray, rank: int) -> tuple[np.ndarray, int, bool]:
+        """The end, the iterations, and whether their cap ended it.
+
+        CMA-ES follows SQP over kinks, but cannot hold an equality.
+        """
         problem, iterations = self.problem, 0
         scorers = [problem.scorer(model) for model in problem.searches]
         held = self.smooth or scorers[-1](point[None]).residuals.size > 0
-        path = [point]
+        path, capped = [point], False
         for score in scorers[1:] or scorers:
             tolerance = 1e-10 if held else 1e-9 if score is scorers[-1] else 1e-7
             descent = descend(score, path[-1], problem.stretch, 160 if held else 30 + 8 * problem.size, tolerance)
             path.append(descent.point)
-            iterations += descent.iterations
+            iterations, capped = iterations + descent.iterations, descent.capped
         if held:
             point = project(problem.scorer(problem.model), scorers[-1], path[-1], problem.stretch)
         else:
@@ -92,9 +100,9 @@ class OptimizePlan(Plan):
             generations = int(np.clip(0.5 / (seconds * members), 60, 100 * problem.size)) // (1 + rank)
             random = np.random.default_rng(stream(self.seed, "polish", rank))
             point = path[ranking(*scorers[-1](np.array(path))[:2])[0]]
-            point, steps = cma.polish(scorers[-1], point, random, generations, members)
+            point, steps, capped = cma.polish(scorers[-1], point, random, generations, members)
             iterations += steps
-        return point, iterations
+        return point, iterations, capped
 
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:
         problem = self.problem

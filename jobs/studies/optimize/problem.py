@@ -8,15 +8,21 @@ import numpy as np
 import pyarrow as pa
 
 from ....core.errors import InputError
-from ....core.search.scores import Scorer, Scores
+from ....core.search.scores import Scorer, Scores, on_bounds
 from ....results.parts import make_table
-from ...binding import Binding, Variable
-from ...model import Model, Outcome, SelfSolving
+from ...binding import Binding
+from ...evaluation import evaluate_cases, settle
+from ...model import Model, Outcome
+from ...optimizable import Designed, SelfSolving, hooks_of
 from ...schema import units
-from ...schema.limits import find_output, read_limits
-from ...schema.paths import assign, free_fields
+from ...schema.limits import Preference, read_limits
+from ...schema.outputs import Output, find_output
+from ...schema.paths import free_fields
 from ...schema.sections import inside
+from ...statuses import INFEASIBLE, NOT_FINITE
+from ...variables import Variable
 
+_END_CONDITIONS = "end_conditions"
 _EQUAL_WITHIN = 1e-8
 """How nearly an output must equal a bound that is both its min and its max, relative to that bound or to 1."""
 
@@ -24,12 +30,25 @@ _EQUAL_WITHIN = 1e-8
 class Problem:
     """The variables are the model's { min, max } fields, and then its own design. Making one checks the job."""
 
-    def __init__(self, model: Model, objective: str | None, maximize: bool, constraints: Mapping[str, Any]) -> None:
-        free = free_fields(model)
-        self.fields = [Variable(field.path, field.measure, [field.value.low]) for field in free]
-        self._evaluate = Binding(model, self.fields)
-        Binding(model, [Variable(field.path, field.measure, [field.value.high]) for field in free])
-        self.model, self.goal, self.outputs = self._evaluate.model, model.goal(), self._evaluate.outputs
+    def __init__(
+        self, model: Model, objective: str | None, maximize: bool | None, constraints: Mapping[str, Any]
+    ) -> None:
+        free, self.own_warnings = free_fields(model), []
+        if isinstance(model, Designed):
+            if model.design is not None:
+                self.own_warnings.append("model.design has no effect, because the optimiser chooses it.")
+            model = model.with_values({"design": None})
+        ends = [(field.value.low, field.value.high) for field in free]
+        self.fields = [
+            Variable(field.path, field.measure, span[:1], ends=span, key=f"model.{field.path}")
+            for field, span in zip(free, ends, strict=True)
+        ]
+        with inside("model"):
+            model.bind({field.path: field.setting(field.ends[0]) for field in self.fields})
+            widest = model.bind({field.path: field.setting(field.ends[1]) for field in self.fields})
+        self.goal = hooks_of(model).goal()
+        if isinstance(model, Designed):  # from here on, binding leaves the design's meaning as it is
+            model = model.with_values({"design": np.zeros(len(self.goal.design))})
         if not free and not self.goal.design and not isinstance(model, SelfSolving):
             raise InputError("has nothing to optimise. Write a field as { min = ..., max = ... }.", "model")
         self._shaped = not all(field.batched for field in self.fields)
@@ -38,13 +57,11 @@ class Problem:
             raise InputError(
                 'shapes the whole problem, so cannot be { min, max }. Sweep it in a "grid" with each.', f"model.{path}"
             )
-        with inside("study.objective"):
-            if not (objective or self.goal.objective or len(self.outputs) == 1):
-                raise InputError(f"is missing. Name one of: {', '.join(output.name for output in self.outputs)}.")
-            self.objective = find_output(objective or self.goal.objective or self.outputs[0].name, self.outputs)
+        self._read_objective(widest.outputs(), objective, maximize)
         with inside("study.constraints"):
-            self.limits = read_limits(constraints, self.outputs)
-        self.sign = -1.0 if maximize else 1.0
+            self.limits = read_limits(constraints, widest.outputs())
+        self.binding = Binding(model.preferring(Preference(self.limits, self.objective, self.sign)), self.fields)
+        self.model, self.outputs = self.binding.model, self.binding.outputs
         self._whole = np.array(
             [field.measure.dimension == units.COUNT for field in free] + [False] * len(self.goal.design), bool
         )
@@ -54,7 +71,20 @@ class Problem:
         self.names = [field.column for field in self.fields] + [each.name for each in self.goal.design]
         scales = [self.goal.scales.get(field.path, span) for field, span in zip(free, self._span, strict=False)]
         self.stretch = self._span / np.array(scales + [1.0] * len(self.goal.design))
-        self.searches = self.model.searches()
+        self.searches = list(hooks_of(self.model).searches()) or [self.model]
+
+    def _read_objective(self, outputs: list[Output], named: str | None, maximize: bool | None) -> None:
+        """A named objective is minimised unless the job says otherwise. The model's own goes the better way."""
+        with inside("study.objective"):
+            if not (named or self.goal.objective or len(outputs) == 1):
+                raise InputError(f"is missing. Name one of: {', '.join(o.name for o in outputs if not o.of_failure)}.")
+            self.objective = find_output(named or self.goal.objective or outputs[0].name, outputs)
+        self.sign = self.objective.sign if maximize is None and not named else -1.0 if maximize else 1.0
+        if maximize is None and self.sign != self.objective.sign:
+            self.own_warnings.append(
+                f"{self.objective.column} is being minimised, though more of it is better. "
+                "Set maximize = true, or false if that is meant."
+            )
 
     @property
     def size(self) -> int:
@@ -78,12 +108,13 @@ class Problem:
     def at(self, point: np.ndarray) -> Model:
         """The model of one point."""
         changes = self._changes(self._values(point[None])[:, 0])
-        return assign(self._evaluate.at(changes), {"design": changes["design"]} if self.goal.design else {})
+        own = {"design": changes["design"]} if self.goal.design else {}
+        return self.binding.at(changes).with_values(own)
 
     def next_point(self, point: np.ndarray) -> np.ndarray | None:
         """The point of the model's `next_design`."""
         with np.errstate(all="ignore"):
-            design, own = self.at(point).next_design(), slice(len(self.fields), None)
+            design, own = hooks_of(self.at(point)).next_design(), slice(len(self.fields), None)
         if design is None or not np.isfinite(design).all():
             return None
         return np.append(point[: len(self.fields)], np.clip((design - self._low[own]) / self._span[own], 0.0, 1.0))
@@ -91,9 +122,8 @@ class Problem:
     def outcome(self, model: Model, points: np.ndarray) -> Outcome:
         changes = self._changes(self._values(points))
         if self._shaped:
-            return self._evaluate(changes, len(points))
-        with np.errstate(all="ignore"):
-            return assign(model, changes).evaluate(len(points))
+            return self.binding(changes, len(points))
+        return evaluate_cases(model, changes, len(points))
 
     def scorer(self, model: Model) -> Scorer:
         """For the model, or one of its `searches`. Those need not give every output, so then it serves itself."""
@@ -104,46 +134,74 @@ class Problem:
     def _score(self, model: Model, points: np.ndarray) -> Scores:
         return self.scores_of(self.outcome(model, points))
 
+    def _conditions(self, outcome: Outcome) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray], list[float]]:
+        """By name, columns (cases, k) that must be zero and that must not be negative; and the former's tolerances."""
+        count, residuals, margins, tolerances = len(outcome.statuses.codes), {}, {}, []
+        if outcome.residuals is not None:
+            residuals[_END_CONDITIONS], tolerances = outcome.residuals, [self.goal.tolerance]
+        for name, margin in outcome.margins.items():
+            if np.ndim(margin) or not margin >= 0:  # one that no variable moves need not burden a solver
+                margins[name] = np.reshape(margin if np.ndim(margin) else np.full(count, margin), (count, -1))
+        for limit in self.limits:
+            values, name = outcome.columns[limit.output.column][:, None], limit.output.column
+            if limit.low == limit.high:
+                residuals[name] = (values - limit.low) / max(abs(limit.low), 1.0)
+                tolerances.append(_EQUAL_WITHIN)
+            else:
+                sides = [(side, bound) for side, bound in ((1.0, limit.low), (-1.0, limit.high)) if np.isfinite(bound)]
+                found = [side * (values - bound) / (abs(bound) or 1.0) for side, bound in sides]
+                margins[name] = np.hstack([*([margins[name]] if name in margins else []), *found])
+        return residuals, margins, tolerances
+
+    def _violations(self, outcome: Outcome) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
+        """How far each case breaks each condition; and all the residuals and margins side by side."""
+        residuals, margins, tolerances = self._conditions(outcome)
+        broken = {name: np.maximum(-values, 0.0).sum(axis=1) for name, values in margins.items()}
+        for (name, values), tolerance in zip(residuals.items(), tolerances, strict=True):
+            broken[name] = broken.get(name, 0.0) + np.maximum(np.abs(values) - tolerance, 0.0).sum(axis=1)
+        nothing = np.empty((len(outcome.statuses.codes), 0))
+        return broken, np.hstack([nothing, *residuals.values()]), np.hstack([nothing, *margins.values()])
+
     def scores_of(self, outcome: Outcome) -> Scores:
         cost = self.sign * outcome.columns[self.objective.column]
-        nothing = np.empty((len(cost), 0))
-        residuals = [nothing if outcome.residuals is None else outcome.residuals]
-        margins = [nothing if outcome.margins is None else outcome.margins]
-        violation = np.maximum(np.abs(residuals[0]) - self.goal.tolerance, 0.0).sum(axis=1)
-        for limit in self.limits:
-            values = outcome.columns[limit.output.column][:, None]
-            if limit.low == limit.high:
-                residuals.append((values - limit.low) / max(abs(limit.low), 1.0))
-                violation += np.maximum(np.abs(residuals[-1][:, 0]) - _EQUAL_WITHIN, 0.0)
-            else:
-                sides = ((1.0, limit.low), (-1.0, limit.high))
-                margins += [
-                    side * (values - bound) / (abs(bound) or 1.0) for side, bound in sides if np.isfinite(bound)
-                ]
-        stacked = np.hstack(margins)
-        violation += np.maximum(-stacked, 0.0).sum(axis=1)
-        known = np.isfinite(cost + violation) & outcome.statuses.ok
-        return Scores(np.where(known, cost, np.inf), np.where(known, violation, np.inf), np.hstack(residuals), stacked)
+        broken, residuals, margins = self._violations(outcome)
+        violation = sum(broken.values(), np.zeros(len(cost)))
+        known = np.isfinite(cost + violation) & outcome.statuses.answered
+        return Scores(np.where(known, cost, np.inf), np.where(known, violation, np.inf), residuals, margins)
 
-    def candidates(self, points: np.ndarray, notes: Mapping[str, Any], lost: np.ndarray | None = None) -> pa.Table:
-        """Rows for these points, flown by the accurate model. `lost` marks searches that ended infeasible."""
-        outcome, values = self.outcome(self.model, points), self._values(points)
-        columns = dict(notes)
+    def candidates(self, points: np.ndarray, notes: Mapping[str, Any]) -> pa.Table:
+        """Rows for these points, flown by the accurate model."""
+        outcome, values, columns = self.outcome(self.model, points), self._values(points), dict(notes)
         for field, row in zip(self.fields, values, strict=False):
             columns |= field.columns(row)
         design = dict(zip(self.names[len(self.fields) :], values[len(self.fields) :], strict=True))
-        return self.rows(columns, outcome, design, lost)
+        outcome.doubts = self._bounds_reached(points, values) | outcome.doubts
+        return self.rows(columns, outcome, design)
 
-    def rows(
-        self, columns: dict[str, Any], outcome: Outcome, design: dict[str, Any], lost: np.ndarray | None = None
-    ) -> pa.Table:
-        violation, ok = self.scores_of(outcome).violation, outcome.statuses.ok
-        results = Outcome(
-            {each.column: np.where(ok, outcome.columns[each.column], np.nan) for each in self.outputs}, outcome.statuses
-        )
-        outcome.statuses.fail((violation > 0) & (True if lost is None else lost), "infeasible")
-        verdict = {"violation": violation, "feasible": violation == 0, "status": outcome.statuses.column()}
-        return make_table(columns | self._evaluate.output_columns(results) | verdict | design)
+    def _bounds_reached(self, points: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]:
+        sides = on_bounds(points).T
+        for k in np.flatnonzero(self._whole):
+            sides[k] = (values[k] == self.fields[k].ends[1]).astype(int) - (values[k] == self.fields[k].ends[0])
+        names = [field.key for field in self.fields] + [each.name * each.may_cut_off for each in self.goal.design]
+        return {
+            f"the optimum lies on the {word} bound of {name}, so a better one may lie beyond it": found == side
+            for name, found in zip(names, sides, strict=True)
+            for side, word in ((-1, "lower"), (1, "upper"))
+            if name
+        }
+
+    def rows(self, columns: dict[str, Any], outcome: Outcome, design: dict[str, Any]) -> pa.Table:
+        statuses = settle(self.model, outcome).statuses
+        violation = self.scores_of(outcome).violation
+        for name, amount in self._violations(outcome)[0].items():
+            statuses.fail(amount > 0, f"{INFEASIBLE}: {name}")
+        statuses.fail(violation > 0, NOT_FINITE)
+        doubts = [
+            "\n".join(text for text, cases in outcome.doubts.items() if cases[row] and violation[row] == 0)
+            for row in range(len(violation))
+        ]
+        verdict = {"violation": violation, "feasible": violation == 0, "status": statuses.column()}
+        return make_table(columns | {"doubts": doubts} | self.binding.output_columns(outcome) | verdict | design)
 
     def points_of(self, rows: pa.Table) -> np.ndarray:
         """Where rows of candidates lie in this cube; NaN for a variable that they lack."""

@@ -38,10 +38,15 @@ def read_points(column: pa.ChunkedArray) -> np.ndarray:
     return column.combine_chunks().flatten().to_numpy().reshape(len(column), -1).copy()
 
 
-def notes(first: int, count: int, stage: str, iterations: Any, found: Any = 1) -> dict[str, Any]:
-    """The bookkeeping columns of `candidates`."""
+def notes(first: int, count: int, stage: str, iterations: Any, found: Any = 1, settled: Any = False) -> dict[str, Any]:
+    """The bookkeeping columns of `candidates`. A search is `settled` if it converged, and no budget ended it."""
     numbers = {"iterations": np.full(count, iterations, int), "found": np.full(count, found, int)}
-    return {"candidate": first + np.arange(count), "stage": [stage] * count, **numbers}
+    return {
+        "candidate": first + np.arange(count),
+        "stage": [stage] * count,
+        **numbers,
+        "settled": np.full(count, settled, bool),
+    }
 
 
 def history_table(rows: Sequence[tuple[Any, ...]]) -> pa.Table:

@@ -7,6 +7,7 @@ import numpy as np
 from ....core.search.sqp import descend
 from ....core.statistics.draws import sobol_draws
 from ....results.parts import make_table
+from ...optimizable import hooks_of
 from ...study import SHARD_SECONDS, Tables
 from .problem import Problem
 from .stage import Search, history_table, notes, point_column
@@ -42,7 +43,7 @@ class Starts(Search):
         for number, point in zip(numbers, spread, strict=True):
             given = self.seeds[number] if number < len(self.seeds) else np.full(problem.size, np.nan)
             point = np.where(np.isnan(given), point, given)
-            if (guess := problem.at(point).guess()) is not None:
+            if (guess := hooks_of(problem.at(point)).guess()) is not None:
                 point = np.where(np.isnan(given), np.append(point[: len(problem.fields)], guess), given)
             ends.append(descend(score, point, problem.stretch, self.iterations, 1e-6))
             steps = list(enumerate(ends[-1].path, 1))[::-5][::-1]
@@ -52,9 +53,11 @@ class Starts(Search):
         lost = violation > NEARLY_FEASIBLE
         search = {"cost": cost, "violation": np.where(lost, violation, 0.0)}
         search |= {"find": np.ones(len(points), bool), "point": point_column(points)}
-        about = notes(numbers.start, len(points), "start", [end.iterations for end in ends])
+        about = notes(
+            numbers.start, len(points), "start", [end.iterations for end in ends], 1, [not end.capped for end in ends]
+        )
         return {
             "history": history_table(history),
             "search": make_table(search),
-            "candidates": problem.candidates(points, about, lost),
+            "candidates": problem.candidates(points, about),
         }

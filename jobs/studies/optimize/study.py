@@ -1,6 +1,7 @@
 """The keys of an `optimize` study, and the defaults that follow from the problem's size and cost."""
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -10,11 +11,12 @@ import pyarrow as pa
 from ....core.errors import InputError, RunError
 from ....core.search.islands import LEAST_POPULATION, Algorithm
 from ....results.run import open_run
-from ...model import Model, SelfSolving
+from ...model import Model
+from ...optimizable import SelfSolving
 from ...schema import units
 from ...schema.files import Folder
 from ...schema.measures import Measure, count
-from ...schema.sections import choose, inside, one_of, read_by, read_key
+from ...schema.sections import Ignored, choose, inside, one_of, read_by, read_key
 from ...study import MOST_CASES, Plan, Study, require_fixed
 from .archipelago import Archipelago
 from .own_solver import OwnSolverPlan
@@ -24,6 +26,7 @@ from .starts import Starts
 
 METHODS = (*LEAST_POPULATION, "sqp")
 _USUAL_SECONDS = 5.0
+_MOST_EARLIER_ROWS = 32
 _MOST_SHARDS = 1_000_000
 
 Share = Annotated[float, Measure(units.NUMBER, least=0, most=1)]
@@ -41,7 +44,7 @@ class EarlierRun:
 def _read_earlier(raw: Any, folder: Folder) -> EarlierRun:
     try:
         run = open_run(folder.locate(raw))
-        return EarlierRun(run.top("optima" if "optima" in run.tables else "candidates", 32))
+        return EarlierRun(run.top("optima" if "optima" in run.tables else "candidates", _MOST_EARLIER_ROWS))
     except (InputError, RunError) as error:
         raise InputError(f"must be the folder of a finished optimisation. {error}") from None
 
@@ -79,9 +82,20 @@ class Optimize(Study):
     starts: Annotated[int, count(1, 10**6)] | None = None
     iterations: Annotated[int, count(1, 10_000)] = 60
 
+    @property
+    def is_random(self) -> bool:
+        return True
+
+    def ignored(self) -> Iterator[Ignored]:
+        if self.islands == 1:
+            yield Ignored("topology", "one island has no neighbour")
+        if self.islands == 1 or self.topology == "none":
+            yield Ignored("migrants", "no island sends any")
+
     def plan(self, model: Model, seed: int) -> Plan:
         require_fixed(self, "study")
-        problem = Problem(model, self.objective, self.maximize, self.constraints)
+        maximize = self.maximize if "maximize" in self.model_fields_set else None
+        problem = Problem(model, self.objective, maximize, self.constraints)
         if isinstance(model, SelfSolving):
             for field in problem.fields:
                 raise InputError(

@@ -7,22 +7,23 @@ from typing import Annotated, Any
 import numpy as np
 
 from ....core.errors import InputError, suggest
-from ....core.sky.timescales import format_date, from_mjd
 from ....results.parts import make_table
 from ....results.run import Run
-from ....results.text import counted, format_duration
-from ...arcs import interleave
+from ....results.text import counted
+from ...arcs import DEPART, FLIGHT_TIME, TYPE, ArcModel, interleave
+from ...binding import review
 from ...model import Model
-from ...models.common.endpoints import end_name
-from ...models.transfer import Transfer
-from ...schema.limits import read_limits, within
-from ...schema.sections import inside, one_of
+from ...schema.limits import Preference, read_limits, within
+from ...schema.orbits import endpoint_name
+from ...schema.paths import unread_warnings
+from ...schema.sections import Ignored, inside, one_of
 from ...statuses import OUTSIDE_LIMITS, Statuses
 from ...study import Finding, Plan, Product, Tables, cases_per_shard, require_few_enough
-from ..common.date_grid import DateGrid, OverDates
+from ..common.date_grid import DateGrid, OverDates, on_an_edge
 from ..common.overview import overview, pixel_axes
 
 _MOST_ROWS_A_SHARD = 1 << 19
+_GAVE_UP = ("not_converged", "step_budget")
 
 
 class Porkchop(OverDates):
@@ -30,10 +31,17 @@ class Porkchop(OverDates):
     branches: Annotated[str, one_of("best", "all")] = "best"
 
     def plan(self, model: Model, seed: int) -> Plan:
-        return PorkchopPlan(self, *self.date_grid(model))
+        arcs, grid = self.date_grid(model)
+        plan = PorkchopPlan(self, arcs, grid)
+        plan.variants, plan.warnings = [model], review(model, [model], [])
+        if len(arcs.families()) == 1:
+            plan.warnings += unread_warnings(self, [Ignored("branches", "each cell has only one arc")], "study")
+        elif self.branches == "all":
+            plan.warnings += unread_warnings(model, [Ignored("choose_by", "the study keeps every arc")], "model")
+        return plan
 
 
-def choose_columns(wanted: list[str] | None, model: Transfer) -> list[str]:
+def choose_columns(wanted: list[str] | None, model: ArcModel) -> list[str]:
     """The columns to store. Each may be named with or without its unit, and `status` is always there."""
     known = model.column_names()
     names = {name: name for name in [*known, "status"]} | {output.name: output.column for output in model.outputs()}
@@ -50,8 +58,9 @@ class PorkchopPlan(Plan):
 
     tables = ("cells", "overview")
 
-    def __init__(self, study: Porkchop, model: Transfer, grid: DateGrid) -> None:
+    def __init__(self, study: Porkchop, model: ArcModel, grid: DateGrid) -> None:
         self.model, self.grid, self.all_branches = model, grid, study.branches == "all"
+        self.outputs, self.variants, self.warnings = model.outputs(), [], []
         require_few_enough(grid.cells)
         with inside("model"):
             target = model.destination
@@ -82,46 +91,49 @@ class PorkchopPlan(Plan):
         tile = self.grid.tile(model, *extent)
         grid = tile.grid(functools.partial(model.states, model.destination))
         if self.all_branches:
-            arcs = interleave(list(model.solve(grid, tile.departs)))
+            arcs, doubts = interleave(list(model.solve(grid, tile.departs))), {}
         else:
-            arcs = model.cheapest(grid, tile.departs)
+            arcs, doubts = model.choose(model.solve(grid, tile.departs), Preference(self.limits))
         kept = np.flatnonzero(within(self.limits, arcs.column, len(arcs)) & arcs.ok) if self.limits else None
         statuses = Statuses(arcs.codes).counts() if kept is None else Statuses(arcs.codes).counts_within(len(kept))
         cells = make_table((arcs if kept is None else arcs.take(kept)).columns(self.columns))
-        return Product({"cells": cells, "overview": overview(model, self.grid, *extent, arcs, kept)}, statuses)
+        tables = {"cells": cells, "overview": overview(model, self.grid, *extent, arcs, kept)}
+        stored = slice(None) if kept is None else kept
+        counts = {text: int(np.count_nonzero(cases[stored])) for text, cases in (doubts | model.doubts(arcs)).items()}
+        return Product(tables, statuses, +Counter(counts))
 
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:
-        cost, minima = self.model.cost_column, {}
+        cost, minima = self.model.cost.column, {}
         for batch in run.batches("overview"):
-            kinds, costs = np.minimum(batch["type"].to_numpy(), 3), batch[cost].to_numpy()
+            kinds, costs = np.minimum(batch[TYPE.column].to_numpy(), 3), batch[cost].to_numpy()
             for kind in np.unique(kinds):
                 index = int(np.argmin(np.where(kinds == kind, costs, np.inf)))
                 name = f"type_{kind}" if kind < 3 else "multi_revolution"
                 if name not in minima or costs[index] < minima[name][cost]:
-                    row = batch.select(self.model.column_names()).slice(index, 1).to_pylist()[0]
+                    row = batch.drop_columns(["pixel_x", "pixel_y"]).slice(index, 1).to_pylist()[0]
                     minima[name] = row | {"status": "ok"}
-        minima = dict(sorted(minima.items(), key=lambda item: item[1]["type"]))
+        minima = dict(sorted(minima.items(), key=lambda item: item[1][TYPE.column]))
         best = min(minima.values(), key=lambda row: row[cost], default=None)
-        title = f"{end_name(self.model.origin, 'Origin')} to {end_name(self.model.destination, 'target')}"
-        summary = {"title": title, "cost": cost, "best": best, "minima": minima}
-        return Finding(self._answer(best, statuses), summary, {"axes": pixel_axes(self.grid)})
+        title = f"{endpoint_name(self.model.origin, 'Origin')} to {endpoint_name(self.model.destination, 'target')}"
+        summary = {"title": title, "cost": cost, "best": best, "minima": minima, "picture": self.model.picture()}
+        return Finding(
+            self._answer(best, statuses),
+            summary,
+            {"axes": pixel_axes(self.grid)},
+            warnings=self._warnings(best, statuses),
+        )
+
+    def _warnings(self, best: dict[str, Any] | None, statuses: Counter[str]) -> list[str]:
+        warnings = []
+        if best:
+            dates = (np.array([best[each.column]]) for each in (DEPART, FLIGHT_TIME))
+            warnings += on_an_edge(self.grid, "The best cell", *dates)
+        if lost := sum(statuses[cause] for cause in _GAVE_UP):
+            warnings.append(f"The solver gave up on {counted(lost, 'cell')}, so the best leaves out any arc there.")
+        return warnings
 
     def _answer(self, best: dict[str, Any] | None, statuses: Counter[str]) -> str:
         if best is None:
             reason = "is within the limits" if statuses[OUTSIDE_LIMITS] else "has a transfer"
             return f"None of the {counted(self.cases, 'cell')} {reason}."
-        return describe_arc(best, self.grid.depart.scale, "Least")
-
-
-def describe_arc(arc: dict[str, Any], scale: str, lead: str) -> str:
-    depart, arrive = (format_date(float(from_mjd(arc[f"{end}_mjd_tdb"])), scale) for end in ("depart", "arrive"))
-    days = arc["flight_time_d"]
-    when = f"leaving {depart} for {f'{days:g} days' if days >= 3 else format_duration(days * 86400)}"
-    when += f", arriving {arrive} (type {arc['type']})"
-    if "c3_km2_s2" not in arc:
-        burns = f"Burns: {arc['dv_depart_km_s']:.6f} and {arc['dv_arrive_km_s']:.6f} km/s."
-        return f"{lead} total dv {arc['dv_total_km_s']:.6f} km/s, {when}.\n{burns}"
-    angles = f"DLA {arc['dla_deg']:.3f} deg, RLA {arc['rla_deg']:.3f} deg"
-    return (
-        f"{lead} C3 {arc['c3_km2_s2']:.5f} km2/s2, {when}.\n{angles}, arrival speed {arc['vinf_arrive_km_s']:.5f} km/s."
-    )
+        return self.model.describe(best, self.grid.depart.scale)

@@ -1,0 +1,25 @@
+"""What is asked of a hyperbola about a planet: its energy, its B-plane, and the burn that leaves or joins it."""
+
+import numpy as np
+
+from ..jit.lanes import Real
+
+
+def characteristic_energy(mu: float, r: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """C3, the square of the excess speed, for rows of position and velocity. It is negative on an ellipse."""
+    return np.vecdot(v, v) - 2.0 * mu / np.linalg.norm(r, axis=-1)
+
+
+def b_plane(mu: float, r: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """B . T and B . R (after Kizner), with T in the xy plane of the vectors' axes. NaN on an ellipse."""
+    momentum, excess = np.cross(r, v), np.sqrt(characteristic_energy(mu, r, v))[:, None]
+    apse = np.cross(v, momentum) / mu - r / np.linalg.norm(r, axis=-1, keepdims=True)
+    incoming = (apse + np.cross(momentum, apse) * excess / mu) / np.vecdot(apse, apse)[:, None]
+    aim, t = np.cross(incoming, momentum) / excess, np.cross(incoming, [0.0, 0.0, 1.0])
+    return np.array([np.vecdot(aim, t), np.vecdot(aim, np.cross(incoming, t))]) / np.linalg.norm(t, axis=-1)
+
+
+def periapsis_burn(mu: Real, periapsis: Real, e: Real, c3: Real) -> Real:
+    """The delta-v between a hyperbola and a bound orbit of eccentricity `e`, at the periapsis that they share."""
+    depth = mu / periapsis
+    return np.sqrt(c3 + 2.0 * depth) - np.sqrt(depth * (1.0 + e))

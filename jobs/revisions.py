@@ -1,0 +1,83 @@
+"""The revision of the numerics, and which jobs each correction touched.
+
+Every part records the revision that made it. A run goes on from an earlier revision's parts only if its new rows
+would mean the same as those. This is the one place outside the registry that knows models by their kinds.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from .job import Job
+from .schema.paths import meaning
+
+REVISION = 2
+FIRST_RELEASE = 1  # its parts record none
+
+
+def corrections(job: Job, revision: int) -> list[str]:
+    """What was wrong, at that revision, in rows that this job may hold."""
+    if revision >= REVISION:
+        return []
+    found = [text for model in job.plan.variants for text in _SINCE_FIRST.get(model.kind, _none)(model, job.study)]
+    return list(dict.fromkeys(found))
+
+
+def _none(model: Any, study: Any) -> Iterator[str]:
+    yield from ()
+
+
+def _optimizes(study: Any) -> bool:
+    return study.kind == "optimize" or getattr(study, "each", None) is not None
+
+
+def _constrained(model: Any, study: Any) -> Iterator[str]:
+    if model.constraints() and not _optimizes(study):
+        yield "a case that broke the model's constraints was ok"
+
+
+def _tour(model: Any, study: Any) -> Iterator[str]:
+    if set(model.constraints()) - {"capture_radius"} and (model.penalties or not _optimizes(study)):
+        yield "a flyby that passed too low was ok"
+
+
+def _min_time(model: Any, study: Any) -> Iterator[str]:
+    if study.kind != "single" and not _optimizes(study):
+        yield "a stored design did not keep its time of flight"
+
+
+def _transfer(model: Any, study: Any) -> Iterator[str]:
+    if getattr(study, "site", None):
+        yield "days that the launch site cannot serve counted as feasible"
+    limited = getattr(study, "limits", None) and getattr(study, "branches", "best") == "best"
+    if model.max_revolutions and (limited or _optimizes(study)):
+        yield "an arc was chosen before the study's limits applied"
+
+
+def _mission(model: Any, study: Any) -> Iterator[str]:
+    flown = model.flown_segments().values()
+    if any(segment.kind == "maneuver" and segment.until for segment in flown):
+        yield "a burn that ends on `until` lost its errors or its direction"
+    if any(segment.kind == "propagate" and segment.is_capped for segment in flown):
+        yield "max_duration gave way to a longer duration"
+    said = str(list(meaning(model)))
+    own_forces = any(getattr(segment, "forces", None) for segment in flown)
+    if ("mean'" in said or "relative_" in said) and (own_forces or "frame'" in said):
+        yield "mean elements left out a segment's own forces, or their frame"
+    if own_forces and ("mu'" in said or "radius'," in said):
+        yield "quantities left out a segment's own constants"
+    if model.is_random and model.job_seed:
+        yield "a target's search ignored the seed"
+    if study.kind == "monte-carlo" and model.as_nominal(True).nominal.passes:
+        yield "samples stopped at another pass than the nominal flight"
+    underdetermined = any(segment.kind == "target" and len(segment.vary) > len(segment.achieve) for segment in flown)
+    if study.kind == "grid" and underdetermined and not _optimizes(study):
+        yield "a target with more fields than aims started from the first point's answer"
+
+
+_SINCE_FIRST: dict[str, Callable[[Any, Any], Iterator[str]]] = {
+    "transfer": _transfer,
+    "rendezvous": _constrained,
+    "flyby-tour": _tour,
+    "min-time": _min_time,
+    "mission": _mission,
+}

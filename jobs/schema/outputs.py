@@ -1,0 +1,61 @@
+"""What a model says about each of its results, so that no study or report need know it by its spelling."""
+
+from typing import Any, Literal, NamedTuple
+
+from ...core.errors import InputError, suggest
+from ...core.jit.lanes import Real
+from ...core.sky import timescales
+from . import units
+from .units import Dimension
+
+
+class Output(NamedTuple):
+    """A numeric result of a model."""
+
+    name: str
+    dimension: Dimension = units.NUMBER
+    headline: bool = False  # whether answers and plots show it
+    better: Literal["less", "more"] | None = None
+    label: str = ""  # in words, if the name will not do
+    residual: bool = False  # an error that a solver drives to zero, and so mere noise across its answers
+    optional: bool = False  # a case with an answer may lack it
+    of_failure: bool = False  # it describes a failure, so that only failed cases have it
+
+    @property
+    def column(self) -> str:
+        return self.dimension.column(self.name)
+
+    @property
+    def words(self) -> str:
+        return self.label or self.name.replace("_", " ")
+
+    @property
+    def sign(self) -> float:
+        """What turns it into a cost, and back."""
+        return -1.0 if self.better == "more" else 1.0
+
+    def in_column_unit(self, values: Real) -> Real:
+        """From core's units: km, s, kg and radians, and for a date the seconds since J2000 in TDB."""
+        if self.dimension == units.DATE:
+            return timescales.mjd(values)
+        return values if self.dimension.to_core == 1.0 else values / self.dimension.to_core
+
+    def described(self) -> dict[str, Any]:
+        """For the summary, from which the report learns of it."""
+        return {"label": self.words, "unit": self.dimension.unit, "better": self.better, "residual": self.residual}
+
+
+def find_output(name: str, outputs: list[Output]) -> Output:
+    """The output with this name, written with or without its unit."""
+    for output in outputs:
+        if name.lower() in (output.name.lower(), output.column.lower()):
+            if output.of_failure:
+                raise InputError(f'"{name}" is known only for cases that fail. Name another output.')
+            return output
+    raise InputError(f'"{name}" is not an output of this model. {suggest(name, [item.name for item in outputs])}')
+
+
+def headline_columns(outputs: list[Output]) -> list[str]:
+    """The few outputs that an answer prints and a report plots."""
+    usual = [each for each in outputs if not each.of_failure]
+    return [output.column for output in [each for each in usual if each.headline] or usual][:9]

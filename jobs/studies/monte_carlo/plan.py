@@ -1,0 +1,159 @@
+"""Drawing a Monte Carlo's cases, and running them."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....core.sky.frames import rtn_axes
+from ....core.statistics import draws, sensitivity
+from ....results.parts import make_table
+from ....results.run import Run
+from ....results.text import format_row
+from ...binding import Binding
+from ...evaluation import count_doubts, evaluate_cases, settle
+from ...model import Model, Outcome
+from ...schema import units
+from ...schema.limits import read_limits
+from ...schema.outputs import Output
+from ...schema.sections import inside
+from ...study import Finding, Plan, Product, Tables, require_few_enough
+from ...variables import Variable
+from ..common.findings import one_case
+from ..common.shard_sizes import GrowingShards
+from .dispersions import Dispersion
+from .success import success_columns
+from .summary import sum_up
+
+
+class Sampling(NamedTuple):
+    """The study's keys, but for its dispersions."""
+
+    samples: int
+    sampler: str
+    success: dict[str, Any]
+    sensitivity: bool
+    replay: int | None
+
+
+def _deviations(model: Model) -> list[Output]:
+    """Of a model that ends in a state. Where the time of that end varies too, they are mostly its doing."""
+    end = model.end_state()
+    axes = ("radial", "along", "cross") if end else ()
+    return [Output(f"deviation_{axis}", units.LENGTH, bool(end and end.at_fixed_time), optional=True) for axis in axes]
+
+
+def _variables(dispersion: Dispersion) -> list[Variable]:
+    medians, variables = dispersion.draw([np.array([0.5])] * len(dispersion.fields)), []
+    for field, median, ends in zip(dispersion.fields, medians, dispersion.ends(), strict=True):
+        typical = list(median) if field.value is None else [field.value]
+        variables.append(
+            Variable(field.path, field.measure, typical, ends=list(ends), key=f"study.vary.{dispersion.name}")
+        )
+    return variables
+
+
+class MonteCarloPlan(Plan):
+    def __init__(self, study: Sampling, model: Model, seed: int, dispersions: list[Dispersion]) -> None:
+        self.study, self.seed, self.dispersions = study, seed, dispersions
+        variables = [variable for each in dispersions for variable in _variables(each)]
+        self.binding = Binding(model, variables, about_nominal=True)
+        self._deviations = _deviations(self.binding.model)
+        self.outputs, self.variants = self._deviations + self.binding.outputs, self.binding.variants
+        self.warnings = self.binding.warnings + [
+            f"study.vary.{each.name} has no effect, because it has no spread about the model's own value."
+            for each in dispersions
+            if not any(variable.varies for variable in _variables(each))
+        ]
+        with inside("study.success"):
+            self.criteria = read_limits(study.success, self.outputs)
+        self.sensitive = study.sensitivity and study.replay is None
+        evaluations = len(dispersions) + 2 if self.sensitive else 1
+        self.tables = ("cases", "sensitivity_sums") if self.sensitive else ("cases",)
+        self.cases = study.samples if study.replay is None else 1
+        require_few_enough(self.cases * evaluations)
+        self._shards = GrowingShards(self.cases, self.binding.seconds_per_case * evaluations)
+        self.shards, self.seconds = self._shards.shards, self.cases * evaluations * self.binding.seconds_per_case
+        self.stored_bytes = 7.0 * self.cases * (len(variables) + len(self.outputs))
+        self._nominal: np.ndarray | None = None
+
+    def size(self, shard: int) -> int:
+        return len(self._shards[shard])
+
+    def _draw(self, cases: range, second: bool = False) -> list[dict[str, np.ndarray]]:
+        """Each dispersion's values. `second` is the independent sample that sensitivity needs."""
+        found, dimension = [], 0
+        for each in self.dispersions:
+            uniforms = []
+            for field in each.fields:
+                name = field.path + " again" * second
+                if self.study.sampler == "sobol":
+                    uniforms.append(draws.sobol_draws(self.seed, name, cases, 2 * dimension + second))
+                elif self.study.sampler == "random":
+                    uniforms.append(draws.random_draws(self.seed, name, cases))
+                else:
+                    uniforms.append(draws.latin_draws(self.seed, name, cases, self.study.samples))
+                dimension += 1
+            found.append({field.path: values for field, values in zip(each.fields, each.draw(uniforms), strict=True)})
+        return found
+
+    def _outcome(self, drawn: list[dict[str, np.ndarray]], count: int) -> Outcome:
+        outcome = self.binding(_merged(drawn), count)
+        if end := self.binding.model.end_state():
+            if self._nominal is None:
+                nominal = settle(self.binding.model, evaluate_cases(self.binding.model, {}, 1))
+                self._nominal = np.array([nominal.columns[output.column][0] for output in end.outputs])
+            apart = np.column_stack([outcome.columns[output.column] for output in end.outputs[:3]]) - self._nominal[:3]
+            for output, axis in zip(self._deviations, rtn_axes(self._nominal), strict=True):
+                outcome.columns[output.column] = (apart * axis).sum(axis=1)
+        return outcome
+
+    def _cases(self, shard: int) -> range:
+        return self._shards[shard] if self.study.replay is None else range(self.study.replay, self.study.replay + 1)
+
+    def run(self, shard: int, earlier: list[Tables]) -> Product:
+        cases = self._cases(shard)
+        drawn = self._draw(cases)
+        outcome, values = self._outcome(drawn, len(cases)), _merged(drawn)
+        columns: dict[str, Any] = {"case": np.arange(cases.start, cases.stop)}
+        for variable in self.binding.variables:
+            columns |= variable.columns(values[variable.path])
+        columns |= self.binding.output_columns(outcome)
+        columns |= {output.column: outcome.columns[output.column] for output in self._deviations}
+        if self.criteria:
+            columns |= success_columns(self.criteria, outcome)
+        tables = {"cases": make_table(columns | {"status": outcome.statuses.column()})}
+        if self.sensitive:
+            tables["sensitivity_sums"] = self._sensitivity_sums(cases, drawn, outcome)
+        inert = self.binding.probe(values, outcome) if shard == 0 and self.study.replay is None else []
+        return Product(tables, outcome.statuses.counts(), count_doubts(outcome), inert)
+
+    def _sensitivity_sums(self, cases: range, first: list[dict[str, np.ndarray]], a: Outcome) -> Any:
+        second = self._draw(cases, second=True)
+        names = [output.column for output in self.outputs if not output.of_failure]
+        others = [self._outcome(drawn, len(cases)) for drawn in (second, *([*first, each] for each in second))]
+        found = np.array([[np.where(o.statuses.ok, o.columns[name], np.nan) for o in (a, *others)] for name in names])
+        sums = np.concatenate([sensitivity.sums_of(values[0], values[1], values[2:]) for values in found])
+        labels = {
+            "column": np.repeat(names, len(second)),
+            "factor": [each.name for each in self.dispersions] * len(names),
+        }
+        return make_table(labels | dict(zip(sensitivity.SUMS, sums.T, strict=True)))
+
+    def finish(self, run: Run, statuses: Counter[str]) -> Finding:
+        if self.study.replay is None:
+            factors = [each.name for each in self.dispersions] * self.sensitive
+            return sum_up(run, statuses, self.binding.variables, self.outputs, self.criteria, factors)
+        row = run.arrow("cases").to_pylist()[0]
+        found = one_case(row, self.binding.at(_merged(self._draw(self._cases(0)))))
+        # A replay is asked for to look at a case, so it shows the row and succeeds whatever became of it.
+        drawn = {name: row[name] for name in row if name in {each.column for each in self.binding.variables}}
+        shown = found.answer if found.tables or found.succeeded else f"{found.answer}\n{format_row(drawn)}"
+        return replace(
+            found, answer=f"Case {row['case']}: {row['status']}\n{shown}", summary={"best": row}, succeeded=True
+        )
+
+
+def _merged(drawn: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return {path: values for each in drawn for path, values in each.items()}

@@ -1,0 +1,83 @@
+"""What a finished Monte Carlo says."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from ....core.statistics import sensitivity
+from ....results.run import Run
+from ....results.statistics import describe_columns
+from ....results.text import counted, format_statistics
+from ...schema import units
+from ...schema.limits import Limit
+from ...schema.outputs import Output, headline_columns
+from ...study import Finding
+from ...variables import Variable
+from ..common.findings import describe_failures, left_out, stored_columns
+from .success import chance_of_success
+
+_NEARLY_A_TURN = 340.0  # degrees
+_MOST_INDICES_PRINTED = 3
+
+
+def sum_up(
+    run: Run,
+    statuses: Counter[str],
+    variables: list[Variable],
+    outputs: list[Output],
+    criteria: list[Limit],
+    factors: list[str],
+) -> Finding:
+    """`factors` are the dispersions whose Sobol indices were asked for."""
+    inputs, total = [variable.column for variable in variables], sum(statuses.values())
+    shown = list(dict.fromkeys([each.output.column for each in criteria] + headline_columns(outputs)))
+    found = describe_columns(run, "cases", list(dict.fromkeys(inputs + stored_columns(run, outputs))))
+    failed, (failures, about_failures) = total - statuses["ok"], describe_failures(run, statuses, outputs)
+    summary = {"inputs": inputs, "headline": shown, "failed": failed, "statistics": found.by_column}
+    summary |= {"covariance": found.covariance, "failure_statistics": failures}
+    of_which = f", of which {failed:,} failed and are left out of the statistics" * (failed > 0)
+    table = format_statistics({name: found.by_column[name] for name in shown})
+    lines = [f"{counted(total, 'sample')}{of_which}.", table, *about_failures]
+    warnings = left_out(statuses) + _doubtful_columns(
+        [o for o in outputs if o.column in shown], found.by_column, statuses
+    )
+    if criteria:
+        summary["success"], line, unknown = chance_of_success(run, statuses)
+        summary["limits"] = {each.output.column: [each.low, each.high] for each in criteria}
+        lines, warnings = [*lines, line], unknown + warnings
+    if factors:
+        summary["sensitivity"] = _indices(run, factors)
+        for name in shown[:_MOST_INDICES_PRINTED]:
+            first, whole = (summary["sensitivity"][name][kind] for kind in ("first", "total"))
+            shares = ", ".join(f"{factor} {first[factor]:z.3f} ({whole[factor]:z.3f})" for factor in first)
+            lines.append(f"First-order (and total) indices of {name}: {shares}.")
+    for column in (each.output.column for each in criteria):
+        if found.by_column[column]["count"] > 1 and found.by_column[column]["min"] == found.by_column[column]["max"]:
+            warnings.append(f"{column} is the same in every case, so no dispersion puts its criterion to the test.")
+    return Finding("\n".join(lines), summary, {"convergence": found.convergence}, failed < total, warnings)
+
+
+def _doubtful_columns(shown: list[Output], statistics: dict[str, Any], statuses: Counter[str]) -> list[str]:
+    warnings = []
+    for output in shown:
+        entry = statistics[output.column]
+        if lacking := statuses["ok"] - entry["count"]:
+            warnings.append(f"{output.column} has no value in {counted(lacking, 'case')} that did not fail.")
+        if output.dimension == units.ANGLE and entry["max"] - entry["min"] > _NEARLY_A_TURN:
+            warnings.append(
+                f"{output.column} spans a whole turn. Its statistics take it as a plain number, "
+                "so they mislead if it only wraps round."
+            )
+    return warnings
+
+
+def _indices(run: Run, factors: list[str]) -> dict[str, Any]:
+    table = run.arrow("sensitivity_sums")
+    names = list(dict.fromkeys(table["column"].to_pylist()))
+    columns, sums, found = np.array(table["column"]), np.column_stack(table.select(sensitivity.SUMS).columns), {}
+    for name in names:
+        own = sums[columns == name].reshape(-1, len(factors), len(sensitivity.SUMS))
+        first, total = (dict(zip(factors, each, strict=True)) for each in sensitivity.indices(own))
+        found[name] = {"first": first, "total": total, "count": int(own[:, 0, 0].sum())}
+    return found
