@@ -28,6 +28,7 @@ class RunError(RuntimeError):
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else lists them."""
     choices = list(known)
-    if nearest := difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.65):
-        return f'Did you mean "{nearest[0]}"?'
+    spelt = {choice.lower(): choice for choice in choices}
+    if nearest := difflib.get_close_matches(word.lower(), spelt, n=1, cutoff=0.65):
+        return f'Did you mean "{spelt[nearest[0]]}"?'
     return f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from."

@@ -113,7 +113,8 @@ class Designed(Optimizable, Model):
         """Derive from the fields, which hold single values, whatever gives a design its meaning."""
 
     def require_design(self) -> None:
-        names = [each.name for each in self.goal().design]
+        with np.errstate(all="ignore"):  # the model is yet to be checked
+            names = [each.name for each in self.goal().design]
         if self.design is None:
             fix = 'Set study.kind = "optimize" (in a grid, add [study.each]), or give it an optimisation\'s folder'
             raise InputError(f"is what an optimiser chooses. {fix}.", "design")

@@ -37,3 +37,49 @@ SAMPLES = {
         model_of("single-axis", system="free-direction", attitude=None), "max_acceleration", "4 mm/s^2", "5 mm/s^2"
     ),
 }
+
+LOW = earth_orbit(a=6778, e=0.001, i=51.6, anomaly=10)
+AIR_AND_LIGHT = {"drag": {"area": "2 m^2"}, "radiation": {"area_to_mass": "0.01 m^2/kg"}}
+ENGINE = {"thrust": {"force": "1 N", "isp": "300 s"}, "mass": "500 kg"}
+SEGMENTS = {
+    "start": {"kind": "initial", "orbit": LOW, "mass": "500 kg"},
+    "open": {"kind": "update", "drag_area": "9 m^2", "cr": 1.5},
+    "wait": {"kind": "propagate", "until": {"event": "latitude", "value": "20 deg"}},
+    "timed": {"kind": "maneuver", "v": "1 m/s", "thrust": "50 N", "isp": "300 s", "until": {"duration": "60 s"}},
+    "finite": {"kind": "maneuver", "n": "5 m/s", "thrust": "50 N", "isp": "300 s"},
+    "stay": {"kind": "hold", "craft": "other", "duration": "1 min"},
+    "aim": {
+        "kind": "target",
+        "sequence": ["kick"],
+        "vary": [{"field": "kick.v", "min": "0 m/s", "max": "50 m/s"}],
+        "achieve": [{"quantity": "apoapsis_altitude", "min": "450 km"}],
+        "minimize": {"quantity": "dv_total"},
+        "solver": "sqp",
+    },
+    "kick": {"kind": "maneuver", "v": "30 m/s"},
+}
+MISSION = {"kind": "mission", "segments": SEGMENTS, "sequence": list(SEGMENTS)[:-1], "forces": AIR_AND_LIGHT}
+MISSION |= {"craft": {"other": LOW | {"mass": "90 kg"}}, "report": {"gap": {"quantity": "range", "craft": "other"}}}
+FREE_DATES = {"depart": {"min": "2028-09-01", "max": "2029-03-01"}, "flight_time": {"min": "150 d", "max": "450 d"}}
+SEARCH = {"kind": "optimize", "objective": "c3", "polish": 1}
+ISLANDS = SEARCH | {"method": ["de-rand-1-bin", "ga-binary", "de"], "evaluations": 1440, "epoch": 10}
+COARSE = {"study__depart__step": "10 d", "study__flight_time__step": "20 d"}
+SITE = {"latitude": "28.5 deg", "longitude": "-80.6 deg", "azimuth": {"min": "70 deg", "max": "110 deg"}}
+VEHICLE = {"parking": {"altitude": "200 km"}, "capture": {"altitude": "400 km"}, "site": SITE}
+WINDOW = example("mars-launch-period", **COARSE)
+WITH_EVERY_KEY = {
+    "forces": {
+        "model": SAMPLES["coast"].model | {"orbit": LOW, "forces": AIR_AND_LIGHT | ENGINE | {"gravity": {"degree": 3}}}
+    },
+    "mission": {"model": MISSION},
+    "porkchop": example("mars-2028", **COARSE),
+    "launch-window": WINDOW | {"study": WINDOW["study"] | VEHICLE},
+    "grid": {
+        "model": SAMPLES["coast"].model,
+        "study": {"kind": "grid", "vary": {"orbit.e": [0, 0.01], "duration": ["1 h", "2 h"]}},
+    },
+    "monte-carlo": example("injection-errors"),
+    "islands": {"model": model_of("mars-2028", **FREE_DATES), "study": ISLANDS},
+    "sqp": {"model": model_of("mars-2028", **FREE_DATES), "study": SEARCH | {"method": "sqp", "starts": 2}},
+}
+"""Jobs with the tables that no shipped job has, and a cheap one for each study."""

@@ -133,6 +133,8 @@ class Forces(Section):
     def ignored(self) -> Iterator[Ignored]:
         if self.zonal == 1:
             yield Ignored("zonal", "the first zonal harmonic is zero; J2 needs zonal = 2")
+        for degree in range(max(self.zonal, 1) + 1, 5):
+            yield Ignored(f"j{degree}", f"zonal is below {degree}", "Set zonal.")
         if not self.needs_mass:
             yield Ignored("mass", "there is no thrust, and no force is given by its `area`")
 

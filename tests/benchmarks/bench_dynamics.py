@@ -16,7 +16,7 @@ TIME = (LENGTH**3 / EARTH.mu) ** 0.5
 UNITS = np.repeat([LENGTH, LENGTH / TIME], 3)
 
 
-def heyoka_flight(bodies, tolerance, batch):
+def heyoka_flight(zonal, bodies, tolerance, batch):
     """The same forces in canonical units, with each third body as a polynomial in time."""
     import heyoka
 
@@ -25,6 +25,16 @@ def heyoka_flight(bodies, tolerance, batch):
     oblate = 1.5 * EGM2008.zonal(2) * square**-2.5
     radial = oblate * (5.0 * r[2] ** 2 / square - 1.0) - square**-1.5
     pulls = [r[0] * radial, r[1] * radial, r[2] * (radial - 2.0 * oblate)]
+    if zonal == 4:  # Vallado's accelerations of J3 and J4
+        third, fourth, sine2 = (
+            -2.5 * EGM2008.zonal(3) * square**-3.5,
+            1.875 * EGM2008.zonal(4) * square**-3.5,
+            r[2] ** 2 / square,
+        )
+        level = third * r[2] * (3.0 - 7.0 * sine2) + fourth * (1.0 - 14.0 * sine2 + 21.0 * sine2**2)
+        polar = third * (r[2] ** 2 * (6.0 - 7.0 * sine2) - 0.6 * square)
+        polar += fourth * r[2] * (5.0 - 70.0 / 3.0 * sine2 + 21.0 * sine2**2)
+        pulls = [r[0] * (radial + level), r[1] * (radial + level), pulls[2] + polar]
     for body in bodies:
         times = np.linspace(0, DAY, 40)
         path = open_ephemeris().states(body, EARTH, read_date(EPOCH).tdb + times)[:, :3] / LENGTH
@@ -57,8 +67,11 @@ def ensemble():
     """Each side gets the loosest tolerance that keeps every orbit within 2 mm, and heyoka its best batch size."""
     spread = np.random.default_rng(0).normal(0, [1, 1, 1, 1e-3, 1e-3, 1e-3], (1024, 6))
     states = np.array(reference("propagation")["cases"][0]["state0"]) + spread
-    for what, bodies in (("J2", []), ("J2, Sun and Moon", [SUN, MOON])):
-        forces, exact = {"zonal": 2, "bodies": [body.name for body in bodies]}, heyoka_flight(bodies, 1e-18, 4)(states)
+    for what, zonal, bodies in (("J2", 2, []), ("J2, Sun and Moon", 2, [SUN, MOON]), ("J2 to J4", 4, [])):
+        forces, exact = (
+            {"zonal": zonal, "bodies": [body.name for body in bodies]},
+            heyoka_flight(zonal, bodies, 1e-18, 4)(states),
+        )
 
         def loosest(make, exact=exact):
             flights = (make(tolerance) for tolerance in 10.0 ** np.arange(-10, -16, -0.5))
@@ -67,7 +80,10 @@ def ensemble():
         def ours(tolerance, forces=forces):
             return lambda states: orbitsweep.propagate(states, DAY, forces, EPOCH, float(tolerance)).states
 
-        flights = [loosest(ours), *(loosest(lambda tol, n=n, b=bodies: heyoka_flight(b, tol, n)) for n in (4, 8))]
+        flights = [
+            loosest(ours),
+            *(loosest(lambda tol, n=n, b=bodies, z=zonal: heyoka_flight(z, b, tol, n)) for n in (4, 8)),
+        ]
         own, *theirs = (
             1e6 * seconds / len(states) for seconds in race(*(lambda fly=fly: fly(states) for fly in flights))
         )

@@ -62,7 +62,11 @@ def test_mean_anomaly_obeys_keplers_equation(e):
 
 
 def test_kepler_past_a_close_periapsis_from_far_away():
-    mu, r, v = 1.32712428e11, [3655075492.7659044, 1676948060.2676826, 848867867.8104651], [-269.6545681326237, -123.46804554438387, -62.502733756932166]
+    mu, r, v = (
+        1.32712428e11,
+        [3655075492.7659044, 1676948060.2676826, 848867867.8104651],
+        [-269.6545681326237, -123.46804554438387, -62.502733756932166],
+    )
     times = np.linspace(1.4e7, 1.6e7, 200_001)
     position, velocity = kepler(mu, r, v, times)
     energy = 0.5 * norm(velocity, axis=1) ** 2 - mu / norm(position, axis=1)

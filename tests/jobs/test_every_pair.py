@@ -1,14 +1,11 @@
 """Any study over any model: each pair runs, to the same rows on both engines, or is refused with a reason."""
 
-from typing import NamedTuple
-
 import pytest
 from samples import SAMPLES
-from support import assert_same_tables, changed, earth_orbit, example
+from support import assert_same_tables, changed, example
 
 import orbitsweep
 from orbitsweep.jobs import registry
-from orbitsweep.jobs.examples import FOLDER
 from orbitsweep.sweep.engines.connection import connect
 
 

@@ -50,9 +50,11 @@ from .third_bodies import Bodies
 
 # The workspace has the craft's sheet, these rows, and then the third bodies.
 _LEFT, _LOWEST, _CODE, _STRENGTH, _EPOCH, _DURATION = (SHEET + k * WIDTH for k in range(6))
-_PIECE, _FROM_MIDDLE, _STEPS_LEFT, _SIZE = (SHEET + k * WIDTH for k in range(6, 10))
+_PIECE, _FROM_MIDDLE, _STEPS_LEFT, _TOLERANCE, _SIZE = (SHEET + k * WIDTH for k in range(6, 11))
 
 _NO_PAUSE = 2**62
+_LONG_FLIGHT = 300 * math.tau  # radians of a circular orbit
+_MOST_TIGHTENING = 1e-4  # which makes a flight two thirds longer to compute
 _POWER_RULE = power_rule(-3.5)
 _TWICE_INTEGRATED = np.array([1.0 / ((n + 1) * (n + 2)) for n in range(ORDER)])
 _TIGHTENING = 0.025
@@ -189,7 +191,7 @@ def _step_lanes(
         else:
             _expand(work, k, bodies, False)
         last, before = position(work, ORDER * TERM), position(work, (ORDER - 1) * TERM)
-        weight = 1.0 / (rules.tolerance * rules.tolerance * dot(r0, r0))
+        weight = 1.0 / (load(work, _TOLERANCE) * load(work, _TOLERANCE) * dot(r0, r0))
         size = smaller(rough_power(dot(last, last) * weight, -0.5 / ORDER), smaller(longest, abs(left)))
         size = where(flying, smaller(rough_power(dot(before, before) * weight, -0.5 / (ORDER - 1)), size), 0.0)
         h = where(left < 0.0, -size, size)
@@ -210,6 +212,12 @@ def _step_lanes(
         code = where(flying, where(hit, status.IMPACT, verdict), code)
     store(work, _LOWEST, lowest)
     store(work, _CODE, code)
+
+
+@inlined
+def _long_flight_factor(radius: float, duration: float) -> float:
+    """The error along the track grows as the square of the turns, so a long flight's steps are that much tighter."""
+    return min(max(_LONG_FLIGHT**2 * radius**3 / (duration * duration), _MOST_TIGHTENING), 1.0)
 
 
 @inlined
@@ -249,6 +257,8 @@ def _expand_cases(
             work[_EPOCH + lane], work[_PIECE + lane] = cases[case, EPOCH], math.nan
             work[_STRENGTH + lane], work[_LOWEST + lane] = cases[case, STRENGTH], cases[case, LOWEST] / length
             work[_STEPS_LEFT + lane] = cases[case, STEPS_LEFT]
+            radius = math.sqrt(work[X + lane] ** 2 + work[Y + lane] ** 2 + work[Z + lane] ** 2)
+            work[_TOLERANCE + lane] = rules.tolerance * _long_flight_factor(radius, work[_DURATION + lane])
         for step in range(max(room, 1)):
             if room:  # a step overwrites the first two terms with those of the next
                 starts[step] = (work[_DURATION] - work[_LEFT]) * length / speed

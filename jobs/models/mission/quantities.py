@@ -98,7 +98,8 @@ def _difference(of: Quantity, other: Callable[[View], View], needs: str, mean: b
         change = of.value(view) - of.value(other(view))
         return wrapped(change) if of.wraps else change
 
-    return Quantity(of.dimension, value, of.wraps, (needs, *of.needs), of.optional)
+    optional = tuple(key for key in of.optional if not (mean and key == "mean"))
+    return Quantity(of.dimension, value, of.wraps, (needs, *of.needs), optional)
 
 
 QUANTITIES: dict[str, Quantity] = {

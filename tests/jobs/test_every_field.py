@@ -1,0 +1,159 @@
+"""No key is accepted and ignored in silence: changing any field changes an output, warns, or is refused.
+
+It runs on every shipped job, and on each model's sample, so a model that is added later is tested too. A field that
+a job leaves out is tried once for each kind of table.
+"""
+
+import fnmatch
+import functools
+
+import numpy as np
+import pytest
+from fields import changes_of, text_of, written
+from samples import SAMPLES, WITH_EVERY_KEY
+from support import changed, example, without_none
+
+from orbitsweep import InputError
+from orbitsweep.jobs.examples import FOLDER, example_files
+from orbitsweep.jobs.job import make_job
+from orbitsweep.jobs.optimizable import Designed, SelfSolving
+from orbitsweep.jobs.schema.files import Folder
+from orbitsweep.jobs.schema.paths import free_fields
+from orbitsweep.jobs.source import read_source
+
+EXCEPTIONS = {
+    "*: model.segments.start.orbit.epoch": "no force here depends on the date; it dates the trajectory",
+    "*: model.segments.*.until.0.interval": "more checks find the same crossing; it matters for brief events",
+    "halo-keeping: model.forces.radius": "it is the surface for an impact, and this craft stays beyond the Moon",
+    "cassini1: model.penalties.3": "this case passes Jupiter above the radius that is penalised",
+    "geo-porkchop: model.min_revolutions": "this case's cheapest arc has the most revolutions anyway",
+    "geo-porkchop: model.choose_by": "in this case one arc is the cheapest by every measure",
+    "geo-rendezvous-trade: model.max_revolutions": "this design's arcs make no whole revolution",
+    "*: model.inputs.x3": "Ishigami's function does not depend on x3 where x1 is 0",
+    "*: model.vectorized": "it says how the function is called, and must not change its result",
+}
+"""By a pattern of job and path: why changing it need do nothing."""
+
+JOBS = {name: example(name) for name in example_files()}
+JOBS |= {f"sample of {kind}": {"model": sample.model} for kind, sample in SAMPLES.items()}
+JOBS |= {f"every key of {name}": job for name, job in WITH_EVERY_KEY.items()}
+
+
+def load(job):
+    return make_job(read_source(job), Folder(FOLDER))
+
+
+def as_one_case(job):
+    """The job's model with a value for all that its study would choose, so that one quick case shows any change."""
+    model, study = job["model"], job.get("study", {})
+    if study.get("kind") in ("porkchop", "launch-window"):
+        model = (
+            {"target": "mars"}
+            | model
+            | {"depart": study["depart"]["start"], "flight_time": study["flight_time"]["stop"]}
+        )
+    try:
+        loaded = load({"model": model, "study": {"kind": "optimize", "objective": study.get("objective")}})
+    except InputError:
+        return {"model": model}
+    if isinstance(loaded.model, SelfSolving):
+        return {"model": {"intervals": 4, "tolerance": 1e-2} | model, "study": {"kind": "optimize", "starts": 1}}
+    job = {"model": model}
+    for field in free_fields(loaded.model):
+        job = written(job, loaded, f"model.{field.path}", text_of(field.measure, float(field.value)))
+    if isinstance(loaded.model, Designed):
+        design = loaded.plan.problem.goal.design
+        shares = np.random.default_rng(0).uniform(0.45, 0.55, len(design))
+        job = changed(
+            job, model__design=[each.low + s * (each.high - each.low) for each, s in zip(design, shares, strict=True)]
+        )
+    return job
+
+
+def shrunk(job):
+    """Fewer samples, since the first few already show any change."""
+    return changed(job, study__samples=8) if job["study"]["kind"] == "monte-carlo" else job
+
+
+class Rows:
+    """A job's rows, computed a shard at a time and only as far as they are asked for."""
+
+    def __init__(self, job):
+        self.job, self.plan, self._made = job, job.plan, []
+
+    def shard(self, number):
+        while len(self._made) <= number:
+            earlier = [self._made[k] for k in self.plan.needs(len(self._made))]
+            self._made.append(self.plan.run(len(self._made), earlier).tables)
+        return {name: table.to_pandas() for name, table in self._made[number].items()}
+
+    def same_as(self, other, within=0.0):
+        if (self.plan.cases, self.plan.shards) != (other.plan.cases, other.plan.shards):
+            return False
+        pairs = ((self.shard(number), other.shard(number)) for number in range(self.plan.shards))
+        return all(a.keys() == b.keys() and all(alike(a[name], b[name], within) for name in a) for a, b in pairs)
+
+
+def alike(one, other, within):
+    if one.shape != other.shape or list(one) != list(other):
+        return False
+    numbers = list(one.select_dtypes("number"))
+    close = np.allclose(one[numbers], other[numbers], rtol=within, atol=0, equal_nan=True)
+    return close and one.drop(columns=numbers).map(str).equals(other.drop(columns=numbers).map(str))
+
+
+def verdict(job, before, change):
+    """Only the modest change may be refused, since a drastic one may be for a reason of its own."""
+    for number, value in enumerate(change.values):
+        try:
+            after = Rows(load(written(job, before.job, change.path, value)))
+        except InputError:
+            if number == 0:
+                return "refused"
+            continue
+        unread = [text.partition(" has no effect")[0] for text in after.job.warnings if " has no effect" in text]
+        if any(f"{change.path}.".startswith(f"{path}.") for path in unread):
+            return "warned" if after.same_as(before, within=1e-6) else "warned falsely"
+        if not after.same_as(before):
+            return "changed"
+    return "ignored"
+
+
+@functools.cache
+def trials(part):
+    """For each job: the form of it that is run, and the changes to try."""
+    found, seen = {}, set()
+    for name, job in JOBS.items():
+        if part == "model" or "study" in job:
+            job = without_none(as_one_case(job) if part == "model" else shrunk(job))
+            changes = list(changes_of(getattr(load(job), part), part))
+            new = {change.shape: change for change in reversed(changes) if change.shape not in seen}
+            tries_unset = part == "model" or name.startswith("every key")
+            found[name] = (
+                job,
+                [each for each in changes if each.written or (tries_unset and new.get(each.shape) is each)],
+            )
+            seen |= new.keys() if tries_unset else set()
+    return found
+
+
+def assert_nothing_is_ignored(name, part):
+    job, changes = trials(part)[name]
+    before = Rows(load(job))
+    if part == "model" and "cases" in before.shard(0):
+        assert before.shard(0)["cases"].status[0].startswith(("ok", "infeasible"))
+    verdicts = {change.path: verdict(job, before, change) for change in changes}
+    faults = {path: found for path, found in verdicts.items() if found in ("ignored", "warned falsely")}
+    excused = {path for path in faults if any(fnmatch.fnmatch(f"{name}: {path}", pattern) for pattern in EXCEPTIONS)}
+    assert {path: found for path, found in faults.items() if path not in excused} == {}
+    assert part == "study" or "changed" in verdicts.values()
+
+
+@pytest.mark.parametrize("name", JOBS)
+def test_each_field_of_the_model(name):
+    assert_nothing_is_ignored(name, "model")
+
+
+@pytest.mark.parametrize("name", [name for name, job in JOBS.items() if "study" in job])
+def test_each_field_of_the_study(name):
+    assert_nothing_is_ignored(name, "study")
