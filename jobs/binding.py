@@ -20,7 +20,6 @@ from .statuses import Statuses
 from .variables import Variable
 
 _MOST_VARIANTS_CHECKED = 200
-_CASES_PROBED = 2
 _BOOKKEEPING = ("case", "status")
 _VERDICTS = ("success", "success_unknown", "feasible", "violation")
 
@@ -98,30 +97,6 @@ class Binding:
                 columns |= dated(output.name, timescales.from_mjd(values))
             columns[output.column] = values
         return columns
-
-    def probe(self, values: Mapping[str, np.ndarray], outcome: Outcome) -> list[str]:
-        """Warnings of the job's keys that change nothing, whatever the model says that it reads.
-
-        A few of these cases are run again, with the fields of one key at a time moved to the far end of their range.
-        """
-        base, varying = np.flatnonzero(outcome.statuses.ok)[:_CASES_PROBED], [v for v in self.variables if v.varies]
-        keys = list(dict.fromkeys(variable.key for variable in varying))
-        if not len(base) or not keys or not self.model.may_run_extra_cases:
-            return []
-        rows, moving = np.tile(base, len(keys)), np.repeat(keys, len(base))
-        tried = {path: np.array(each[rows], float) for path, each in values.items()}
-        for variable in varying:
-            (low, high), now = variable.extremes, tried[variable.path]
-            np.copyto(now, np.where(now - low > high - now, low, high), where=moving == variable.key)
-        found, echoes = self(tried, len(rows)), {variable.column for variable in self.variables}
-        same = found.statuses.ok
-        for name in found.columns.keys() - echoes:
-            same &= np.isclose(found.columns[name], outcome.columns[name][rows], rtol=0, atol=0, equal_nan=True)
-        return [
-            f"{key} seems to have no effect: moving it across its range changed no output of the cases tried."
-            for key in keys
-            if same[moving == key].all()
-        ]
 
 
 def variants_of(model: Model, variables: Sequence[Variable]) -> list[Model]:

@@ -95,7 +95,7 @@ class Model(Section):
             if output.name not in values:
                 raise ValueError(f'evaluate gives no value for the output "{output.name}"')
             found = output.in_column_unit(values[output.name])
-            columns[output.column] = found if np.shape(found) == (count,) else np.full(count, found, float)
+            columns[output.column] = found if getattr(found, "shape", ()) == (count,) else np.full(count, found, float)
         return Outcome(columns, statuses or Statuses.all_ok(count), dict(margins or {}), **more)
 
     def warnings(self, varied: set[str]) -> list[str]:

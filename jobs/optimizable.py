@@ -67,9 +67,10 @@ def hooks_of(model: Model) -> Optimizable:
 
 
 class StoredDesign(list[Any]):
-    """A design that a job gives. If it comes from a run, `best` is that run's best row."""
+    """A design that a job gives. If it comes from a run, it has that run's best row and its `design_basis`."""
 
     best: Mapping[str, Any] = {}
+    basis: Mapping[str, Any] = {}
 
 
 def _read_design(raw: Any, folder: Folder) -> StoredDesign:
@@ -84,7 +85,7 @@ def _read_design(raw: Any, folder: Folder) -> StoredDesign:
     if not summary.get("design"):
         raise InputError(f"{raw} has no feasible design. Name an optimisation of this model that found one.")
     design = StoredDesign(summary["design"])
-    design.best = summary["best"]
+    design.best, design.basis = summary["best"], summary.get("design_basis", {})
     return design
 
 
@@ -112,14 +113,32 @@ class Designed(Optimizable, Model):
     def settle_design(self) -> None:
         """Derive from the fields, which hold single values, whatever gives a design its meaning."""
 
+    def design_basis(self) -> dict[str, Any]:
+        """What `settle_design` chose, for a later job to take from this one's summary."""
+        return {}
+
+    def without_design(self) -> Self:
+        return self.with_values({"design": None})
+
+    def bind(self, values: Mapping[str, Any]) -> Self:
+        bound = super().bind(values)
+        if isinstance(bound.design, StoredDesign):
+            bound.require_fitting(bound.design)
+        return bound
+
     def require_design(self) -> None:
-        with np.errstate(all="ignore"):  # the model is yet to be checked
-            names = [each.name for each in self.goal().design]
         if self.design is None:
             fix = 'Set study.kind = "optimize" (in a grid, add [study.each]), or give it an optimisation\'s folder'
             raise InputError(f"is what an optimiser chooses. {fix}.", "design")
-        if names and len(self.design) != len(names):
-            raise InputError(f"has {len(self.design)} values. Give {len(names)}: {', '.join(names[:12])}.", "design")
+
+    def require_fitting(self, design: StoredDesign) -> None:
+        names = [each.name for each in self.goal().design]
+        listed = ", ".join(names if len(names) <= 12 else [*names[:6], "...", *names[-3:]])
+        if len(design) != len(names):
+            fix = "Do not vary or change a key that sets their number."
+            raise InputError(f"has {len(design)} values. Give {len(names)}: {listed}. {fix}", "design")
+        if design.best and not design.best.keys() >= set(names):
+            raise InputError(f"is from a run with other variables than {listed}. Keep that run's keys.", "design")
 
     def design_rows(self, count: int) -> np.ndarray:
         """A row for each variable, and a column for each case."""

@@ -27,7 +27,7 @@ class Event(NamedTuple):
     interval: float = np.inf  # the longest time between checks; every step is checked at least twice
     jump: float = np.inf  # a larger change between checks is a wrap of an angle, not a crossing
     skipped_way: int = 0  # a crossing that rises (1) or falls (-1) is not counted
-    skipped_until: float = 0.0  # in this many seconds from the start
+    skipped_until: Real = 0.0  # in this many seconds from the start, for all cases or for each
 
 
 class Crossings(NamedTuple):
@@ -96,7 +96,8 @@ def _cross(event: Event, records: Records, rows: np.ndarray, epochs: np.ndarray)
         lambda which, elapsed: value(owner[at[which]], elapsed), times[at], times[at + 1], before[at], after[at]
     )
     way = -np.sign(before[at] * length[owner[at]])
-    counted = np.abs(roots) > np.maximum(DEAD_TIME, event.skipped_until * (way == event.skipped_way))
+    skipped_until = np.broadcast_to(event.skipped_until, len(epochs))[rows[local[owner[at]]]]
+    counted = np.abs(roots) > np.maximum(DEAD_TIME, skipped_until * (way == event.skipped_way))
     steps, roots = owner[at[counted]], roots[counted]
     return rows[local[steps]], roots, records.at(local[steps], step[steps], roots), way[counted]
 

@@ -22,6 +22,7 @@ _CENTURY = 36525.0 * 86400.0
 _SINE, _COSINE, _MU = math.sin(OBLIQUITY), math.cos(OBLIQUITY), gtop.MU_SUN
 
 
+@functools.lru_cache(maxsize=64)
 def gtop_body(body: Body) -> Body:
     """The body with the benchmark's own mu and radius, where it has them."""
     return body._replace(mu=gtop.MU.get(body.name, body.mu), radius=gtop.RADIUS.get(body.name, body.radius))

@@ -32,6 +32,15 @@ from .common.trajectories import MISS_OUTPUTS, Burn, Path, burn_table, known_pat
 Share = Annotated[Real, Measure(units.NUMBER, least=0, most=1)]
 Excess = Annotated[Real, Measure(units.SPEED, least=0)]
 
+_OUTPUTS = [
+    *(
+        Output(name, units.SPEED, headline=True, better="less")
+        for name in ("dv_total", "vinf_depart", "dv_on_the_way", "dv_arrive")
+    ),
+    *(Output(name, units.SPEED, better="less") for name in ("vinf_arrive", "penalty")),
+    Output("flight_time", units.DAYS, headline=True),
+]
+_NO_BODY = Body("", 0)  # in the place of an orbit
 _SAFE_RADII = 1.05
 _FAR_ENOUGH = 100.0  # times the least radius: a flyby that hardly turns has a periapsis of no use to a solver
 _DEEP_SPACE_KEYS = ("vinf", "launch_u", "launch_v", "burn_shares", "flyby_radii", "flyby_angles")
@@ -125,11 +134,7 @@ class FlybyTour(Optimizable, Propagated):
         ]
 
     def outputs(self) -> list[Output]:
-        costs = ("dv_total", "vinf_depart", "dv_on_the_way", "dv_arrive")
-        outputs = [Output(name, units.SPEED, headline=True, better="less") for name in costs]
-        outputs += [Output(name, units.SPEED, better="less") for name in ("vinf_arrive", "penalty")]
-        outputs.append(Output("flight_time", units.DAYS, headline=True))
-        outputs += [Output(name, units.LENGTH, optional=True) for name in self._flyby_names()]
+        outputs = _OUTPUTS + [Output(name, units.LENGTH, optional=True) for name in self._flyby_names()]
         return outputs if self._searching else outputs + [each._replace(optional=True) for each in MISS_OUTPUTS]
 
     def _flyby_names(self) -> list[str]:
@@ -159,7 +164,7 @@ class FlybyTour(Optimizable, Propagated):
         return self.forces.mu or (gtop_constants.MU_SUN if self.planets == "gtop" else SUN.mu)
 
     def _bodies(self) -> list[Body]:
-        bodies = [end if isinstance(end, Body) else Body("", 0) for end in self.sequence]
+        bodies = [end if isinstance(end, Body) else _NO_BODY for end in self.sequence]
         return list(map(gtop_body, bodies)) if self.planets == "gtop" else bodies
 
     def _states(self, end: Body | Orbit, dates: np.ndarray) -> np.ndarray:

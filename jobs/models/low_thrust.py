@@ -1,5 +1,6 @@
 """The `low-thrust` model: a transfer under a bounded thrust that is linear between evenly spaced nodes."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated
@@ -16,14 +17,15 @@ from ...core.dynamics.setting import Dynamics
 from ...core.errors import InputError
 from ...core.jit.lanes import Real
 from ...core.sky import frames
-from ...core.sky.bodies import STANDARD_GRAVITY
+from ...core.sky.bodies import STANDARD_GRAVITY, Body
+from ...core.sky.ephemeris import Ephemeris
 from ..details import Detail, Plot, curves, dated, table
 from ..model import Model, Outcome
 from ..optimizable import Designed, DesignVariable, Goal
 from ..schema import units
 from ..schema.forces import Isp
 from ..schema.measures import Epoch, FlightTime, Free, Mass, Measure, count
-from ..schema.orbits import endpoint_name
+from ..schema.orbits import Orbit, endpoint_name
 from ..schema.outputs import Output
 from ..schema.sections import Ignored, one_of
 from ..statuses import Statuses
@@ -39,6 +41,11 @@ _TOLERANCE = 1e-9  # of the target's distance and circular speed: 0.2 km at Mars
 _MISSES = (
     "the design, flown as it is, does not meet the target; miss_position_km and miss_velocity_km_s say by how much"
 )
+
+
+@functools.lru_cache(maxsize=16)
+def _body_state(sky: Ephemeris, body: Body, center: Body, date: float) -> np.ndarray:
+    return sky.states(body, center, np.array([date]))
 
 
 class LowThrust(Designed, BetweenEndpoints):
@@ -131,13 +138,19 @@ class LowThrust(Designed, BetweenEndpoints):
     def seconds_per_case(self) -> float:
         return self.segments * (4e-8 * self._search[0] + 1e-7 if self._search else 3e-5)
 
+    def _states_at(self, end: Body | Orbit, date: Real, count: int) -> np.ndarray:
+        """A body is looked up once if the date is fixed."""
+        if isinstance(end, Orbit) or np.ndim(date):
+            return self.states(end, np.full(count, date))
+        return np.repeat(_body_state(self.sky(), end, self.central_body, float(date)), count, axis=0)
+
     def _launch(self, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The design's vectors (nodes and launch, cases, 3), the origin's state, the craft's, and the ICRF thrusts.
 
         The design is on the origin's RTN axes at departure, so that it turns with the date.
         """
         vectors = self.design_rows(count).reshape(-1, 3, count).swapaxes(1, 2)
-        origin = self.states(self.origin, np.full(count, self.depart))
+        origin = self._states_at(self.origin, self.depart, count)
         axes = frames.rtn_axes(origin)
         turned = vectors[..., :1] * axes[:, 0] + vectors[..., 1:2] * axes[:, 1] + vectors[..., 2:] * axes[:, 2]
         start = origin.copy()
@@ -169,7 +182,7 @@ class LowThrust(Designed, BetweenEndpoints):
     def evaluate(self, count: int) -> Outcome:
         vectors, origin, start, thrusts = self._launch(count)
         exhaust = STANDARD_GRAVITY * self.isp
-        target = self.states(self.destination, np.full(count, self.depart + self.flight_time))
+        target = self._states_at(self.destination, self.depart + self.flight_time, count)
         if self._search:
             pushes = (thrusts / np.asarray(self.mass)[..., None]).swapaxes(1, 2)
             end = synthesize(

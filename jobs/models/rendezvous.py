@@ -1,7 +1,7 @@
 """The `rendezvous` model: a chaser meets a target with a given number of burns."""
 
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ...core.sky import frames
 from ...core.sky.rotating import at_rest_beside
 from ..details import Detail, curves, table
 from ..model import Model, Outcome
-from ..optimizable import Designed, DesignVariable, Goal
+from ..optimizable import Designed, DesignVariable, Goal, StoredDesign
 from ..schema import units
 from ..schema.measures import Length, Measure, Position, count
 from ..schema.orbits import AnyOrbit, Orbit
@@ -44,7 +44,7 @@ class Rendezvous(Designed, Propagated):
     max_revolutions: Annotated[int, count(0, 1000)] = 100
     offsets_from: Annotated[str, one_of("virtual-arc", "orbits")] | None = None
     _level: int = _FLOWN
-    _alike: bool = False  # whether the orbits are of about one size
+    _usual_path: str = "orbits"  # unless offsets_from says otherwise
     _rounding: float = 0.0  # of the kink in a burn's size at zero, as a share of the total, so that SQP can shed a burn
 
     def check(self) -> None:
@@ -102,7 +102,16 @@ class Rendezvous(Designed, Propagated):
     def settle_design(self) -> None:
         mu = self.chaser.center.mu
         chaser, target = (elements_from_state(mu, orbit.state(mu)).a for orbit in (self.chaser, self.target))
-        self._alike = bool(0.93 < chaser / target < 1.07)
+        stored = self.design.basis if isinstance(self.design, StoredDesign) else {}
+        self._usual_path = stored.get("offsets_from", "orbits" if 0.93 < chaser / target < 1.07 else "virtual-arc")
+
+    def design_basis(self) -> dict[str, Any]:
+        return {"offsets_from": self.offsets_from or self._usual_path}
+
+    def require_fitting(self, design: StoredDesign) -> None:
+        super().require_fitting(design)
+        if self.impulses > 2 and design.basis and design.basis != self.design_basis():
+            raise InputError(f'was "{design.basis["offsets_from"]}" in the design\'s run. Remove it.', "offsets_from")
 
     def _dynamics(self) -> Dynamics:
         return self.forces.dynamics(self.chaser.center, self.sky())
@@ -118,7 +127,7 @@ class Rendezvous(Designed, Propagated):
     def _route(self, dynamics: Dynamics, dates: np.ndarray) -> Route:
         start = self._coast(dynamics, self.chaser, dates[0])
         end = self._aimed(self._coast(dynamics, self.target, dates[-1]))
-        virtual = self.offsets_from == "virtual-arc" if self.offsets_from else not self._alike
+        virtual = (self.offsets_from or self._usual_path) == "virtual-arc"
         return Route(dynamics, start, end, dates, self.max_revolutions, virtual)
 
     def _plan(self, dynamics: Dynamics, count: int) -> tuple[np.ndarray, np.ndarray, Impulses]:

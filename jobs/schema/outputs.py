@@ -36,7 +36,7 @@ class Output(NamedTuple):
 
     def in_column_unit(self, values: Real) -> Real:
         """From core's units: km, s, kg and radians, and for a date the seconds since J2000 in TDB."""
-        if self.dimension == units.DATE:
+        if self.dimension.name == units.DATE.name:  # an optimiser asks this often, and a name compares quickest
             return timescales.mjd(values)
         return values if self.dimension.to_core == 1.0 else values / self.dimension.to_core
 

@@ -1,5 +1,6 @@
 """Dotted paths to the fields of a validated table: listing them, and saying which are read."""
 
+import functools
 import types
 import typing
 from collections.abc import Callable, Iterable, Iterator
@@ -127,12 +128,10 @@ OrderedTable = Annotated[Ordered, read_by(_read_ordered, with_folder=True)]
 def _walk(value: Any, measure: Measure | None, path: str) -> Iterator[Field]:
     prefix = f"{path}." if path else ""
     if isinstance(value, Section):
-        for name, info in type(value).model_fields.items():
+        for name, declared, is_collection in _declarations(type(value)):
             item = getattr(value, name)
-            if item is not None or not _is_collection(info.annotation):
-                yield from _walk(
-                    item, value.measure_of(name) or _measure_in([*info.metadata, info.annotation]), prefix + name
-                )
+            if item is not None or not is_collection:
+                yield from _walk(item, value.measure_of(name) or declared, prefix + name)
     elif isinstance(value, Offset):
         for index, (item, each) in enumerate(zip(value, Offset.MEASURES, strict=True)):
             yield Field(f"{prefix}{index}", each, item)
@@ -141,6 +140,15 @@ def _walk(value: Any, measure: Measure | None, path: str) -> Iterator[Field]:
             yield from _walk(item, measure, f"{prefix}{key}")
     elif measure is not None and not isinstance(value, str | bool):
         yield Field(path, measure, value)
+
+
+@functools.lru_cache(maxsize=256)
+def _declarations(table: type[Section]) -> list[tuple[str, Measure | None, bool]]:
+    """Each field's name, its measure, and whether it is a list or a table."""
+    return [
+        (name, _measure_in([*info.metadata, info.annotation]), _is_collection(info.annotation))
+        for name, info in table.model_fields.items()
+    ]
 
 
 def _measure_in(annotations: Any) -> Measure | None:

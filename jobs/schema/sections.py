@@ -91,6 +91,8 @@ class Section(BaseModel):
 
 
 def _replace(node: Any, values: Mapping[str, Any]) -> Any:
+    if len(values) == 1 and "" in values:
+        return values[""]
     below: dict[str, dict[str, Any]] = {}
     for path, value in values.items():
         if path:
@@ -101,10 +103,9 @@ def _replace(node: Any, values: Mapping[str, Any]) -> Any:
         return node
     if isinstance(node, list):
         return type(node)(_replace(item, below[str(k)]) if str(k) in below else item for k, item in enumerate(node))
-    changes, key = {}, ""
+    changes, key, keys = {}, "", node if isinstance(node, dict) else getattr(node, "__dict__", {})
     try:
         for key, inner in below.items():
-            keys = node if isinstance(node, dict) else vars(node) if isinstance(node, Section) else {}
             if key not in keys:
                 raise InputError("is not there to be set. Vary it only where the model has it.")
             changes[key] = _replace(keys[key], inner)

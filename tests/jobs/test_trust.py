@@ -345,3 +345,59 @@ def test_a_targets_search_follows_the_seed_and_says_when_it_ends_on_a_bound(run)
     assert first == again != other
     highest = aim | {"maximize": {"quantity": "apoapsis_altitude"}, "iterations": 30}
     assert warned(run(job("solved-field", study=None, model__segments__go=highest)), "bound of burn.v")
+
+
+def test_a_burn_that_starts_just_past_its_stop_is_not_flown_for_a_revolution(run):
+    burn = {"kind": "maneuver", "thrust": "10 N", "isp": "300 s", "until": {"event": "ascending_node"}}
+    done = run(
+        job("event-at-start", model__segments__go=burn, model__segments__start__orbit__true_anomaly="-0.002 deg")
+    )
+    times = done.table("cases").duration_s
+    assert (times.min(), 0 < times.max() < 2, warned(done, "does not burn")) == (0, True, True)
+
+
+def test_a_start_that_is_drawn_from_all_round_the_orbit_is_not_held_to_the_nominal_pass(run):
+    anywhere = {"segments.start.orbit.true_anomaly": {"distribution": "uniform", "min": "0 deg", "max": "360 deg"}}
+    orbit = earth_orbit(e=0.01, anomaly=-2)
+    times = (
+        run(job("event-at-start", model__segments__start__orbit=orbit, study__vary=anywhere)).table("cases").duration_s
+    )
+    assert ((times < 0).mean() < 0.1, times.min() > -300) == (True, True)
+
+
+@pytest.mark.parametrize(
+    "vary",
+    [
+        {"duration": ["0 s", "1 h", "2 h"], "forces.drag.cd": [2, 3]},
+        {"forces.drag.density": ["0 kg/m^3", "1e-12 kg/m^3"], "forces.drag.corotating": [True, False]},
+    ],
+)
+def test_a_key_without_effect_at_the_first_point_alone_is_not_warned_of(vary, run):
+    model = {
+        "kind": "coast",
+        "orbit": earth_orbit(),
+        "duration": "1 h",
+        "forces": {"drag": {"area_to_mass": "1 m^2/kg"}},
+    }
+    assert run({"model": model, "study": {"kind": "grid", "vary": vary}}).summary["warnings"] == []
+
+
+def test_a_design_is_read_as_its_run_meant_it_or_refused(run, refusal):
+    ends = {"chaser": earth_orbit(7000), "target": earth_orbit(7400, anomaly=20), "time_limit": "2 h", "impulses": 3}
+    model = {"kind": "rendezvous"} | ends
+    model["design"] = run({"model": model, "study": {"kind": "optimize", "evaluations": 4000, "polish": 1}}).path
+    row = run({"model": model, "study": {"kind": "grid", "vary": {"target.a": ["7600 km"]}}}).table("cases").iloc[0]
+    alone = run({"model": changed(model, target__a="7600 km")}).summary["best"]
+    assert alone["dv_total_km_s"] == pytest.approx(row.dv_total_km_s)
+    assert 'model.offsets_from: was "orbits"' in refusal({"model": model | {"offsets_from": "virtual-arc"}})
+    assert "model.design: has 6 values" in refusal(
+        {"model": model, "study": {"kind": "grid", "vary": {"impulses": [3, 4]}}}
+    )
+    thrust = example("low-thrust-porkchop", model__design=[0.1] * 33, study={"kind": "grid"})
+    assert "model.design: has 33 values" in refusal(changed(thrust, study__vary={"launch_vinf": ["1 km/s", "2 km/s"]}))
+
+
+def test_angles_that_wrap_round_are_warned_of(run):
+    about_zero = example("injection-errors", model__orbit__raan="0 deg", model__duration="1 s", study__samples=99)
+    done = run(changed(about_zero, study__vary={"orbit.raan": {"distribution": "normal", "sigma": "1 deg"}}))
+    assert warned(done, "raan_deg gathers at both ends")

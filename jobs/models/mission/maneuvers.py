@@ -16,7 +16,7 @@ from ....core.sky import frames, rotating
 from ....core.sky.bodies import STANDARD_GRAVITY, Body
 from ...schema import units
 from ...schema.forces import AXES, Isp
-from ...schema.measures import Angle, Measure, Number, Position, Speed, count, of_length
+from ...schema.measures import Angle, Measure, Position, Speed, count, of_length
 from ...schema.orbits import Center
 from ...schema.sections import Ignored, one_of
 from ..common.trajectories import Burn
@@ -31,7 +31,7 @@ _LOCAL_AXES = {"vnc": frames.vnc_axes, "rtn": frames.rtn_axes}
 
 class Burning(Placed):
     isp: Isp | None = None
-    magnitude_error: Number = 0.0
+    magnitude_error: Annotated[Real, Measure(units.NUMBER, least=-1)] = 0.0
     pointing_error: Annotated[list[Angle], of_length(2)] = [0.0, 0.0]
     fixed_error: Annotated[list[Speed], of_length(3)] = [0.0, 0.0, 0.0]
 
@@ -93,9 +93,11 @@ class Maneuver(Burning):
             yield Ignored("fixed_error", "the burn ends on `until`, not on a dv", "Vary its magnitude_error.")
 
     def _vector(self, state: np.ndarray) -> np.ndarray:
-        dv = frames.out_of(frames.vnc_axes(state), stacked([self.v, self.n, self.c]))
-        dv = dv + stacked([self.x, self.y, self.z])
-        return dv + frames.out_of(frames.rtn_axes(state), stacked([self.r, self.t, 0.0]))
+        dv = np.zeros((len(state), 3)) + stacked([self.x, self.y, self.z])
+        for axes, parts in ((frames.vnc_axes, [self.v, self.n, self.c]), (frames.rtn_axes, [self.r, self.t, 0.0])):
+            if any_nonzero(parts):
+                dv += frames.out_of(axes(state), stacked(parts))
+        return dv
 
     def run(self, flight: Flight, name: str) -> None:
         self.enter(flight)

@@ -1,5 +1,6 @@
 """The keys of a mission, its outputs and its tables."""
 
+import functools
 import itertools
 from collections.abc import Iterator
 from typing import Annotated, Any, Self
@@ -77,6 +78,7 @@ class Mission(Optimizable, Propagated):
     views: list[Annotated[str, one_of(*rotating.ROTATING)]] = []
     _nominal: Nominal = Nominal({}, {})
 
+    @functools.cached_property
     def _outline(self) -> tuple[Outline, Body]:
         outline = Outline(self.segments, self.craft)
         outline.walk(self.sequence, "sequence")
@@ -88,7 +90,7 @@ class Mission(Optimizable, Propagated):
         for key in ("segments", "craft", "report"):
             for name in (name for name in getattr(self, key) if not name.replace("-", "_").isidentifier()):
                 raise InputError(f'"{name}" must be made of letters, digits, "_" and "-". Rename it.', key)
-        outline, home = self._outline()
+        outline, home = self._outline
         self.sky()
         require_coasting(self.forces, home)
         for name, asked in self.report.items():
@@ -103,7 +105,7 @@ class Mission(Optimizable, Propagated):
             raise InputError(f"would have two columns called {column}. Rename a report or a burn.")
 
     def _usage(self) -> Usage:
-        return Usage(self.sequence, self.segments, self.forces, self.craft, self.report, self._outline()[1])
+        return Usage(self.sequence, self.segments, self.forces, self.craft, self.report, self._outline[1])
 
     def ignored(self) -> Iterator[Ignored]:
         return self._usage().ignored()
@@ -118,7 +120,7 @@ class Mission(Optimizable, Propagated):
         ]
 
     def flown_segments(self) -> dict[str, Segment]:
-        return {name: self.segments[name] for name in self._outline()[0].flown}
+        return {name: self.segments[name] for name in self._outline[0].flown}
 
     def _burning(self) -> list[str]:
         return [name for name, segment in self.flown_segments().items() if isinstance(segment, maneuvers.Burning)]
@@ -138,7 +140,7 @@ class Mission(Optimizable, Propagated):
         return EndState(STATE_OUTPUTS, at_fixed_time=False)
 
     def seconds_per_case(self) -> float:
-        return float(f"{2e-5 + 1e-4 * self._outline()[0].effort:.1g}")
+        return float(f"{2e-5 + 1e-4 * self._outline[0].effort:.1g}")
 
     @property
     def is_random(self) -> bool:
@@ -159,7 +161,7 @@ class Mission(Optimizable, Propagated):
         return self._nominal
 
     def _fly(self, count: int, log: Log | None = None) -> Flight:
-        outline, home = self._outline()
+        outline, home = self._outline
         values = {
             path: field.value for path, field in measured_fields(self).items() if isinstance(field.value, np.ndarray)
         }

@@ -168,7 +168,7 @@ def _match_nominal_passes(
     flight: Flight, name: str, dynamics: Dynamics, events: list[Event]
 ) -> tuple[list[Event], np.ndarray]:
     """The events, counted as the nominal flight counts them; and for a case that starts just past its stop, the
-    time back to it, or else NaN. A burn cannot be taken back, so it goes on to the next pass.
+    time back to it, or else NaN. A burn cannot be taken back, so it then lasts no time.
     """
     matched, behind, craft = [], np.full(len(flight), np.nan), flight.craft
     for number, event in enumerate(events):
@@ -177,12 +177,16 @@ def _match_nominal_passes(
                 f"the nominal flight starts {name} on or beside its stop condition, so each stops at the nominal's pass"
             )
             flight.doubt(slice(None), f"{text}, which need not be its own first")
-            if not near.ahead:
-                event = event._replace(skipped_way=near.way, skipped_until=near.reach)
-            elif dynamics.physics.thrust_axes == OFF or event.stop_at > 1:
-                times, ways = crossings_behind(dynamics, craft.state, craft.date, event, flight.sense, near.reach)
+            reach = near.reach(craft.state)
+            if near.ahead:
+                times, ways = crossings_behind(dynamics, craft.state, craft.date, event, flight.sense, reach)
                 event = event._replace(stop_at=event.stop_at - (ways == near.way))
-                behind = np.where(event.stop_at == 0, times, behind)
+                coasting = dynamics.physics.thrust_axes == OFF
+                behind = np.where(event.stop_at == 0, times * coasting, behind)
+                then = "coasts back to it, in a negative time" if coasting else "does not burn"
+                flight.doubt(event.stop_at == 0, f"{name} starts just past its stop condition, and so {then}")
+            else:
+                event = event._replace(skipped_way=near.way, skipped_until=reach)
         matched.append(event)
     if not np.isnan(behind).all():
         matched = [event._replace(stop_at=event.stop_at * np.isnan(behind)) for event in matched]

@@ -73,5 +73,10 @@ def one_case(row: dict[str, Any], model: Model, with_details: bool = True) -> Fi
         answer = heading + format_row({name: value for name, value in row.items() if name not in about_failure})
     else:
         known = {name: value for name, value in row.items() if name in about_failure and format_value(value) != "-"}
-        answer = "\n".join([" ".join([f"The case has no answer: {status}.", *remedies([status])]), format_row(known)])
+        answer = "\n".join(
+            [
+                " ".join([f"The case has no answer: {status}.", *remedies([status] * ("has passed" not in status))]),
+                format_row(known),
+            ]
+        )
     return Finding(answer.rstrip(), {"best": row if status == "ok" else None}, tables, status == "ok", warnings)

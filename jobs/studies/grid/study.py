@@ -12,6 +12,7 @@ from ....results.run import Run
 from ...binding import Binding
 from ...evaluation import count_doubts
 from ...model import Model
+from ...probe import inert_keys
 from ...registry import read_study
 from ...schema.files import Folder, SentFile, about_file
 from ...schema.paths import OrderedTable
@@ -96,7 +97,7 @@ class GridPlan(Plan):
             **self.binding.output_columns(outcome),
             "status": outcome.statuses.column(),
         }
-        inert = self.binding.probe(values, outcome) if shard == 0 else []
+        inert = inert_keys(self.binding, values, outcome) if shard == 0 else []
         return Product({"cases": make_table(columns)}, outcome.statuses.counts(), count_doubts(outcome), inert)
 
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:

@@ -16,6 +16,7 @@ from ...schema.sections import inside
 from ...statuses import INFEASIBLE, Statuses
 from ...study import Finding, Plan, Product, Study, Tables
 from ..optimize.plan import OptimizePlan, run_in_memory
+from ..optimize.problem import left_to_optimiser
 from ..optimize.summary import best_of, doubts_about
 from .points import Points
 from .summary import sum_up_grid
@@ -36,12 +37,13 @@ class TradePlan(Plan):
             raise InputError(
                 f"has {len(points):,} optimisations, and the limit is {MOST_POINTS:,}. Take fewer.", "study"
             )
+        model, unread = left_to_optimiser(model)
         self.points, self.model, self.each, self.seed = points, model, each, seed
         self.cases, self.shards = 2 * len(points), 2 * len(points)
         variables = [each.variable for each in points.series]
         self.variants = variants_of(model, variables)
         plans = [self._plan(variant) for variant in self.variants[:_MOST_CHECKED]]
-        self.warnings = review(model, self.variants, variables) + plans[0].problem.own_warnings
+        self.warnings = review(model, self.variants, variables) + unread + plans[0].problem.own_warnings
         self.outputs = list(
             {output.column: output for plan in plans for output in plan.outputs if not output.of_failure}.values()
         )

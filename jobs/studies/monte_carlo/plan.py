@@ -14,6 +14,7 @@ from ....results.text import format_row
 from ...binding import Binding
 from ...evaluation import count_doubts, evaluate_cases, settle
 from ...model import Model, Outcome
+from ...probe import inert_keys
 from ...schema import units
 from ...schema.limits import read_limits
 from ...schema.outputs import Output
@@ -126,7 +127,7 @@ class MonteCarloPlan(Plan):
         tables = {"cases": make_table(columns | {"status": outcome.statuses.column()})}
         if self.sensitive:
             tables["sensitivity_sums"] = self._sensitivity_sums(cases, drawn, outcome)
-        inert = self.binding.probe(values, outcome) if shard == 0 and self.study.replay is None else []
+        inert = inert_keys(self.binding, values, outcome) if shard == 0 and self.study.replay is None else []
         return Product(tables, outcome.statuses.counts(), count_doubts(outcome), inert)
 
     def _sensitivity_sums(self, cases: range, first: list[dict[str, np.ndarray]], a: Outcome) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....core.statistics import sensitivity
 from ....results.run import Run
-from ....results.statistics import describe_columns
+from ....results.statistics import QUANTILES, describe_columns
 from ....results.text import counted, format_statistics
 from ...schema import units
 from ...schema.limits import Limit
@@ -39,9 +39,7 @@ def sum_up(
     of_which = f", of which {failed:,} failed and are left out of the statistics" * (failed > 0)
     table = format_statistics({name: found.by_column[name] for name in shown})
     lines = [f"{counted(total, 'sample')}{of_which}.", table, *about_failures]
-    warnings = left_out(statuses) + _doubtful_columns(
-        [o for o in outputs if o.column in shown], found.by_column, statuses
-    )
+    warnings = left_out(statuses) + _doubtful_columns(outputs, shown, found.by_column, statuses)
     if criteria:
         summary["success"], line, unknown = chance_of_success(run, statuses)
         summary["limits"] = {each.output.column: [each.low, each.high] for each in criteria}
@@ -58,18 +56,25 @@ def sum_up(
     return Finding("\n".join(lines), summary, {"convergence": found.convergence}, failed < total, warnings)
 
 
-def _doubtful_columns(shown: list[Output], statistics: dict[str, Any], statuses: Counter[str]) -> list[str]:
+def _doubtful_columns(
+    outputs: list[Output], shown: list[str], statistics: dict[str, Any], statuses: Counter[str]
+) -> list[str]:
     warnings = []
-    for output in shown:
+    for output in (each for each in outputs if each.column in statistics):
         entry = statistics[output.column]
-        if lacking := statuses["ok"] - entry["count"]:
+        if output.column in shown and (lacking := statuses["ok"] - entry["count"]):
             warnings.append(f"{output.column} has no value in {counted(lacking, 'case')} that did not fail.")
-        if output.dimension == units.ANGLE and entry["max"] - entry["min"] > _NEARLY_A_TURN:
+        if output.dimension == units.ANGLE and _wraps(entry):
             warnings.append(
-                f"{output.column} spans a whole turn. Its statistics take it as a plain number, "
-                "so they mislead if it only wraps round."
+                f"{output.column} gathers at both ends of a turn, so its statistics, of plain numbers, mislead."
             )
     return warnings
+
+
+def _wraps(entry: dict[str, Any]) -> bool:
+    """Whether angles span nearly a turn, while no quantile lies in its middle half."""
+    shares = [entry[name] - entry["min"] for name in QUANTILES]
+    return entry["max"] - entry["min"] > _NEARLY_A_TURN and not any(90.0 < share < 270.0 for share in shares)
 
 
 def _indices(run: Run, factors: list[str]) -> dict[str, Any]:

@@ -27,17 +27,22 @@ _EQUAL_WITHIN = 1e-8
 """How nearly an output must equal a bound that is both its min and its max, relative to that bound or to 1."""
 
 
+def left_to_optimiser(model: Model) -> tuple[Model, list[str]]:
+    """The model without any design that the job gives it, and the warning of that."""
+    if not isinstance(model, Designed):
+        return model, []
+    unread = ["model.design has no effect, because the optimiser chooses it."] * (model.design is not None)
+    return model.without_design(), unread
+
+
 class Problem:
     """The variables are the model's { min, max } fields, and then its own design. Making one checks the job."""
 
     def __init__(
         self, model: Model, objective: str | None, maximize: bool | None, constraints: Mapping[str, Any]
     ) -> None:
-        free, self.own_warnings = free_fields(model), []
-        if isinstance(model, Designed):
-            if model.design is not None:
-                self.own_warnings.append("model.design has no effect, because the optimiser chooses it.")
-            model = model.with_values({"design": None})
+        model, self.own_warnings = left_to_optimiser(model)
+        free = free_fields(model)
         ends = [(field.value.low, field.value.high) for field in free]
         self.fields = [
             Variable(field.path, field.measure, span[:1], ends=span, key=f"model.{field.path}")

@@ -10,6 +10,7 @@ from ....core.search.scores import cluster, ranking
 from ....results.text import as_sentence, counted, format_row
 from ...evaluation import details_of
 from ...model import Model
+from ...optimizable import Designed
 from ...schema.outputs import headline_columns
 from ...study import Finding
 from .problem import Problem
@@ -102,6 +103,8 @@ def sum_up(problem: Problem, candidates: pa.Table, model_of: Callable[[pa.Table]
     lead = f"{'Greatest' if problem.sign < 0 else 'Least'} {objective} {top[objective]:.8g}"
     answer = f"{lead}, the best of {counted(len(optima), 'distinct result')}.\n{listed}"
     summary |= {"best": top, "optima": len(optima), "design": [top[each.name] for each in problem.goal.design]}
+    if isinstance(problem.model, Designed):
+        summary["design_basis"] = problem.model.design_basis()
     doubts = doubts_about(best_of(problem, candidates)) + _capped_starts(candidates)
     details, warnings = details_of(model_of(candidates.slice(0, 1)))
     return Finding(answer, summary, {"optima": optima, **details}, warnings=[*map(as_sentence, doubts), *warnings])
