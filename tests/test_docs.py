@@ -38,7 +38,7 @@ def test_every_kind_key_and_status_is_documented():
         registry.load_kind(home)
 
     def keys(section):
-        own = set(section.known_keys()) if section.__module__.startswith("orbitsweep") else set()
+        own = set(section.known_keys()) if section.__module__.startswith("orbitsweep.") else set()
         return own.union(*map(keys, section.__subclasses__()))
 
     assert not [word for word in {*kinds, *keys(Section), *status.NAMES} if f"`{word}`" not in MANUAL]

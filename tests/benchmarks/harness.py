@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import os
 import subprocess
 import sys
@@ -16,6 +17,7 @@ import psutil
 import orbitsweep
 
 BENCHMARKS = {}
+logging.getLogger("orbitsweep").setLevel(logging.ERROR)
 
 
 def benchmark(function):
