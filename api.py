@@ -6,9 +6,9 @@ from .core.errors import InputError
 from .core.jit.lanes import Real
 from .core.sky.bodies import STANDARD_GRAVITY
 from .jobs.details import Detail, Plot, curves, table
+from .jobs.isolation.classes import OwnModel as Model
 from .jobs.model import Outcome
 from .jobs.optimizable import Goal, Optimizable
-from .jobs.own_models import OwnModel as Model
 from .jobs.schema import units
 from .jobs.schema.measures import Angle, Distance, Epoch, Length, Mass, Measure, Number, Speed, count
 from .jobs.schema.orbits import AnyOrbit as Orbit

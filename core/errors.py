@@ -25,6 +25,10 @@ class RunError(RuntimeError):
     """A valid job could not be finished. What was stored is kept, and running it again resumes."""
 
 
+class MachineFault(RunError):
+    """This machine could not do the work, for lack of a module, memory or disk. That is no result to store."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else lists them."""
     choices = list(known)

@@ -11,7 +11,7 @@ from ..core.errors import InputError
 from ..core.sky import timescales
 from .details import dated
 from .evaluation import blank_outcome, evaluate_cases, merge, settle
-from .model import Model, Outcome
+from .model import RESERVED_COLUMNS, Model, Outcome
 from .schema import units
 from .schema.outputs import Output
 from .schema.paths import covering, ignored_keys, no_effect, unread_warnings
@@ -20,8 +20,8 @@ from .statuses import Statuses
 from .variables import Variable
 
 _MOST_VARIANTS_CHECKED = 200
-_BOOKKEEPING = ("case", "status")
-_VERDICTS = ("success", "success_unknown", "feasible", "violation")
+CASE = "#case"
+"""The key under which a study may pass the cases' numbers among the values. No field has that path."""
 
 
 class Binding:
@@ -65,7 +65,8 @@ class Binding:
                 outcome.statuses.fail(outside, variable.domain_fault)
         for rows, shaped in self._groups(model, values, outcome.statuses):
             arrays = {variable.path: values[variable.path][rows] for variable in self.variables if variable.batched}
-            merge(outcome, rows, settle(shaped, evaluate_cases(shaped, arrays, len(rows))))
+            numbered = shaped.numbered(values[CASE][rows]) if CASE in values else shaped
+            merge(outcome, rows, settle(shaped, evaluate_cases(numbered, arrays, len(rows))))
         for name in (name for name in model.constraints() if name not in outcome.margins):
             outcome.margins[name] = np.full(count, np.nan)
         return outcome
@@ -124,20 +125,24 @@ def review(written: Model, variants: list[Model], variables: Sequence[Variable])
 
 def _never_read(variants: list[Model], variables: Sequence[Variable]) -> list[Ignored]:
     """The keys that every case ignores, and for the same reason, as far as the variants and the extremes show."""
-    corners = []
+    first, *others = (ignored_keys(model) for model in variants)
     for side in (0, 1) if variables else ():
         try:
-            corners.append(variants[0].with_values({v.path: v.setting(v.extremes[side]) for v in variables}))
+            others.append(
+                ignored_keys(variants[0].with_values({v.path: v.setting(v.extremes[side]) for v in variables}))
+            )
         except InputError:
             continue  # such a case will fail by itself
-    first, *others = (ignored_keys(model) for model in (*variants, *corners))
     return [each for each in first if all(each in other for other in others)]
 
 
 def _outputs(model: Model) -> list[Output]:
     with inside("model"):
         outputs = model.outputs()
-        columns = [*_BOOKKEEPING, *_VERDICTS * model.is_users_code, *(output.column for output in outputs)]
+        columns = [
+            *(RESERVED_COLUMNS if model.is_users_code else ("case", "status")),
+            *(output.column for output in outputs),
+        ]
         for column in (column for column in columns if columns.count(column) > 1):
             raise InputError(f"would have two columns called {column}. Rename that output.")
     return outputs

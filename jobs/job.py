@@ -9,9 +9,9 @@ from typing import Any
 
 import tomli_w
 
-from ..core.errors import InputError
+from ..core.errors import InputError, MachineFault
+from .isolation import host
 from .model import Model
-from .own_models import Code, raised_by_own_model
 from .registry import read_model, read_study
 from .schema.files import Folder, InputFile
 from .schema.paths import ignored_keys, meaning, unread_warnings
@@ -33,7 +33,6 @@ class Job:
     """Each field that decides the rows, by path."""
     warnings: list[str]
     """Those that are known before any case has run."""
-    code: Code | None
 
     @property
     def hash(self) -> str:
@@ -55,6 +54,14 @@ def load_job(job: JobSource, settings: Sequence[str] = ()) -> Job:
 
 
 def make_job(source: Source, folder: Folder) -> Job:
+    host.release()  # another job's code, or an earlier state of this one's
+    try:
+        return _make_job(source, folder)
+    except MachineFault as fault:
+        raise InputError(f"cannot be checked on this machine: {fault}. Mend that.", "model", source.label) from None
+
+
+def _make_job(source: Source, folder: Folder) -> Job:
     table = source.table
     with inside(file=source.label):
         check_keys(table, ["name", "seed", "model", "study"])
@@ -63,25 +70,14 @@ def make_job(source: Source, folder: Folder) -> Job:
             raise InputError(f"is {shown(name)}. Write text in quotes.", "name")
         if type(seed) is not int or not 0 <= seed < 2**63:
             raise InputError(f"is {shown(seed)}. Write a whole number from 0 to 2^63 - 1.", "seed")
-        model, code = read_key(table, "model", lambda raw: read_model(raw, folder))
+        model = read_key(table, "model", lambda raw: read_model(raw, folder))
         model = model.with_private(_seed=seed)
         with inside("study"):
             study = read_study(table.get("study") or {"kind": "single"}, folder)
-        plan = _plan(study, model, seed)
+        plan = study.plan(model, seed)
     warnings = plan.warnings + unread_warnings(study, ignored_keys(study), "study")
     if "seed" in table and not (study.is_random or model.is_random):
         warnings.append("seed has no effect, because nothing in this job is drawn at random.")
-    said = {"seed": seed, "model": model, "study": study} | ({"model.code": code} if code else {})
+    said = {"seed": seed, "model": model, "study": study}
     text = source.text or tomli_w.dumps(table)
-    return Job(
-        name, model, study, plan, text, folder.opened, json.loads(json.dumps(dict(meaning(said)))), warnings, code
-    )
-
-
-def _plan(study: Study, model: Model, seed: int) -> Plan:
-    try:
-        return study.plan(model, seed)
-    except Exception as error:
-        if isinstance(error, InputError) or not model.is_users_code:
-            raise
-        raise raised_by_own_model(error).inside("model.kind") from None
+    return Job(name, model, study, plan, text, folder.opened, json.loads(json.dumps(dict(meaning(said)))), warnings)

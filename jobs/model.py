@@ -15,6 +15,9 @@ from .schema.paths import Field, covering, ignored_keys, measured_fields
 from .schema.sections import Section
 from .statuses import Statuses
 
+MOST_FOLDERS_KEPT = 10  # of a run's failed cases
+RESERVED_COLUMNS = ("case", "status", "success", "success_unknown", "feasible")
+
 
 @dataclass
 class Outcome:
@@ -30,6 +33,8 @@ class Outcome:
     """For an optimiser: (cases, k) of order 1, which are zero where the model's own design meets its target."""
     exceeded: dict[str, np.ndarray] = field(default_factory=dict)
     """By column: a value that the output of an abandoned case is known to lie above, or NaN."""
+    remains: dict[int, dict[str, bytes]] = field(default_factory=dict)
+    """The files that some failed cases left, by the case's number and then by name."""
 
 
 class EndState(NamedTuple):
@@ -46,7 +51,7 @@ class Model(Section):
     """
 
     kind: str
-    is_users_code: ClassVar[bool] = False  # whether it may raise, and its `check` must see every case
+    is_users_code: ClassVar[bool] = False  # and so runs in another process, where each case has its own timeout
     may_run_extra_cases: ClassVar[bool] = True  # to learn whether each varied input has any effect
 
     _seed: int = 0
@@ -123,6 +128,10 @@ class Model(Section):
     @property
     def job_seed(self) -> int:
         return self._seed
+
+    def numbered(self, cases: np.ndarray) -> Self:
+        """The model that knows the numbers which the study gives the cases of its next `evaluate`."""
+        return self
 
     def as_nominal(self, dispersed: bool) -> Self:
         """The model with what it learns from this case for those near it, such as a solver's first guess.

@@ -5,7 +5,6 @@ from typing import Any
 
 from ..core.errors import InputError, suggest
 from .model import Model
-from .own_models import Code, installed_models, read_own_model
 from .schema.files import Folder
 from .schema.sections import choose, read_key
 from .schema.units import shown
@@ -15,6 +14,7 @@ MODELS = {
     "transfer": ".models.transfer:Transfer",
     "coast": ".models.coast:Coast",
     "python": ".models.python:Python",
+    "command": ".models.command.model:Command",
     "rendezvous": ".models.rendezvous:Rendezvous",
     "flyby-tour": ".models.flyby_tour:FlybyTour",
     "low-thrust": ".models.low_thrust:LowThrust",
@@ -48,11 +48,14 @@ def _read(raw: Any, kinds: dict[str, str], folder: Folder) -> Any:
     return getattr(found, "read", found)(raw | {"kind": kind}, folder)
 
 
-def read_model(raw: Any, folder: Folder) -> tuple[Model, Code | None]:
-    """The model, and where its class comes from if it is a user's own. A built-in name is never taken over."""
+def read_model(raw: Any, folder: Folder) -> Model:
+    """A built-in name is never taken over by an installed package."""
     kind = raw["kind"].strip().lower() if isinstance(raw, dict) and isinstance(raw.get("kind"), str) else None
     if kind is None or kind in MODELS:
-        return _read(raw, MODELS, folder), None
+        return _read(raw, MODELS, folder)
+    from .isolation.classes import installed_models
+    from .own_models import read_own_model
+
     if ":" in kind or kind.endswith(".py") or kind in (installed := installed_models()):
         return read_own_model(raw, folder)
     advice = f'{suggest(kind, [*MODELS, *installed])} For a class of your own, write "FILE.py:Class".'

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from ..core.errors import InputError
 from ..results.run import Run
+from .cuts import SHARD_SECONDS, Cuts
 from .details import Detail
 from .model import Model
 from .optimizable import Designed, SelfSolving
@@ -18,7 +19,8 @@ from .schema.paths import free_fields
 from .schema.sections import Section, inside
 
 MOST_CASES = 10**11
-SHARD_SECONDS = 0.5
+CASES_A_SHARD = "cases_a_shard"
+"""The key of a layout that follows from the size of a full shard."""
 
 Tables = dict[str, pa.Table]
 
@@ -31,6 +33,7 @@ class Product:
     statuses: Counter[str] = field(default_factory=Counter)
     doubts: Counter[str] = field(default_factory=Counter)  # how many cases each of an Outcome's doubts is about
     warnings: list[str] = field(default_factory=list)
+    remains: dict[int, dict[str, bytes]] = field(default_factory=dict)  # the files that some failed cases left
 
 
 @dataclass
@@ -45,7 +48,7 @@ class Finding:
 
 
 class Plan(ABC):
-    """Shards numbered from 0. The plan depends on the job alone, and a shard on the job and on `needs`."""
+    """Shards numbered from 0. A shard's rows depend on the job, on the plan's `layout` and on `needs`."""
 
     shards: int
     cases: int
@@ -56,6 +59,21 @@ class Plan(ABC):
     outputs: list[Output]
     variants: list[Model]  # the model, in each shape that the study is known to give it
     warnings: list[str]  # those that are known before any case has run
+    cuts: Cuts | None = None  # if its cases are independent, so that any range of them can be a shard
+    can_retry = False  # whether its failed rows can be run again by themselves
+
+    @property
+    def layout(self) -> dict[str, int]:
+        """What decides the work of each shard, beside the job. Every part records it, unless the plan has `cuts`."""
+        return {"shards": self.shards}
+
+    def adopt(self, layout: Mapping[str, int]) -> None:
+        """Take the layout of a stored run, if this plan can."""
+        return
+
+    @property
+    def runs_users_code(self) -> bool:
+        return any(model.is_users_code for model in self.variants)
 
     @abstractmethod
     def size(self, shard: int) -> int:
@@ -71,6 +89,14 @@ class Plan(ABC):
 
     @abstractmethod
     def run(self, shard: int, earlier: list[Tables]) -> Product: ...
+
+    def retried_with(self, shard: int) -> Sequence[int]:
+        """The shards to run again when this one holds a failed row."""
+        return [shard]
+
+    def retry(self, shard: int, earlier: list[Tables], stored: Product) -> Product:
+        """In place of what it `stored`."""
+        return self.run(shard, earlier)
 
     @abstractmethod
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:

@@ -1,13 +1,10 @@
-"""A user's Python file, which travels with the job and is loaded once in each process."""
+"""A user's Python file, which travels with the job, and is loaded only in a child process (see `isolation`)."""
 
-import atexit
 import functools
-import hashlib
 import importlib.util
-import shutil
+import os
 import sys
 import tempfile
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,11 +12,10 @@ from types import ModuleType
 from typing import Annotated, Any
 
 from ..core.errors import InputError, suggest
+from .isolation.failures import describe
 from .schema.files import Folder, InputFile
 from .schema.sections import read_by
 from .schema.units import shown
-
-_LOADING = threading.RLock()  # the service reads jobs on several threads
 
 
 @dataclass(frozen=True)
@@ -42,9 +38,9 @@ class UserFunction:
         return function
 
 
-def require_code_allowed(folder: Folder) -> None:
+def require_code_allowed(folder: Folder, what: str = "Python code") -> None:
     if not folder.allow_code:
-        raise InputError("is Python code, which this service does not run. Ask for it to be started with --allow-code.")
+        raise InputError(f"is {what}, which this service does not run. Ask for it to be started with --allow-code.")
 
 
 def read_function(raw: Any, folder: Folder, example: str = "model.py:simulate") -> UserFunction:
@@ -60,17 +56,9 @@ Function = Annotated[UserFunction, read_by(read_function, with_folder=True)]
 
 @functools.lru_cache(maxsize=32)
 def load_module(file: InputFile, companions: tuple[InputFile, ...]) -> ModuleType:
-    """The module's name follows from the files' contents, so that its classes unpickle in any process that loads it."""
-    contents = " ".join(f"{Path(each.name).name} {each.digest}" for each in (file, *companions))
-    name = f"orbitsweep_user_{hashlib.sha256(contents.encode()).hexdigest()[:16]}"
-    with _LOADING:
-        return sys.modules.get(name) or _run_file(name, file, companions)
-
-
-def _run_file(name: str, file: InputFile, companions: tuple[InputFile, ...]) -> ModuleType:
-    """The file runs from a private folder that holds its companions, as it will on a worker."""
-    folder = Path(tempfile.mkdtemp(prefix="orbitsweep-code-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    """The file runs from a private folder that holds its companions, on every machine alike."""
+    name = f"orbitsweep_user_{file.digest[:12]}"
+    folder = Path(tempfile.mkdtemp(dir=os.environ["ORBITSWEEP_SCRATCH"]))
     for each in (file, *companions):
         if Path(each.name).name in ("", ".."):
             raise InputError(f'"{each.name}" is no name for a file. Rename it.')
@@ -90,7 +78,3 @@ def _run_file(name: str, file: InputFile, companions: tuple[InputFile, ...]) -> 
         fix = "Install it, or list your own module in `files`." if isinstance(error, ImportError) else "Correct it."
         raise InputError(f"loading {file.name} raised {describe(error)}. {fix}") from None
     return module
-
-
-def describe(error: BaseException) -> str:
-    return " ".join(f"{type(error).__name__}: {error}".split())[:300].removesuffix(":")

@@ -5,7 +5,6 @@ there may be none, the owner rewrites a lease every few seconds, and a lease tha
 """
 
 import contextlib
-import fcntl
 import os
 import secrets
 import socket
@@ -16,8 +15,11 @@ from typing import Any
 
 import psutil
 
+from ..core import interrupts
 from ..core.errors import InputError, RunError
-from .store import StorageError, Store
+from ..core.file_locks import try_lock
+from .outages import Outage, StorageError
+from .store import Store
 
 LEASE = ".lease"
 BEAT_SECONDS = 2.0
@@ -27,8 +29,8 @@ STALE_SECONDS = 15.0
 class FolderLock:
     """Holds the folder while entered, and calls `on_beat` from a thread at every renewal."""
 
-    def __init__(self, store: Store) -> None:
-        self.store = store
+    def __init__(self, store: Store, option: str = "--out") -> None:
+        self.store, self._option = store, option
         self.token = secrets.token_hex(8)
         self.on_beat: Callable[[], None] = lambda: None
         self._lost = False
@@ -41,7 +43,8 @@ class FolderLock:
             try:
                 if self.store.is_local:
                     os.makedirs(self.store.root, exist_ok=True)
-                    self._lock_file(held.enter_context(open(self.store.path(".lock"), "a")))
+                    if not try_lock(held.enter_context(open(self.store.path(".lock"), "a"))):
+                        raise self._refusal(self.store.read_json(LEASE) or {})
                 if owner := live_owner(self.store):
                     raise self._refusal(owner)
                 self._renew()
@@ -50,8 +53,10 @@ class FolderLock:
                     if (owner := self.store.read_json(LEASE) or {}).get("token") != self.token:
                         raise self._refusal(owner)
             except (OSError, StorageError) as error:
+                if isinstance(error, Outage):
+                    raise
                 cause = getattr(error, "strerror", None) or error
-                problem = f"cannot write there ({cause}). Give --out a folder that you can write to."
+                problem = f"cannot write there ({cause}). Give {self._option} a folder that you can write to."
                 raise InputError(problem, file=self.store.label) from None
             self._held = held.pop_all()
         self._thread.start()
@@ -60,7 +65,7 @@ class FolderLock:
     def __exit__(self, *_: object) -> None:
         self._stop.set()
         self._thread.join()
-        with self._held, contextlib.suppress(OSError):
+        with self._held, contextlib.suppress(OSError, StorageError):
             if not self._lost:
                 self.store.remove(LEASE)
 
@@ -69,17 +74,11 @@ class FolderLock:
         if self._lost:
             raise RunError(f"another process has taken over {self.store.label}, and is finishing the run.")
 
-    def _lock_file(self, file: Any) -> None:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise self._refusal(self.store.read_json(LEASE) or {}) from None
-        except OSError:
-            pass  # a file system without locks: the lease serves
-
     def _refusal(self, owner: dict[str, Any]) -> InputError:
         who = f"process {owner.get('pid')} on {owner.get('host')}" if owner else "another process"
-        return InputError(f"is in use by {who}. Wait for it, stop it, or choose another --out.", file=self.store.label)
+        return InputError(
+            f"is in use by {who}. Wait for it, stop it, or choose another {self._option}.", file=self.store.label
+        )
 
     def _renew(self) -> None:
         lease = {"token": self.token, "host": socket.gethostname(), "pid": os.getpid(), "time": time.time()}
@@ -87,7 +86,11 @@ class FolderLock:
 
     def _keep(self) -> None:
         while not self._stop.wait(BEAT_SECONDS):
-            with contextlib.suppress(OSError, StorageError):  # the next part that fails to be written says why
+            # If this fails, the next part that fails to be written says why.
+            with (
+                contextlib.suppress(OSError, StorageError, KeyboardInterrupt),
+                interrupts.stopping_when(self._stop.is_set),
+            ):
                 if (self.store.read_json(LEASE) or {}).get("token", self.token) != self.token:
                     self._lost = True
                     return

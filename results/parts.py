@@ -13,18 +13,19 @@ import xxhash
 _NOTES = "orbitsweep.notes"
 _CHECKSUM_MARK = b"xxh3:"
 _BLANK = b"0" * 16
-_PART = re.compile(r"part-(\d{8,})\.parquet")
+_PART = re.compile(r"part-(\d{8,}(?:_\d{12})?)\.parquet")
 _ROW_GROUP = 1 << 20
 _TIMESTAMP = pa.timestamp("us", "UTC")
 
 
-def part_name(table: str, shard: int) -> str:
-    return f"{table}/part-{shard:08d}.parquet"
+def part_name(table: str, label: int | str) -> str:
+    """The label is a shard's number, or some digits. As text, a table's labels sort in the order of its rows."""
+    return f"{table}/part-{label:0>8}.parquet"
 
 
-def part_number(file_name: str) -> int | None:
+def part_label(file_name: str) -> str | None:
     match = _PART.fullmatch(file_name)
-    return int(match[1]) if match else None
+    return match[1] if match else None
 
 
 def make_table(columns: Mapping[str, Any]) -> pa.Table:

@@ -16,7 +16,7 @@ from .store import Store
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST, SUMMARY, JOB, REPORT = "manifest.json", "summary.json", "job.toml", "report.html"
 
 
@@ -87,12 +87,12 @@ class Run:
         """A table of any size, one part at a time and in order. There is at least one, perhaps empty."""
         if name not in self.tables:
             raise InputError(f'there is no table "{name}". {suggest(name, self.tables)}', file=self.store.label)
-        shards = stored_shards(self.store, name)
-        if not shards:
+        labels = stored_labels(self.store, name)
+        if not labels:
             raise RunError(f"{self.store.label} has no rows of {name} yet. Run its job again to finish it.")
         rows, wanted = None, None
-        for shard in shards:
-            part = read_part(self.store, name, shard)
+        for label in labels:
+            part = read_part(self.store, name, label)
             if wanted is None:
                 schema = part.schema_arrow
                 wanted = schema.names if columns is None else [columns] if isinstance(columns, str) else list(columns)
@@ -136,12 +136,13 @@ def written_fields(job_text: str) -> dict[str, str]:
     return dict(walk(tomllib.loads(job_text), ""))
 
 
-def stored_shards(store: Store, table: str) -> list[int]:
-    return sorted(shard for shard in map(parts.part_number, store.names(table)) if shard is not None)
+def stored_labels(store: Store, table: str) -> list[str]:
+    """Those of the table's parts, in the order of its rows."""
+    return sorted(filter(None, map(parts.part_label, store.names(table))))
 
 
-def read_part(store: Store, table: str, shard: int) -> pq.ParquetFile:
-    name = parts.part_name(table, shard)
+def read_part(store: Store, table: str, label: str) -> pq.ParquetFile:
+    name = parts.part_name(table, label)
     part = parts.decode(store.read(name))
     if part is None:
         raise RunError(f"{store.label}/{name} is damaged. Run its job again to compute that part anew.")

@@ -36,14 +36,17 @@ def describe_columns(run: Run, table: str, columns: list[str], where: str = "sta
     from scipy.special import stdtrit
 
     def read() -> Iterator[np.ndarray]:
-        held: list[np.ndarray] = []
+        """Blocks of a fixed size, so that no sum depends on where the table is cut into parts."""
+        held, count = [], 0
         for batch in run.batches(table, columns, where):
             held.append(np.array([column.to_numpy() for column in batch.columns], float))
-            if sum(part.shape[1] for part in held) >= _ROWS_AT_ONCE:
-                yield _finite_or_nan(held)
-                held = []
-        if held:
-            yield _finite_or_nan(held)
+            if (count := count + len(batch)) >= _ROWS_AT_ONCE:
+                *blocks, rest = np.split(
+                    np.concatenate(held, axis=1), range(_ROWS_AT_ONCE, count + 1, _ROWS_AT_ONCE), 1
+                )
+                yield from (_finite_or_nan([block]) for block in blocks)
+                held, count = [rest], rest.shape[1]
+        yield _finite_or_nan(held)
 
     moments, seen, mark, progress = Moments(len(columns)), 0, 4, []
     for rows in read():

@@ -5,6 +5,7 @@ import json
 import math
 import os
 import secrets
+from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -13,32 +14,37 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import fs
 
-from ..core.errors import InputError, RunError
-
-
-class StorageError(RunError):
-    """The run folder would not take a file."""
+from ..core.errors import InputError
+from .outages import Backoff, Result, storage_error
 
 
 class Store:
     """Names are relative to the folder, with forward slashes."""
 
-    def __init__(self, location: str | os.PathLike[str]) -> None:
+    def __init__(self, location: str | os.PathLike[str], has_answered: bool = False) -> None:
         text = os.fspath(location)
         if "://" not in text:
             self.files, self.root = fs.LocalFileSystem(), os.path.abspath(os.path.expanduser(text))
         else:
             try:
-                self.files, self.root = fs.FileSystem.from_uri(text)
+                self.files, self.root = _open_uri(text)
             except (pa.ArrowException, OSError) as error:
                 raise InputError(f"cannot be opened as a URI: {error}", file=_without_secrets(text)) from None
         self.root = self.root.rstrip("/")
         self.is_local = isinstance(self.files, fs.LocalFileSystem)
         self.location = self.root if self.is_local else text
         self.label = _without_secrets(text)
+        self._backoff = Backoff(self.label, has_answered)
 
-    def __reduce__(self) -> tuple[type, tuple[str]]:
-        return Store, (self.location,)
+    def __reduce__(self) -> tuple[type, tuple[str, bool]]:
+        return Store, (self.location, self._backoff.has_answered)
+
+    def give_up(self) -> None:
+        """Wait out no more outages, in any thread."""
+        self._backoff.given_up.set()
+
+    def _request(self, what: str, request: Callable[[], Result]) -> Result:
+        return request() if self.is_local else self._backoff(what, request)
 
     def path(self, name: str) -> str:
         return f"{self.root}/{name}"
@@ -46,25 +52,34 @@ class Store:
     def names(self, folder: str = "") -> list[str]:
         """The files and folders directly inside, sorted; none if the folder is absent."""
         selector = fs.FileSelector(self.path(folder).rstrip("/"), allow_not_found=True)
-        return sorted(info.base_name for info in self.files.get_file_info(selector))
+        return sorted(info.base_name for info in self._request("list it", lambda: self.files.get_file_info(selector)))
 
     def read(self, name: str) -> pa.Buffer:
-        with self.files.open_input_file(self.path(name)) as file:
-            return file.read_buffer()
+        def request() -> pa.Buffer:
+            with self.files.open_input_file(self.path(name)) as file:
+                return file.read_buffer()
+
+        return self._request(f"read {name}", request)
 
     def write(self, name: str, data: bytes | pa.Buffer) -> None:
-        try:
+        def request() -> None:
             if self.is_local:
-                write_atomically(Path(self.path(name)), data)
-            else:
-                with self.files.open_output_stream(self.path(name), compression=None) as file:
-                    file.write(data)
+                return write_atomically(Path(self.path(name)), data)
+            with self.files.open_output_stream(self.path(name), compression=None) as file:
+                file.write(data)
+
+        try:
+            self._request(f"write {name}", request)
         except OSError as error:
-            raise StorageError(f"cannot write {name}: {error.strerror or error}") from None
+            raise storage_error(f"cannot write {name}", error) from None
 
     def remove(self, name: str) -> None:
         with contextlib.suppress(FileNotFoundError):
-            self.files.delete_file(self.path(name))
+            self._request(f"remove {name}", lambda: self.files.delete_file(self.path(name)))
+
+    def remove_folder(self, name: str) -> None:
+        with contextlib.suppress(FileNotFoundError):
+            self._request(f"remove {name}", lambda: self.files.delete_dir(self.path(name)))
 
     def read_json(self, name: str) -> dict[str, Any] | None:
         """The file's object, or None if it is absent or damaged."""
@@ -76,6 +91,15 @@ class Store:
 
     def write_json(self, name: str, content: dict[str, Any]) -> None:
         self.write(name, json.dumps(strict_json(content), indent=1, allow_nan=False).encode() + b"\n")
+
+
+def _open_uri(uri: str) -> tuple[Any, str]:
+    """On S3 a file takes three requests unless its opening is delayed, which the URI has no option for."""
+    files, root = fs.FileSystem.from_uri(uri)
+    if files.type_name == "s3":
+        options: Any = files.__reduce__()[1][0]
+        files = fs.S3FileSystem(**options | {"allow_delayed_open": True})
+    return files, root
 
 
 def write_atomically(path: Path, data: bytes | pa.Buffer) -> None:

@@ -70,11 +70,16 @@ class Oversight:
 def receipts(placement: Placement, ledger: Ledger, lease_token: str, oversight: Oversight) -> Generator[Receipt | None]:
     """Receipts to record in the ledger, and None whenever there is only time passing."""
     job, scheduler = ledger.job, ledger.scheduler
-    assignment = Assignment(job.plan, ledger.store, job.hash, job.code, ledger.columns)
+    about_parts = ledger.stored.labels, ledger.stored.columns, ledger.stored.retried
+    assignment = Assignment(job.plan, ledger.store, job.hash, *about_parts, placement.shard_timeout)
     cpus = placement.workers or usable_cpus()
     may_move = placement.engine == "auto" and cpus > 1
     expected = job.plan.seconds * scheduler.left / job.plan.shards
     on_ray = placement.engine == "ray" or placement.address or (may_move and expected > WORTH_RAY_SECONDS)
+    if (named := os.environ.get("RAY_ADDRESS")) and not placement.address and placement.engine != "inline":
+        log.warning(
+            "RAY_ADDRESS is set, but this job runs on this machine. To use that cluster, add --address %s.", named
+        )
     if not on_ray:
         yield from run_inline(assignment, scheduler, lambda: not (may_move and _proves_long(scheduler)))
     if scheduler.has_ready():

@@ -1,126 +1,153 @@
-"""What a folder already holds of a job, and whether it is the same job at all."""
+"""What a folder already holds of a job. The parts say so themselves, and the plan is fitted to them."""
 
 import logging
 import re
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from ..core import interrupts
 from ..core.errors import InputError
 from ..jobs.job import Job
-from ..jobs.revisions import FIRST_RELEASE, REVISION, corrections
+from ..jobs.revisions import FIRST_RELEASE
+from ..jobs.statuses import is_abandoned
+from ..jobs.study import CASES_A_SHARD, Plan
 from ..results import parts
-from ..results.run import JOB, MANIFEST, REPORT, SUMMARY, Run, read_manifest, stored_shards, written_fields
+from ..results.run import read_manifest, stored_labels
 from ..results.store import Store
 from ..results.text import counted
+from .labels import Labels
+from .same_job import ELSEWHERE, require_comparable, require_same_job, require_vacant
 
 log = logging.getLogger("orbitsweep")
 
 _DRAFT = re.compile(r"\..+\.[0-9a-f]{8}\.tmp")
-_ELSEWHERE = "Choose another --out, or move that folder away."
 _READERS = 3
 
+Notes = dict[str, Any]
 
-class Stored(NamedTuple):
+
+class _Found(NamedTuple):
+    """The sound parts that have one label."""
+
+    label: str
+    tables: set[str]
+    notes: Notes
+
+
+@dataclass
+class Stored:
     manifest: dict[str, Any] | None
-    done: set[int]
-    statuses: Counter[str]
-    doubts: Counter[str]
-    warnings: set[str]
-    columns: dict[str, list[str]]  # of each table whose parts an earlier revision made
+    done: set[int] = field(default_factory=set)
+    retried: set[int] = field(default_factory=set)  # stored shards that are to run again
+    statuses: Counter[str] = field(default_factory=Counter)  # of the shards that are done
+    doubts: Counter[str] = field(default_factory=Counter)
+    warnings: set[str] = field(default_factory=set)
+    columns: dict[str, list[str]] = field(default_factory=dict)  # a table keeps those that it began with
+    labels: Labels = field(default_factory=Labels)
+    useless: list[str] = field(default_factory=list)  # parts that are damaged, incomplete, or repeat others' cases
 
 
-def find_stored(job: Job, store: Store) -> Stored:
+def find_stored(job: Job, store: Store, retry_failed: bool = False) -> Stored:
     """Check every stored part. Raises InputError, with nothing changed, if the folder is not this job's."""
-    manifest = read_manifest(store)
-    if manifest is not None:
-        _require_same_job(job, store, manifest)
-    plan = job.plan
-    present = {table: set(stored_shards(store, table)) for table in plan.tables}
-    shards = sorted(set().union(*present.values()))
-    stored, revisions, damaged = Stored(manifest, set(), Counter(), Counter(), set(), {}), set(), 0
-
-    def read_notes(shard: int) -> list[dict[str, Any] | None]:
-        return [_notes(store, table, shard) for table in plan.tables if shard in present[table]]
-
-    pool = ThreadPoolExecutor(_READERS)
-    try:
-        for shard, notes in zip(shards, pool.map(read_notes, shards), strict=True):
-            whole = [note for note in notes if note is not None]
-            if shard >= plan.shards or any(note["job"] != job.hash for note in whole):
-                raise InputError(f"holds part {shard} of a different job. {_ELSEWHERE}", file=store.label)
-            damaged += len(notes) - len(whole)
-            current = [note for note in whole if (note["shard"], note["cases"]) == (shard, plan.size(shard))]
-            if len(current) == len(plan.writes(shard)):
-                stored.done.add(shard)
-                stored.statuses.update(current[0]["statuses"])
-                stored.doubts.update(current[0].get("doubts", {}))
-                stored.warnings.update(current[0].get("warnings", ()))
-            for note in whole:
-                revisions.add(note.get("revision", FIRST_RELEASE))
-                stored.columns.update(note["columns"])
-    finally:
-        pool.shutdown(cancel_futures=True)
-    _require_comparable(job, store, revisions)
-    if manifest is None and not stored.done:
-        _require_vacant(job, store)
-    if damaged:
-        log.warning("Computing %s anew.", counted(damaged, "damaged part"))
+    plan, stored = job.plan, Stored(read_manifest(store))
+    if stored.manifest is not None:
+        require_same_job(job, store, stored.manifest)
+    found = _read_parts(job, store, stored)
+    require_comparable(job, store, {each.notes.get("revision", FIRST_RELEASE) for each in found})
+    shards = _fit_cuts(plan, store, found, stored) if plan.cuts else _fit_layout(plan, store, found)
+    if stored.manifest is None and not shards:
+        require_vacant(job, store)
+    if retry_failed:
+        failed = [shard for shard, notes in shards.items() if any(map(is_abandoned, notes["statuses"]))]
+        stored.retried = {each for shard in failed for each in plan.retried_with(shard) if each in shards}
+    stored.done = shards.keys() - stored.retried
+    for notes in (shards[shard] for shard in stored.done):
+        stored.statuses.update(notes["statuses"])
+        stored.doubts.update(notes.get("doubts", {}))
+        stored.warnings.update(notes.get("warnings", ()))
     return stored
 
 
-def _notes(store: Store, table: str, shard: int) -> dict[str, Any] | None:
-    """A part's notes, or None if it is damaged. With them go its `columns`, if an earlier revision made it."""
-    part = parts.decode(store.read(parts.part_name(table, shard)))
-    if part is None:
-        return None
-    notes = parts.notes_of(part)
-    return notes | {"columns": {} if notes.get("revision") == REVISION else {table: part.schema_arrow.names}}
+def _read_parts(job: Job, store: Store, stored: Stored) -> list[_Found]:
+    plan, found = job.plan, dict[str, _Found]()
+    listed = [(table, label) for table in plan.tables for label in stored_labels(store, table)]
+
+    def read_notes(place: tuple[str, str]) -> Notes | None:
+        if (part := parts.decode(store.read(parts.part_name(*place)))) is None:
+            return None
+        notes = parts.notes_of(part)
+        if place[0] not in stored.columns:
+            stored.columns[place[0]] = part.schema_arrow.names
+        if plan.cuts and "range" not in notes and place[0] == "cases":  # format 1, where a replay is shard 0 too
+            first = part.read(["case"])["case"][0].as_py() if notes["shard"] else 0
+            notes["range"] = [first, first + part.metadata.num_rows]
+        return notes
+
+    pool = ThreadPoolExecutor(_READERS)
+    try:
+        for (table, label), notes in zip(listed, pool.map(read_notes, listed), strict=True):
+            interrupts.check()
+            if notes is None:
+                stored.useless.append(parts.part_name(table, label))
+            elif notes["job"] != job.hash:
+                raise _of_another_job(store, label)
+            elif notes["cases"] == found.setdefault(label, _Found(label, set(), notes)).notes["cases"]:
+                found[label].tables.add(table)
+    except BaseException:
+        store.give_up()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return list(found.values())
 
 
-def _require_comparable(job: Job, store: Store, revisions: set[int]) -> None:
-    if max(revisions, default=REVISION) > REVISION:
-        raise InputError("was begun by a later orbitsweep. Upgrade orbitsweep to resume it.", file=store.label)
-    if found := corrections(job, min(revisions, default=REVISION)):
-        problem = f"was computed by an earlier orbitsweep, in which {found[0]}. New rows cannot join those."
-        raise InputError(f"{problem} Its tables still open. To run the job anew, give another --out.", file=store.label)
+def _of_another_job(store: Store, label: str) -> InputError:
+    return InputError(f"holds part {label.lstrip('0') or 0} of a different job. {ELSEWHERE}", file=store.label)
 
 
-def remove_drafts(job: Job, store: Store) -> None:
-    """Clear the half-written files of a process that was killed."""
+def _fit_cuts(plan: Plan, store: Store, found: list[_Found], stored: Stored) -> dict[int, Notes]:
+    """Keep each part as the range of cases that it holds, however this release would have cut them."""
+    assert plan.cuts
+    kept: list[_Found] = []
+    for each in sorted(found, key=lambda each: each.notes.get("range", [])):
+        if each.tables != set(plan.tables) or (kept and each.notes["range"][0] < kept[-1].notes["range"][1]):
+            stored.useless += [parts.part_name(table, each.label) for table in plan.tables]
+        elif each.notes["range"][1] > plan.cases:
+            raise _of_another_job(store, each.label)
+        else:
+            kept.append(each)
+    stored.labels = Labels({each.notes["range"][0]: each.label for each in kept})
+    numbers = plan.cuts.fit_around([range(*each.notes["range"]) for each in kept])
+    return {shard: each.notes for shard, each in zip(numbers, kept, strict=True)}
+
+
+def _fit_layout(plan: Plan, store: Store, found: list[_Found]) -> dict[int, Notes]:
+    """Lay the plan out as the stored parts were. In format 1, only their sizes show how that was."""
+
+    def fits(each: _Found) -> bool:
+        shard, notes = each.notes["shard"], each.notes
+        is_alike = notes.get("layout", plan.layout) == plan.layout
+        return is_alike and shard < plan.shards and notes["cases"] == plan.size(shard)
+
+    if not all(map(fits, found)):
+        by_size = {CASES_A_SHARD: max(1, *(each.notes["cases"] for each in found))}
+        plan.adopt(next((each.notes["layout"] for each in found if "layout" in each.notes), by_size))
+    if not all(map(fits, found)):
+        problem = "was begun by an orbitsweep that divides this job in another way, so new rows cannot join its own."
+        fix = "Its tables still open. Resume it with the version in its manifest.json, or give another --out."
+        raise InputError(f"{problem} {fix}", file=store.label)
+    shards = {each.notes["shard"]: each for each in found if int(each.label) == each.notes["shard"]}
+    return {shard: each.notes for shard, each in shards.items() if each.tables >= set(plan.writes(shard))}
+
+
+def remove_useless(job: Job, store: Store, stored: Stored) -> None:
+    """Clear the half-written files of a process that was killed, and the parts whose cases will be run anew."""
     for table in job.plan.tables:
         for name in filter(_DRAFT.fullmatch, store.names(table)):
             store.remove(f"{table}/{name}")
-
-
-def _require_vacant(job: Job, store: Store) -> None:
-    for name in {MANIFEST, JOB, SUMMARY, REPORT, "plots", *job.plan.tables} & set(store.names()):
-        raise InputError(f"is not a run folder, and its {name} would be overwritten. {_ELSEWHERE}", file=store.label)
-
-
-def _require_same_job(job: Job, store: Store, manifest: dict[str, Any]) -> None:
-    then, now = manifest["job"], job.meaning
-    growing = [f"study.{name}" for name in job.study.extendable]
-    changed = [path for path in now | then if now.get(path) != then.get(path)]
-    changed = [path for path in changed if not (path in growing and now.get(path, 0) > then.get(path, 0))]
-    if not changed:
-        return
-    for file in job.files:
-        if manifest["inputs"].get(file.name, file.digest) != file.digest:
-            problem = f"was run on another version of {file.name}. Restore that file to resume. {_ELSEWHERE}"
-            raise InputError(problem, file=store.label)
-    try:
-        old = written_fields(Run(store).job_text)
-    except (OSError, ValueError):
-        old = {}
-    new = written_fields(job.text)
-    fields = [path for path in new | old if old.get(path) != new.get(path) and _is_under(path, changed)]
-    differences = [
-        f"{path} was {old.get(path, 'not set'):.80} and is now {new.get(path, 'not set'):.80}" for path in fields
-    ]
-    listed = "; ".join(differences[:3]) if old and differences else f"{changed[0]} differs"
-    raise InputError(f"holds a different job: {listed}. {_ELSEWHERE}", file=store.label)
-
-
-def _is_under(path: str, parents: list[str]) -> bool:
-    return any(f"{path}.".startswith(f"{parent}.") for parent in parents)
+    if labels := {name.partition("/")[2] for name in stored.useless}:
+        log.warning("Computing %s anew.", counted(len(labels), "damaged part"))
+    for name in stored.useless:
+        store.remove(name)

@@ -6,20 +6,26 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 
-from ..core.errors import RunError
+from ..core import interrupts
+from ..core.errors import InputError, RunError
 from ..jobs.details import Detail
+from ..jobs.isolation import host
 from ..jobs.job import Job, load_job
 from ..jobs.source import JobSource
+from ..jobs.study import Plan
 from ..results import parts
 from ..results.lock import FolderLock
-from ..results.run import JOB, SUMMARY, Run, stored_shards
-from ..results.store import StorageError, Store
+from ..results.outages import StorageError, storage_error
+from ..results.run import JOB, SUMMARY, Run, stored_labels
+from ..results.store import Store
 from ..results.text import as_sentence, counted
+from .checkpoints import PROGRESS
 from .dispatch import WORTH_RAY_SECONDS, Oversight, Placement, receipts
+from .failed_cases import FAILED
 from .ledger import Ledger
 from .progress import Progress
-from .resume import find_stored, remove_drafts
-from .scheduler import MOST_ATTEMPTS, Scheduler
+from .resume import Stored, find_stored, remove_useless
+from .scheduler import Scheduler
 
 log = logging.getLogger("orbitsweep")
 
@@ -35,10 +41,12 @@ def run(
     report: bool = True,
     progress: bool = False,
     shard_timeout: float | None = None,
+    retry_failed: bool = False,
 ) -> Run:
     """Run a job (a path, an example's name or a dict) into `out`, by default runs/<name>, and open the result.
 
-    A folder that holds part of the same job is resumed. `settings` are PATH=VALUE, as for --set.
+    A folder that holds part of the same job is resumed, and with `retry_failed` its failed rows are run again.
+    `settings` are PATH=VALUE, as for --set.
     Raises InputError for a bad job, and RunError if work is left undone.
     """
     placement = Placement(engine.lower(), workers, address, shard_timeout)
@@ -47,7 +55,7 @@ def run(
     if loaded.plan.seconds > WORTH_RAY_SECONDS:  # in time to stop a long job
         for warning in loaded.warnings:
             log.warning("Warning: %s", warning)
-    done = run_job(loaded, store, placement, report, progress)
+    done = run_job(loaded, store, placement, report, progress, retry_failed=retry_failed)
     for warning in done.summary["warnings"]:
         log.getChild("answer").warning("Warning: %s", warning)
     return done
@@ -60,28 +68,45 @@ def run_job(
     report: bool = True,
     progress: bool = False,
     oversight: Oversight | None = None,
+    retry_failed: bool = False,
 ) -> Run:
     """Raises KeyboardInterrupt if the oversight cancels it."""
-    with FolderLock(store) as lock:
-        try:
-            _complete(job, store, lock, placement, progress, oversight or Oversight())
+    oversight = oversight or Oversight()
+    if retry_failed and not job.plan.can_retry:
+        problem = (
+            f"is for studies with a row a case, and {job.study.kind} is not one. To run it anew, give another --out."
+        )
+        raise InputError(problem, "--retry-failed")
+    try:
+        with interrupts.stopping_when(oversight.cancelled.is_set), FolderLock(store) as lock:
+            _complete(job, store, find_stored(job, store, retry_failed), lock, placement, progress, oversight)
             if report:
                 from ..results.report.page import write_report
 
                 write_report(Run(store))
-        except StorageError as error:
-            fix = "Free some space or mend the folder, then run the same command to resume."
-            raise RunError(f"{store.label}: {error}. The parts stored so far are safe. {fix}") from None
+    except (StorageError, OSError) as cause:
+        error = cause if isinstance(cause, StorageError) else storage_error("the run cannot go on", cause)
+        fix = f"{error.fix}, then run the same command to resume."
+        raise RunError(f"{store.label}: {error}. The parts stored so far are safe. {fix}") from None
+    finally:
+        host.release()
     return Run(store)
 
 
 def _complete(
-    job: Job, store: Store, lock: FolderLock, placement: Placement, show_progress: bool, oversight: Oversight
+    job: Job,
+    store: Store,
+    stored: Stored,
+    lock: FolderLock,
+    placement: Placement,
+    show_progress: bool,
+    oversight: Oversight,
 ) -> None:
-    stored = find_stored(job, store)
-    remove_drafts(job, store)
+    remove_useless(job, store, stored)
     if stored.done:
         log.info("Resuming: %s of %s are stored.", f"{len(stored.done):,}", counted(job.plan.shards, "shard"))
+    if stored.retried:
+        log.info("Running the failed rows of %s again.", counted(len(stored.retried), "shard"))
     ledger = Ledger(job, store, stored, Scheduler(job.plan, stored.done, placement.shard_timeout))
     ledger.save()
     store.write(JOB, job.text.encode())
@@ -93,6 +118,7 @@ def _complete(
     except BaseException as error:
         ledger.state = "failed" if isinstance(error, Exception) else "interrupted"
         lock.on_beat = lambda: None
+        store.give_up()
         with contextlib.suppress(RunError):
             lock.check()
             ledger.save()
@@ -112,19 +138,25 @@ def _run_shards(
             lock.check()
             if receipt is not None:
                 if receipt.fatal:
-                    raise StorageError(receipt.error)
+                    raise receipt.fatal
                 ledger.record(receipt)
-            if oversight.cancelled.is_set():
-                raise KeyboardInterrupt
+            interrupts.check()
             if progress is not None:
                 progress.update(ledger.cases_done)
     if failed := ledger.scheduler.failed:
         first = {cause: shard for shard, cause in sorted(failed.items(), reverse=True)}
         causes = Counter(failed.values()).most_common(5)
-        lines = [f"  shard {first[cause]}{f' and {n - 1} more' * (n > 1)}: {cause}" for cause, n in causes]
+        lines = [
+            f"  {_name(ledger.job.plan, first[cause])}{f' and {n - 1} more' * (n > 1)}: {cause}" for cause, n in causes
+        ]
         waiting = f" {counted(ledger.scheduler.left, 'shard')} wait on them." * (ledger.scheduler.left > 0)
-        headline = f"{counted(len(failed), 'shard')} failed {MOST_ATTEMPTS} times.{waiting} The rest are stored"
+        headline = f"{counted(len(failed), 'shard')} could not be run.{waiting} The rest are stored"
         raise RunError("\n".join([f"{headline}, and the same command tries only what is left.", *lines]))
+
+
+def _name(plan: Plan, shard: int) -> str:
+    cases = f" (cases {plan.cuts[shard][0]:,} to {plan.cuts[shard][-1]:,})" if plan.cuts else ""
+    return f"shard {shard}{cases}"
 
 
 def _finish(ledger: Ledger) -> None:
@@ -142,17 +174,21 @@ def _finish(ledger: Ledger) -> None:
         "outputs": {output.column: output.described() for output in job.plan.outputs},
         "drawings": {name: detail.drawing() for name, detail in details.items() if detail.drawn_as},
     }
+    if ledger.failed_cases and (kept := len(ledger.failed_cases.kept)):
+        counts["answer"] += f"\nThe run folder's {FAILED}/ keeps the files of {counted(kept, 'failed case')}."
+    if PROGRESS in store.names():
+        store.remove_folder(PROGRESS)
     store.write_json(SUMMARY, about | counts | finding.summary | described)
 
 
 def _write_table(store: Store, name: str, detail: Detail, job_hash: str) -> None:
     """In place of any that an earlier finish wrote, which may have had more parts."""
-    stale = set(stored_shards(store, name))
+    stale = {parts.part_name(name, label) for label in stored_labels(store, name)}
     for number, table in enumerate(detail.parts):
         store.write(parts.part_name(name, number), parts.encode(table, {"job": job_hash}))
-        stale.discard(number)
-    for number in stale:
-        store.remove(parts.part_name(name, number))
+        stale.discard(parts.part_name(name, number))
+    for part in stale:
+        store.remove(part)
 
 
 def _doubts(ledger: Ledger) -> list[str]:

@@ -1,13 +1,16 @@
 """Which shard runs next: those whose needs are met, and those that were lost, a bounded number of times."""
 
+import math
 import statistics
 from collections import Counter, defaultdict, deque
 
+from ..core.errors import RunError
 from ..jobs.study import Plan
 from .worker import Receipt
 
 MOST_ATTEMPTS = 4
 LEAST_DEADLINE = 900.0
+_MOST_FAULTS_IN_A_ROW = 3
 
 
 class Scheduler:
@@ -17,7 +20,7 @@ class Scheduler:
         self.plan, self.done = plan, done
         self.failed: dict[int, str] = {}
         self.retries = 0
-        self._timeout = timeout
+        self.timeout, self._faults_in_a_row = timeout, 0
         self._unseen = (shard for shard in range(plan.shards) if shard not in done)
         self._ready: deque[int] = deque()
         self._unmet: dict[int, int] = {}
@@ -61,17 +64,39 @@ class Scheduler:
         return bundle
 
     def deadline(self, bundle: list[int]) -> float:
-        """The seconds after which a bundle is taken to hang. Unless the user set it, each retry doubles it."""
-        if self._timeout is not None:
-            return self._timeout * len(bundle)
-        return max(LEAST_DEADLINE, 20.0 * self._slowest) * 2 ** self._attempts[bundle[0]]
+        """The seconds after which a bundle is taken to hang. Unless the user set it, each retry has four times more.
+
+        Users' code has none, since each of its cases is timed alone.
+        """
+        plan = self.plan
+        if plan.runs_users_code:
+            return math.inf
+        if self.timeout is not None:
+            return self.timeout * len(bundle)
+        expected = plan.seconds * max(len(bundle) / plan.shards, sum(map(plan.size, bundle)) / max(plan.cases, 1))
+        return max(LEAST_DEADLINE, 20.0 * max(expected, self._slowest)) * 4 ** self._attempts[bundle[0]]
 
     def give_back(self, bundle: list[int]) -> None:
         """Shards that never started."""
         self._ready.extendleft(reversed(bundle))
 
+    def abandon(self, fault: Receipt) -> None:
+        """Give up a waiting shard that no machine can run. Raises RunError if it seems that they can run none."""
+        if fault.shard not in self._ready:
+            return
+        self._ready.remove(fault.shard)
+        self.failed[fault.shard] = f"{fault.error} ({fault.faulty_worker})"
+        self._faults_in_a_row += 1
+        if self._faults_in_a_row >= _MOST_FAULTS_IN_A_ROW:
+            problem = f"no worker can run this job: {self.failed[fault.shard]}."
+            raise RunError(f"{problem} No row records that. Mend it, then run the same command to resume.")
+
     def record(self, receipt: Receipt) -> None:
         shard = receipt.shard
+        if receipt.faulty_worker:
+            self.retries += 1
+            self._ready.appendleft(shard)
+            return
         if receipt.error:
             self._attempts[shard] += 1
             if self._attempts[shard] < MOST_ATTEMPTS:
@@ -81,6 +106,7 @@ class Scheduler:
                 self.failed[shard] = receipt.error
             return
         self.done.add(shard)
+        self._faults_in_a_row = 0
         self._slowest = max(self._slowest, receipt.seconds)
         self._recent.append(receipt.seconds)
         for later in self._waiting_on.pop(shard, ()):

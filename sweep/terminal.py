@@ -84,6 +84,8 @@ def print_status(run: "Run") -> None:
         times = f"{format_duration(each['wall_s'])} wall, {format_duration(each['cpu_s'])} CPU"
         workers = f"{counted(each['workers'], 'worker')} ({each['engine']}), retries: {each['retries']}"
         print(f"Started {format_value(each['started_utc'], '_utc')} UTC on {each['host']}: {times}, {workers}")
+        for fault in each.get("faults", [])[:10]:
+            print(f"  A fault of {fault['worker']}: {fault['cause']}")
     if state == "running" and latest["cases"]:
         print(f"About {format_duration((cases - done) * latest['wall_s'] / latest['cases'])} left.")
     elif state not in ("running", "done"):

@@ -1,5 +1,8 @@
 """Running one shard and storing its parts, on any engine."""
 
+import contextlib
+import os
+import socket
 import time
 import traceback
 from collections import Counter
@@ -8,12 +11,18 @@ from typing import Any
 
 import pyarrow as pa
 
-from ..core.errors import RunError
-from ..jobs.own_models import Code
+from ..core.errors import MachineFault, RunError
+from ..jobs import shard_context
+from ..jobs.isolation.failures import raise_if_machine_fault
+from ..jobs.model import MOST_FOLDERS_KEPT
 from ..jobs.revisions import REVISION
-from ..jobs.study import Plan, Tables
+from ..jobs.shard_context import ShardContext
+from ..jobs.study import Plan, Product, Tables
 from ..results import parts
-from ..results.store import StorageError, Store
+from ..results.outages import Outage, StorageError
+from ..results.store import Store
+from .checkpoints import StoredCheckpoint
+from .labels import Labels
 
 Parts = dict[str, pa.Buffer]
 """Encoded parts, by their names in the run folder."""
@@ -28,10 +37,16 @@ class Receipt:
     cpu_seconds: float = 0.0
     seconds: float = 0.0
     error: str = ""
-    fatal: bool = False  # the folder takes no more files, so no retry can help
+    faulty_worker: str = ""  # its name, if the error is its machine's and says nothing about the cases
+    fatal: StorageError | None = None  # the folder takes no more files, so no retry can help
     unstored: Parts = field(default_factory=dict)
+    checkpoint: str = ""  # its name, to be removed once the parts are stored
     doubts: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
+    remains: dict[int, dict[str, bytes]] = field(default_factory=dict)
+
+    def blame_machine(self, cause: Exception) -> None:
+        self.error, self.faulty_worker = str(cause), f"process {os.getpid()} on {socket.gethostname()}"
 
 
 @dataclass
@@ -41,67 +56,96 @@ class Assignment:
     plan: Plan
     store: Store
     job_hash: str
-    code: Code | None = None
-    columns: dict[str, list[str]] = field(default_factory=dict)  # of the tables that an earlier release began
+    labels: Labels = field(default_factory=Labels)
+    columns: dict[str, list[str]] = field(default_factory=dict)  # of the tables that have parts already
+    retried: set[int] = field(default_factory=set)  # stored shards that are to run again
+    case_timeout: float | None = None
+    _first_failed: list[int] = field(default_factory=list)
 
-    def __getstate__(self) -> dict[str, Any]:
-        """The code comes first, since the plan's model can be unpickled only once its class is loaded."""
-        return {"code": self.code} | vars(self)
-
-    def needed_parts(self, shard: int) -> list[list[tuple[str, str]]]:
-        """For each shard that this one needs, its carried tables and their parts' names."""
-        plan = self.plan
-        return [
-            [(table, parts.part_name(table, earlier)) for table in plan.writes(earlier) if table in plan.carried]
-            for earlier in plan.needs(shard)
-        ]
+    def _named(self, shard: int, only: tuple[str, ...] | None = None) -> list[tuple[str, str]]:
+        """The shard's tables, and their parts' names."""
+        tables = [table for table in self.plan.writes(shard) if only is None or table in only]
+        return [(table, parts.part_name(table, self.labels.of(self.plan, shard))) for table in tables]
 
     def read_needed(self, shard: int) -> Parts:
-        return {name: self.store.read(name) for group in self.needed_parts(shard) for _, name in group}
+        """The carried tables of the shards that this one needs, and its own if it is being retried."""
+        named = [each for earlier in self.plan.needs(shard) for each in self._named(earlier, self.plan.carried)]
+        return {
+            name: self.store.read(name) for _, name in named + (self._named(shard) if shard in self.retried else [])
+        }
 
     def compute(self, shard: int, sent: Parts | None = None) -> Receipt:
         """Run a shard and encode its parts. Those that it needs are read from the folder, unless they are `sent`."""
         started, cpu_started = time.perf_counter(), time.process_time()
-        receipt = Receipt(shard)
+        receipt, checkpoint = Receipt(shard), StoredCheckpoint(self.store, shard, self.job_hash)
         try:
-            needed = self.read_needed(shard) if sent is None else sent
-            product = self.plan.run(shard, [_decode(group, needed) for group in self.needed_parts(shard)])
-            notes = {"job": self.job_hash, "shard": shard, "cases": self.plan.size(shard), "statuses": product.statuses}
-            notes |= {"revision": REVISION, "doubts": product.doubts, "warnings": product.warnings}
-            receipt.statuses, receipt.doubts, receipt.warnings = product.statuses, product.doubts, product.warnings
-            for name in self.plan.writes(shard):
-                table = product.tables[name]
-                kept = table.select(self.columns[name]) if name in self.columns else table
-                receipt.unstored[parts.part_name(name, shard)] = parts.encode(kept, notes)
+            try:
+                with shard_context.running(ShardContext(self.case_timeout, checkpoint if sent is None else None)):
+                    self._fill(receipt, self._product(shard, sent))
+                receipt.checkpoint = checkpoint.name * checkpoint.exists
+            except Exception as error:
+                raise_if_machine_fault(error)
+                raise
+        except MachineFault as fault:
+            receipt.blame_machine(fault)
+        except Outage as outage:
+            receipt.error, receipt.fatal = str(outage), outage
         except Exception as error:
-            receipt.error, receipt.unstored = describe_failure(error), {}
+            receipt.error = describe_failure(error)
         receipt.seconds, receipt.cpu_seconds = time.perf_counter() - started, time.process_time() - cpu_started
         return receipt
 
-    def keep(self, receipt: Receipt) -> Receipt:
-        """Store the receipt's parts."""
+    def _product(self, shard: int, sent: Parts | None) -> Product:
+        plan, needed = self.plan, self.read_needed(shard) if sent is None else sent
+        earlier = [_decode(self._named(each, plan.carried), needed).tables for each in plan.needs(shard)]
+        if shard in self.retried:
+            return plan.retry(shard, earlier, _decode(self._named(shard), needed))
+        return plan.run(shard, earlier)
+
+    def _fill(self, receipt: Receipt, product: Product) -> None:
+        plan, shard = self.plan, receipt.shard
+        notes: dict[str, Any] = {"job": self.job_hash, "shard": shard, "cases": plan.size(shard), "revision": REVISION}
+        notes |= {"range": [plan.cuts[shard].start, plan.cuts[shard].stop]} if plan.cuts else {"layout": plan.layout}
+        notes |= {"statuses": product.statuses, "doubts": product.doubts, "warnings": product.warnings}
+        kept = {
+            name: table.select(self.columns.get(name, table.column_names)) for name, table in product.tables.items()
+        }
+        receipt.unstored = {name: parts.encode(kept[table], notes) for table, name in self._named(shard)}
+        receipt.statuses, receipt.doubts, receipt.warnings = product.statuses, product.doubts, product.warnings
+        self._first_failed = sorted({*self._first_failed, *product.remains})[:MOST_FOLDERS_KEPT]
+        receipt.remains = {case: files for case, files in product.remains.items() if case in self._first_failed}
+
+    def keep(self, receipt: Receipt, in_driver: bool = True) -> Receipt:
+        """Store the receipt's parts. Where a worker cannot, another may."""
         started, cpu_started = time.perf_counter(), time.thread_time()
         unstored, receipt.unstored = receipt.unstored, {}
         try:
             for name, data in unstored.items():
                 self.store.write(name, data)
+            if receipt.checkpoint:
+                with contextlib.suppress(OSError):  # a store may forbid deleting
+                    self.store.remove(receipt.checkpoint)
         except StorageError as error:
-            receipt.error, receipt.fatal = str(error), True
+            if in_driver or isinstance(error, Outage):
+                receipt.error, receipt.fatal = str(error), error
+            else:
+                receipt.blame_machine(error)
         receipt.seconds += time.perf_counter() - started
         receipt.cpu_seconds += time.thread_time() - cpu_started
         return receipt
 
 
-def _decode(group: list[tuple[str, str]], needed: Parts) -> Tables:
-    tables = {}
-    for table, name in group:
+def _decode(named: list[tuple[str, str]], needed: Parts) -> Product:
+    tables: Tables = {}
+    notes: dict[str, Any] = {}
+    for table, name in named:
         part = parts.decode(needed[name])
         if part is None:
             raise RunError(f"{name} is damaged")
-        tables[table] = part.read(use_threads=False)
-    return tables
+        tables[table], notes = part.read(use_threads=False), parts.notes_of(part)
+    return Product(tables, Counter(notes.get("statuses")), Counter(notes.get("doubts")), notes.get("warnings", []))
 
 
 def describe_failure(error: BaseException) -> str:
     place = traceback.extract_tb(error.__traceback__)[-1]
-    return f"{type(error).__name__}: {error} (in {place.name}, {place.filename.rpartition('/')[2]}:{place.lineno})"
+    return f"{type(error).__name__}: {error} (in {place.name}, {os.path.basename(place.filename)}:{place.lineno})"

@@ -1,7 +1,8 @@
 import itertools
+import tarfile
 
 import pytest
-from support import finish, start_troubled
+from support import ROOT, finish, start_troubled
 
 import orbitsweep
 
@@ -42,3 +43,19 @@ def undisturbed(tmp_path_factory):
     out = tmp_path_factory.mktemp("undisturbed") / "run"
     assert finish(start_troubled(out, "--engine", "inline")).code == 0
     return out
+
+
+@pytest.fixture
+def released(tmp_path):
+    """A fresh copy of what `store_fixtures.py` stored under commit 6183248."""
+    with tarfile.open(ROOT / "tests" / "data" / "released" / "6183248.tar.xz") as archive:
+        archive.extractall(tmp_path / "released", filter="data")
+    return tmp_path / "released"
+
+
+LONGEST = ["test_every_field", "test_every_pair", "test_cluster", "test_resume", "test_service", "test_object_store"]
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that the workers end together."""
+    items.sort(key=lambda item: LONGEST.index(item.path.stem) if item.path.stem in LONGEST else len(LONGEST))

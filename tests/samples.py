@@ -26,6 +26,11 @@ SAMPLES = {
     "transfer": Sample(model_of("mars-2028", **FIXED), "flight_time", "300 d", "330 d", "c3"),
     "coast": Sample({"kind": "coast", "orbit": earth_orbit(), "duration": "1 h"}, "orbit.e", 0.001, 0.01, "x"),
     "python": Sample(model_of("own-function", function=f"{FOLDER}/ishigami.py:ishigami"), "inputs.x1", -2, 0, "y"),
+    "command": Sample(
+        {"kind": "command", "command": ["sh", "-c", 'echo "$0" > "$2"', "{{x}}"], "protocol": "dakota"}
+        | {"inputs": {"x": 1.5}, "outputs": ["y"]},
+        *("inputs.x", 1, 2, "y"),
+    ),
     "flyby-tour": Sample(TOUR, "depart", "2028-11-01", "2028-12-15", "dv_total"),
     "mission": Sample(LIFT, "segments.start.orbit.a", "6678 km", "7000 km", "dv_total"),
     "rendezvous": Sample(model_of("geo-rendezvous", impulses=2), "time_limit", "12 h", "13 h"),

@@ -3,14 +3,14 @@
 import httpx
 import psutil
 import tomli_w
-from support import assert_all_ended, count_parts, finish, start
+from support import COMMAND, assert_all_ended, count_parts, finish, start
 
 import orbitsweep
 
 
 class Service:
-    def __init__(self, root, *options):
-        self.root, self.process = root, start("serve", "--root", root, "--port", 0, *options)
+    def __init__(self, root, *options, command=COMMAND):
+        self.root, self.process = root, start("serve", "--root", root, "--port", 0, *options, command=command)
         line = self.process.stdout.readline()
         assert line.startswith("Serving on http://127.0.0.1:"), finish(self.process).err
         self.url, self.token = line.split()[-1], (root / "token").read_text().strip()

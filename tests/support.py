@@ -13,13 +13,16 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
+import pandas as pd
 import psutil
+import tomli_w
 
 from orbitsweep.jobs.examples import example_files
 from orbitsweep.results.run import open_run
 from orbitsweep.sweep import cli
 
 ROOT = Path(__file__).parent.parent
+TROUBLES = ROOT / "tests" / "data" / "troubles.py"
 COMMAND = [sys.executable, "-m", "orbitsweep.sweep.cli"]
 COARSE = ["--set", "study.depart.step=10 d", "--set", "study.flight_time.step=20 d"]
 
@@ -38,6 +41,35 @@ def changed(job, **changes):
             table = table.setdefault(parent, {})
         table[key] = copy.deepcopy(value)
     return job
+
+
+def troubled_grid(function, cases=2000, inputs=None, **keys):
+    """A grid of x over a function of data/troubles.py."""
+    model = {"kind": "python", "function": f"{TROUBLES}:{function}", "inputs": {"x": 0.0, **(inputs or {})}, **keys}
+    return {"model": model, "study": {"kind": "grid", "vary": {"inputs.x": {"start": 0, "stop": cases - 1, "step": 1}}}}
+
+
+BAD_CASES = {"segfault": "crashed: SIGSEGV", "exit": "crashed: exit status 0", "hang": "timed_out: no result in 2 s"}
+
+
+def one_bad_case(how, **keys):
+    return changed(troubled_grid("fragile", inputs={"how": how}, timeout="2 s"), **keys)
+
+
+def assert_one_bad_row(run, how):
+    rows = run.table("cases")
+    assert list(rows["case"]) == list(range(2000))
+    assert rows.pop("status").to_dict() == dict.fromkeys(range(2000), "ok") | {1000: BAD_CASES[how]}
+    assert list(rows["y"].dropna()) == [2 * x for x in range(2000) if x != 1000]
+
+
+def saved(job, folder):
+    (path := Path(folder, "job-file.toml")).write_text(tomli_w.dumps(job))
+    return path
+
+
+def files_in(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file() and path.name != ".lock"}
 
 
 def without_none(table):
@@ -117,6 +149,15 @@ def assert_same_tables(one, other):
         assert names[0] == names[1]
         for name in names[0]:
             assert runs[0].store.read(f"{table}/{name}").equals(runs[1].store.read(f"{table}/{name}")), (table, name)
+    assert runs[0].summary == runs[1].summary
+
+
+def assert_same_rows(one, other):
+    """Wherever the parts are cut, and for any Parquet reader."""
+    runs = open_run(one), open_run(other)
+    for table in runs[1].tables:
+        pd.testing.assert_frame_equal(runs[0].table(table), runs[1].table(table), check_exact=True)
+        pd.testing.assert_frame_equal(pd.read_parquet(Path(one, table)), runs[1].table(table), check_exact=True)
     assert runs[0].summary == runs[1].summary
 
 

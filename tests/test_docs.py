@@ -18,7 +18,7 @@ def blocks(language):
 
 @blocks("toml")
 def test_job_files_run(text, run, tmp_path):
-    for name, content in re.findall(r"`([\w.-]+)`:\n\n```(?:csv|py)\n(.*?)```", MANUAL, re.S):
+    for name, content in re.findall(r"`([\w.-]+)`:\n\n```(?:csv|py|awk)\n(.*?)```", MANUAL, re.S):
         (tmp_path / name).write_text(content)
     (tmp_path / "job.toml").write_text(text)
     assert run(tmp_path / "job.toml", report=True).summary["succeeded"]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import status
+from .. import interrupts, status
 from ..integrators import driver
 from ..integrators.driver import Records
 from ..integrators.taylor import stepper
@@ -84,6 +84,7 @@ def stretches(dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray) -> Itera
         if not len(flying):
             return
         for first in range(0, len(flying), _MOST_RECORDED // room):
+            interrupts.check()
             rows = flying[first : first + _MOST_RECORDED // room]
             part, part_codes = cases[rows], codes[rows]
             records = driver.advance(dynamics, part, part_codes, room)

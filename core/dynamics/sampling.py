@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import interrupts
 from ..integrators import driver
 from ..integrators.taylor import stepper
 from ..interpolation import DEGREE, lagrange
@@ -77,6 +78,7 @@ def joined(stretches: Sequence[Stretch]) -> Stretch:
 def sample(stretches: Iterable[Stretch], mu: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Times and states from the start to the end, between which Lagrange interpolation holds to ACCURACY."""
     for number, stretch in enumerate(_without_a_short_end(stretches)):
+        interrupts.check()
         times, states = _refined(stretch, _first_times(stretch, mu))
         yield (times[1:], states[1:]) if number else (times, states)
 

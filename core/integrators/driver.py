@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import status
+from .. import interrupts, status
 from ..batches import dense
 from ..dynamics import setting
 from ..dynamics.forces import (
@@ -43,6 +43,8 @@ from ..jit.workspace import workspace
 from . import dop853
 
 _END_SLOPES = SLOPES + 7 * 12
+_ROUNDS_AT_ONCE = 400_000
+"""Over the cost of the forces: the steps between looks at Ctrl-C, which take about a tenth of a second."""
 # Rows at the end of the workspace.
 _LENGTH, _ACCEPTED, _VERDICT, _NEW_STATE = 0, 1, 2, 3
 _OWN_ROWS = _NEW_STATE + 7
@@ -76,7 +78,10 @@ def advance(dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray, room: int 
     records = Records(np.empty((len(cases), room, dop853.DENSE_SIZE)), np.zeros(len(cases), np.int64))
     work = workspace((COEFFICIENTS + signals.table.shape[1] + _OWN_ROWS) * WIDTH)
     rules = Rules(float(given.tolerance), int(given.most_steps), float(given.floor), float(given.escape_radius))
-    _step_cases(dynamics.physics, rules, signals, cases, codes, records, work, np.empty((2, WIDTH), np.int64))
+    lanes, rounds = np.zeros((3, WIDTH), np.int64), max(4, _ROUNDS_AT_ONCE // (10 + dynamics.physics.degree**2))
+    lanes[0] = -1
+    while not _step_cases(dynamics.physics, rules, signals, cases, codes, records, work, lanes, rounds):
+        interrupts.check()
     return records
 
 
@@ -184,12 +189,15 @@ def _step_cases(
     records: Records,
     work: np.ndarray,
     lanes: np.ndarray,
-) -> None:
+    rounds: int,
+) -> bool:
+    """Say whether all have ended. If not, a further call goes on from the same `work` and `lanes`.
+
+    The rows of `lanes` are each lane's case (-1 for none) and its piece of the signals, and then the next case waiting.
+    """
     own, room = len(work) // WIDTH - _OWN_ROWS, records.steps.shape[1]
-    aboard, pieces, waiting = lanes[0], lanes[1], 0
-    for lane in range(WIDTH):
-        aboard[lane] = -1
-    while True:  # every round counts against the step budget of each case aboard
+    aboard, pieces, waiting = lanes[0], lanes[1], lanes[2, 0]
+    for _ in range(rounds):
         busy, fresh = False, False
         for lane in range(WIDTH):
             while aboard[lane] < 0 and waiting < len(cases):
@@ -202,7 +210,7 @@ def _step_cases(
                 busy = True
                 fresh |= signals.table.shape[1] > 0 and _follow_signals(work, signals, lane, pieces)
         if not busy:
-            return
+            return True
         # The last slope of a step is the first of the next, to the bit, so working it out again changes no lane.
         _try_step(work, own, physics, rules, signals.piece, 0 if fresh else 1, room > 0)
         for lane in range(WIDTH if room else 0):
@@ -219,3 +227,5 @@ def _step_cases(
                 codes[case], aboard[lane] = code, -1
                 for column in range(LOWEST + 1):
                     cases[case, column] = work[column * WIDTH + lane]
+    lanes[2, 0] = waiting
+    return False

@@ -1,8 +1,8 @@
 """The decorators of all compiled code, and the cache that keeps it between runs."""
 
 import contextlib
-import fcntl
 import functools
+import getpass
 import hashlib
 import logging
 import os
@@ -11,11 +11,14 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding
 import numba
 import numpy as np
 from numba import types
 from numba.core import config
 from numba.extending import register_jitable
+
+from ..file_locks import wait_for_lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -63,18 +66,27 @@ def entry(function: Function) -> Function:
 @contextlib.contextmanager
 def _one_compiler(function: Callable[..., Any], signature: tuple[types.Type, ...]) -> Iterator[None]:
     """Let one process compile while the others wait to load its work."""
-    name = f"{function.__module__}.{function.__name__}-{_digest(str(signature).encode())}"
+    name = f"{function.__module__}.{function.__name__}-{_digest(f'{signature} {_processor()}'.encode())}"
     marker = cache_folder() / f"{name}.done"
     if marker.exists():
         yield
         return
     cache_folder().mkdir(parents=True, exist_ok=True)
     with open(cache_folder() / f"{name}.lock", "w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+        wait_for_lock(lock)
         if not marker.exists():
             log.info("Compiling %s", function.__name__)
         yield
         marker.touch()
+
+
+@functools.cache
+def _processor() -> str:
+    """What numba compiles for. Nodes of different types may share a cache, and each needs code of its own."""
+    name, features = (getattr(config, key, None) for key in ("CPU_NAME", "CPU_FEATURES"))
+    with contextlib.suppress(RuntimeError):
+        features = llvmlite.binding.get_host_cpu_features().flatten() if features is None else features
+    return f"{name or llvmlite.binding.get_host_cpu_name()} {features}"
 
 
 def _general(kind: types.Type) -> types.Type:
@@ -95,14 +107,14 @@ def cache_folder() -> Path:
     name = _digest(sources + f"{core} {numba.__version__}".encode())
     chosen = os.environ.get("ORBITSWEEP_CACHE")
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "orbitsweep"
-    for parent in (Path(chosen) if chosen else home, Path(tempfile.gettempdir()) / f"orbitsweep-{os.getuid()}"):
+    user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
+    for parent in (Path(chosen) if chosen else home, Path(tempfile.gettempdir()) / f"orbitsweep-{user}"):
         try:
             parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if parent.stat().st_uid != os.getuid():  # the cache holds code, so never load another user's
+            if isinstance(user, int) and parent.stat().st_uid != user:  # it holds code, so never load another's
                 continue
             (parent / name).mkdir(exist_ok=True)
-            with tempfile.TemporaryFile(dir=parent / name) as probe:
-                fcntl.flock(probe, fcntl.LOCK_EX)
+            tempfile.TemporaryFile(dir=parent / name).close()
         except OSError:
             continue
         return parent / name

@@ -47,10 +47,12 @@ def from_tdb(tdb: ArrayLike, scale: str) -> np.ndarray:
     seconds = seconds - _tdb_minus_tt(seconds)
     if scale != "TT":
         seconds = seconds - _TT_MINUS_TAI
-    if scale == "UTC":
-        # The microsecond keeps rounding from putting the midnight after a leap second on its other side.
-        seconds = seconds - _tai_minus_utc(seconds - _tai_minus_utc(seconds) + 1e-6)
-    return seconds
+    return seconds - _utc_behind(seconds) if scale == "UTC" else seconds
+
+
+def _utc_behind(tai: np.ndarray) -> np.ndarray | float:
+    """The microsecond keeps rounding from putting the midnight after a leap second on its other side."""
+    return _tai_minus_utc(tai - _tai_minus_utc(tai) + 1e-6)
 
 
 def mjd(reading: ArrayLike) -> np.ndarray:
@@ -62,31 +64,32 @@ def from_mjd(days: ArrayLike) -> np.ndarray:
 
 
 def utc_timestamps(tdb: ArrayLike) -> np.ndarray:
-    """UTC as numpy datetimes, to the microsecond."""
+    """UTC as numpy datetimes, to the microsecond. Each is rounded alike, whatever other dates come with it."""
     seconds = np.asarray(tdb, dtype=float)
-    first, last = ends = _ends(seconds)
-    behind = _tai_minus_utc(from_tdb(ends, "UTC") + np.array([-2.0, 2.0]))
+    behind = _tai_minus_utc(from_tdb(_ends(seconds), "UTC") + np.array([-2.0, 2.0]))
+    behind = np.min(behind) if np.ptp(behind) == 0 else _utc_behind(from_tdb(seconds, "TAI"))
+    days, offsets = _series_over(seconds)
+    days, distinct = np.unique(days, return_index=True)
     stamps = np.empty(seconds.shape, np.int64)
-    if seconds.size > 1000 and np.ptp(behind) == 0 and last - first < seconds.size * _PAGE:  # no leap second: one pass
-        days, offsets = _series_over(seconds)
-        daily = offsets[np.unique(days, return_index=True)[1]] + _TT_MINUS_TAI + np.min(behind)
-        _stamp(dense(seconds.ravel()), days[0], daily, stamps.ravel())
-    else:
-        _stamp(dense(from_tdb(seconds, "UTC").ravel()), 0.0, np.zeros(2), stamps.ravel())
+    _stamp(dense(seconds.ravel()), days, offsets[distinct] + _TT_MINUS_TAI, dense(np.ravel(behind)), stamps.ravel())
     return stamps.view("datetime64[us]")
 
 
 @entry
-def _stamp(seconds: np.ndarray, first_day: float, daily_offsets: np.ndarray, stamps: np.ndarray) -> None:
-    """Microseconds since 1970, once an offset that is linear within each day is taken off."""
+def _stamp(seconds: np.ndarray, days: np.ndarray, offsets: np.ndarray, behind: np.ndarray, stamps: np.ndarray) -> None:
+    """Microseconds since 1970. TDB - TAI is linear between `days`; TAI - UTC is one value, or one for each date."""
+    last = len(days) - 2
+    has_gaps = days[-1] - days[0] > (last + 1) * DAY
     for index in range(len(seconds)):
-        if not abs(seconds[index]) < 2.5e11:
+        second = seconds[index]
+        if not abs(second) < 2.5e11:
             stamps[index] = _NOT_A_TIME
             continue
-        days = (seconds[index] - first_day) * (1.0 / DAY)
-        day = min(max(int(days), 0), len(daily_offsets) - 2)
-        offset = daily_offsets[day] + (days - day) * (daily_offsets[day + 1] - daily_offsets[day])
-        stamps[index] = _J2000_UNIX_MICROSECONDS + int(np.rint((seconds[index] - offset) * 1e6))
+        day = np.searchsorted(days, second, side="right") - 1 if has_gaps else int((second - days[0]) * (1.0 / DAY))
+        day = min(max(day, 0), last)
+        offset = offsets[day] + (second - days[day]) * (1.0 / DAY) * (offsets[day + 1] - offsets[day])
+        offset += behind[min(index, len(behind) - 1)]
+        stamps[index] = _J2000_UNIX_MICROSECONDS + int(np.rint((second - offset) * 1e6))
 
 
 def format_date(tdb: float, scale: str = "TDB") -> str:

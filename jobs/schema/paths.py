@@ -3,6 +3,7 @@
 import functools
 import types
 import typing
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple
@@ -21,8 +22,30 @@ class Field(NamedTuple):
     value: Any
 
 
+class StandIn(Section):
+    """A table whose fields are in another process, and which answers for them."""
+
+    @abstractmethod
+    def measured(self) -> dict[str, Field]: ...
+
+    @abstractmethod
+    def own_keys(self) -> list[str]: ...
+
+    @abstractmethod
+    def has_written(self, path: str) -> bool: ...
+
+    @abstractmethod
+    def reader(self, path: str) -> Callable[[Any], Any] | None: ...
+
+
+def keys_of(table: Section) -> list[str]:
+    return table.own_keys() if isinstance(table, StandIn) else table.known_keys()
+
+
 def measured_fields(table: Section) -> dict[str, Field]:
     """Every numeric or date field, set or not. A vector's parts are `position.0` and so on."""
+    if isinstance(table, StandIn):
+        return table.measured()
     return {field.path: field for field in _walk(table, None, "")}
 
 
@@ -68,11 +91,13 @@ def unread_warnings(table: Section, ignored: Iterable[Ignored], name: str) -> li
     return [
         f"{name}.{each.path} has no effect, because {each.because}."
         for each in ignored
-        if not each.needed and _is_written(table, each.path)
+        if not each.needed and is_written(table, each.path)
     ]
 
 
-def _is_written(node: Any, path: str) -> bool:
+def is_written(node: Any, path: str) -> bool:
+    if isinstance(node, StandIn):
+        return node.has_written(path)
     for key in path.split("."):
         if isinstance(node, Section):
             node = getattr(node, key) if key in node.model_fields_set else None
@@ -83,6 +108,8 @@ def _is_written(node: Any, path: str) -> bool:
 
 def find_reader(table: Section, path: str, folder: Folder) -> Callable[[Any], Any] | None:
     """What validates a value of the field at this path, if there is such a field."""
+    if isinstance(table, StandIn):
+        return table.reader(path)
     node: Any = table
     *parents, key = path.split(".")
     for parent in parents:

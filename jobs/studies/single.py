@@ -28,6 +28,7 @@ class SinglePlan(Plan):
     shards = cases = 1
     stored_bytes = 1e4
     tables = ("cases",)
+    can_retry = True
 
     def __init__(self, binding: Binding, with_details: bool) -> None:
         self.model, self.seconds, self.with_details = binding.model, binding.seconds_per_case, with_details
@@ -37,12 +38,13 @@ class SinglePlan(Plan):
         return 1
 
     def run(self, shard: int, earlier: list[Tables]) -> Product:
-        outcome, columns = settle(self.model, evaluate_cases(self.model, {}, 1)), {"case": np.array([0])}
+        columns = {"case": np.array([0])}
+        outcome = settle(self.model, evaluate_cases(self.model.numbered(columns["case"]), {}, 1))
         dates = {output.column: output.name for output in self.outputs if output.dimension == units.DATE}
         for name, values in outcome.columns.items():  # which may be more than the outputs, such as an arc's branch
             columns |= (dated(dates[name], timescales.from_mjd(values)) if name in dates else {}) | {name: values}
         table = make_table(columns | outcome.columns | {"status": outcome.statuses.column()})
-        return Product({"cases": table}, outcome.statuses.counts(), count_doubts(outcome))
+        return Product({"cases": table}, outcome.statuses.counts(), count_doubts(outcome), remains=outcome.remains)
 
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:
         return one_case(run.arrow("cases").to_pylist()[0], self.model, self.with_details)

@@ -54,4 +54,4 @@ class ShardActor:
     def run(self, bundle: list[int], sent: "Parts | None") -> "list[Receipt]":
         """Run shards and store their parts; or, if their needs are `sent`, return the parts in the receipts."""
         receipts = (self.assignment.compute(shard, sent) for shard in bundle)
-        return list(map(self.assignment.keep, receipts) if sent is None else receipts)
+        return [self.assignment.keep(each, in_driver=False) if sent is None else each for each in receipts]

@@ -1,13 +1,15 @@
 """The engine that runs shards in the calling process."""
 
 import contextlib
+import math
 import signal
 import threading
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from threadpoolctl import threadpool_limits
 
+from ...core import interrupts
 from ..scheduler import Scheduler
 from ..worker import Assignment, Receipt
 
@@ -20,12 +22,25 @@ def run_inline(assignment: Assignment, scheduler: Scheduler, go_on: Callable[[],
     """Yield receipts, for the caller to record in the scheduler. One shard is stored while the next is computed."""
     with threadpool_limits(1), ThreadPoolExecutor(1) as disk:  # as on a worker: BLAS rounds otherwise on more threads
         storing = None
-        while (bundle := go_on() and scheduler.take()) or storing:
-            earlier, storing = storing, None
-            if bundle:
-                storing = disk.submit(assignment.keep, _compute(assignment, bundle[0], scheduler.deadline(bundle)))
-            if earlier:
-                yield earlier.result()
+        try:
+            while (bundle := go_on() and scheduler.take()) or storing:
+                earlier, storing = storing, None
+                if bundle:  # there is no node to hang, so only the user's own deadline counts
+                    seconds = scheduler.deadline(bundle) if scheduler.timeout else math.inf
+                    storing = disk.submit(assignment.keep, _compute(assignment, bundle[0], seconds))
+                if earlier:
+                    yield (receipt := _awaited(earlier))
+                    if receipt.faulty_worker:
+                        scheduler.abandon(receipt)
+        except BaseException:
+            assignment.store.give_up()
+            raise
+
+
+def _awaited(storing: Future[Receipt]) -> Receipt:
+    while not wait([storing], timeout=0.1).done:
+        interrupts.check()
+    return storing.result()
 
 
 def _compute(assignment: Assignment, shard: int, seconds: float) -> Receipt:
@@ -42,8 +57,9 @@ def overdue_message(seconds: float) -> str:
 
 @contextlib.contextmanager
 def _alarm(seconds: float) -> Iterator[None]:
-    """Interrupt Python code after this long. Only the main thread can, and only if nobody else has the alarm."""
-    if threading.current_thread() is not threading.main_thread() or signal.getitimer(signal.ITIMER_REAL)[0]:
+    """Interrupt the shard after this long. Only a Unix main thread can, and only if nobody else has the alarm."""
+    can_ring = hasattr(signal, "setitimer") and threading.current_thread() is threading.main_thread()
+    if math.isinf(seconds) or not can_ring or signal.getitimer(signal.ITIMER_REAL)[0]:
         yield
         return
 

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -23,6 +23,8 @@ _CALL_SECONDS_PER_WORKER = 0.004
 """Calls are made this long for each worker, so the driver gets about 250 a second from a cluster of any size."""
 _MOST_FAILED_STARTS = 3
 _RESTART_PAUSE_SECONDS = 30.0
+_START_SECONDS = 60.0  # an actor that takes longer may never get a CPU
+_WORKERS_TO_BLAME_A_SHARD = 3
 
 
 class _Call(NamedTuple):
@@ -37,6 +39,8 @@ class _Actor:
     since: float = 0.0  # when its first call began
     ready: bool = False
     direct: bool = False  # whether it writes to the run folder itself
+    proved: bool = False  # whether it has finished a shard
+    fault: Receipt | None = None  # why it is set aside. It lives on idle, or Ray would start another in its place
 
 
 class Pool:
@@ -70,6 +74,7 @@ class Pool:
                     if not self.most_workers and now - started > 30.0:
                         self._tell("Waiting for a free CPU on the cluster.")
                     yield None
+                self._review_faults(now)
                 self._hand_out()
                 yield from self._collect()
         finally:
@@ -80,15 +85,30 @@ class Pool:
         self._wanted = self._workers or max(1, int(ray.cluster_resources().get("CPU", 0)) // self._sharers())
         while len(self._actors) < min(self._wanted, self._scheduler.left) and now >= self._no_starts_before:
             handle = self._class.remote()
-            self._actors.append(_Actor(handle, deque([_Call(handle.start.remote(self._briefing), [])])))
+            self._actors.append(_Actor(handle, deque([_Call(handle.start.remote(self._briefing), [])]), now))
+
+    def _review_faults(self, now: float) -> None:
+        """If every worker is set aside, or several sound ones by one shard, give up the shard and not the workers."""
+        aside = [(actor, actor.fault) for actor in self._actors if actor.fault and not actor.calls]
+        if not aside:
+            return
+        others = (actor for actor in self._actors if not actor.fault or actor.calls)
+        has_others = any(actor.ready or now - actor.since < _START_SECONDS for actor in others)
+        blame = Counter(
+            fault.shard for actor, fault in aside if actor.proved and fault.shard not in self._scheduler.done
+        )
+        for actor, fault in aside:
+            if not has_others or blame[fault.shard] >= _WORKERS_TO_BLAME_A_SHARD:
+                actor.fault = None
+                self._scheduler.abandon(fault)
 
     def _hand_out(self) -> None:
         """Idle actors come first. A second call hides the round trip, but only while work is plentiful."""
-        self._actors.sort(key=lambda actor: not actor.ready)
+        self._actors.sort(key=lambda actor: (not actor.ready, actor.fault is not None))
         for actor in [actor for actor in self._actors[self._wanted :] if not (actor.ready and actor.calls)]:
             ray.kill(actor.handle)  # its CPU has gone, or is now another run's
             self._actors.remove(actor)
-        ready = [actor for actor in self._actors[: self._wanted] if actor.ready]
+        ready = [actor for actor in self._actors[: self._wanted] if actor.ready and not actor.fault]
         self.most_workers = max(self.most_workers, len(ready))
         for depth, backlog in ((0, 1), (1, len(self._actors) + 1)):
             for actor in ready:
@@ -118,11 +138,20 @@ class Pool:
             actor.calls.popleft()
             actor.since = time.monotonic()
             if actor.ready:
-                yield from map(self._assignment.keep, result)
+                yield from (self._assignment.keep(self._noted(actor, receipt)) for receipt in result)
             else:
                 actor.ready, actor.direct, self._failed_starts = True, result, 0
                 if not actor.direct:
                     self._tell("Some workers cannot see the run folder, so their parts pass through this process.")
+
+    def _noted(self, actor: _Actor, receipt: Receipt) -> Receipt:
+        actor.proved |= not receipt.error
+        if receipt.faulty_worker and not actor.fault:
+            actor.fault = receipt
+            self._tell(
+                f"Setting aside the worker in {receipt.faulty_worker}, and giving others its work: {receipt.error}"
+            )
+        return receipt
 
     def _end_overdue(self, now: float) -> Iterator[Receipt]:
         for actor in [actor for actor in self._actors if actor.ready and actor.calls]:

@@ -9,7 +9,9 @@ import logging
 import threading
 from collections.abc import Iterator
 
+from ...core import interrupts
 from ...core.errors import InputError, RunError
+from ...jobs.isolation import host
 from ..dispatch import WORTH_RAY_SECONDS, Oversight, Placement
 from ..runner import run_job
 from ..worker import describe_failure
@@ -129,8 +131,10 @@ class Queue:
     def _run(self, record: Record, running: "_Running") -> None:
         state, error = "done", ""
         try:
+            with interrupts.stopping_when(running.cancelled.is_set):  # checking a job may call its code
+                job = self.shelf.load(record)
             run_job(
-                self.shelf.load(record),
+                job,
                 self.shelf.store(record),
                 Placement("ray" if running.large else "auto"),
                 oversight=running,
@@ -139,6 +143,7 @@ class Queue:
             state = ""
         except BaseException as cause:
             state, error = "failed", str(cause) if isinstance(cause, InputError | RunError) else describe_failure(cause)
+        host.release()
         with self._changed:
             if state and record.state == "running":
                 self._set(record, state, error)

@@ -142,7 +142,8 @@ def _result_routes(queue: Queue) -> APIRouter:
     def files(job_id: str) -> list[str]:
         """The names in the run folder."""
         root = Path(run_of(job_id).store.root)
-        return sorted(str(path.relative_to(root)) for path in root.rglob("[!.]*") if path.is_file())
+        names = (path.relative_to(root).as_posix() for path in root.rglob("[!.]*") if path.is_file())
+        return sorted(name for name in names if "/." not in f"/{name}")
 
     @router.get("/files/{name:path}")
     def file(job_id: str, name: str) -> Response:

@@ -1,7 +1,6 @@
 """Starting the service."""
 
 import contextlib
-import fcntl
 import logging
 import socket
 import tempfile
@@ -11,6 +10,8 @@ from typing import Any
 import uvicorn
 
 from ...core.errors import InputError
+from ...results.lock import FolderLock
+from ...results.store import Store
 from ..engines.connection import connect
 from ..engines.cpus import usable_cpus
 from ..runner import run
@@ -29,12 +30,8 @@ def serve(
     with contextlib.ExitStack() as stack:
         try:
             root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            fcntl.flock(stack.enter_context(open(root / ".lock", "a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+            stack.enter_context(FolderLock(Store(root), "--root"))
             token = read_token(root / "token")
-        except BlockingIOError:
-            raise InputError(
-                "is in use by another service. Stop it, or choose another --root.", file=str(root)
-            ) from None
         except OSError as error:
             raise InputError(f"cannot write there ({error.strerror}). Choose another --root.", file=str(root)) from None
         try:

@@ -11,6 +11,7 @@ from typing import Any
 
 from ...core.errors import InputError, suggest
 from ...jobs.examples import FOLDER, example_files
+from ...jobs.isolation import host
 from ...jobs.job import Job, make_job
 from ...jobs.schema.files import Folder
 from ...jobs.source import parse_source
@@ -87,6 +88,8 @@ class Shelf:
         except BaseException:
             self.discard(record)
             raise
+        finally:
+            host.release()
         record.name, record.cases, record.seconds = job.name[:200], job.plan.cases, job.plan.seconds
         return record, job
 

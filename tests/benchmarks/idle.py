@@ -7,9 +7,10 @@ from orbitsweep.jobs.study import Product
 
 class IdlePlan:
     carried = ()
+    cuts, layout, runs_users_code, seconds = None, {}, False, 0.0
 
     def __init__(self, shards):
-        self.shards = shards
+        self.shards = self.cases = shards
 
     def size(self, shard):
         return 1

@@ -30,6 +30,7 @@ EXCEPTIONS = {
     "geo-porkchop: model.choose_by": "in this case one arc is the cheapest by every measure",
     "geo-rendezvous-trade: model.max_revolutions": "this design's arcs make no whole revolution",
     "*: model.inputs.x3": "Ishigami's function does not depend on x3 where x1 is 0",
+    "*: model.timeout": "no case here runs into it",
     "*: model.vectorized": "it says how the function is called, and must not change its result",
 }
 """By a pattern of job and path: why changing it need do nothing."""

@@ -1,10 +1,14 @@
 """Seeded properties: ways of writing or running one problem that must not change its answer."""
 
+import itertools
+
 import numpy as np
+import pandas as pd
 import pytest
-from support import changed, earth_orbit
+from support import changed, earth_orbit, example
 
 from orbitsweep.core.sky.bodies import EARTH
+from orbitsweep.jobs.job import load_job
 
 STATE = ["x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s"]
 SEEDS = pytest.mark.parametrize("seed", range(4))
@@ -165,3 +169,27 @@ def test_a_replay_against_its_row_of_a_monte_carlo(seed, run):
         job, case = {"seed": seed, "model": model, "study": study}, int(random.integers(11))
         rows = run(job).table("cases").iloc[[case]].reset_index(drop=True)
         assert rows.equals(run(changed(job, study__replay=case)).table("cases"))
+
+
+def assert_cuts_change_no_bit(job, random):
+    plan = load_job(job).plan
+    bounds = sorted({0, 1, *random.integers(2, plan.cases, 3).tolist(), plan.cases})
+    pieces = [plan.compute(range(*pair), slice(None)).tables["cases"] for pair in itertools.pairwise(bounds)]
+    whole = plan.compute(range(plan.cases), slice(None)).tables["cases"].to_pandas()
+    cut = pd.concat([piece.to_pandas() for piece in pieces], ignore_index=True)
+    pd.testing.assert_frame_equal(cut.astype({"status": str}), whole.astype({"status": str}), check_exact=True)
+
+
+def test_rows_do_not_depend_on_where_the_shards_are_cut():
+    random = np.random.default_rng(0)
+    for model, path, low, high, unit in problems(random):
+        ends = [f"{each}{unit}" if unit else each for each in (low, high)]
+        vary = {path: {"distribution": "uniform", "min": ends[0], "max": ends[1]}}
+        assert_cuts_change_no_bit(
+            {"model": model, "study": {"kind": "monte-carlo", "samples": 40, "vary": vary}}, random
+        )
+    assert_cuts_change_no_bit(example("injection-errors", study__samples=3000), random)
+    assert_cuts_change_no_bit(example("gto-dv99", study__samples=40), random)
+    dates = {"depart": {"start": "1965-01-01", "stop": "2030-01-01", "step": "7.1234567 d"}}
+    arcs = example("mars-2028", model__flight_time="200 d")["model"]
+    assert_cuts_change_no_bit({"model": arcs, "study": {"kind": "grid", "vary": dates}}, random)

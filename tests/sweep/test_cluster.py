@@ -1,3 +1,4 @@
+import contextlib
 import os
 import signal
 import socket
@@ -6,25 +7,37 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 from support import (
+    BAD_CASES,
     ROOT,
     assert_all_ended,
+    assert_one_bad_row,
+    assert_same_rows,
     assert_same_tables,
+    changed,
     count_parts,
     finish,
     manifest,
+    one_bad_case,
+    saved,
     spawn,
+    start,
     start_troubled,
+    troubled_grid,
     wait_until,
 )
 
+import orbitsweep
 from orbitsweep.core.jit.decorators import cache_folder
 
 
 class Host:
     def __init__(self, home):
+        Path(home, "site").mkdir()
+        Path(home, "site", "site_library.py").write_text("FACTOR = 2")
         line = [sys.executable, ROOT / "tests" / "cluster_host.py", home]
         settings = os.environ | {"ORBITSWEEP_CACHE": str(cache_folder().parent)}
         self.process = subprocess.Popen(line, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=settings)
@@ -38,6 +51,10 @@ class Host:
         members = psutil.Process(self.process.pid).children(recursive=True)
         self.family.update(members)
         return members
+
+    def run(self, job, folder, **options):
+        arguments = "--out", folder / "run", "--address", self.address, "--no-report"
+        return start("run", saved(job, folder), *arguments, environment=self.environment, **options)
 
     def order(self, what):
         self.members()
@@ -89,6 +106,65 @@ def test_parts_pass_through_the_driver_when_workers_see_another_folder(host, tmp
     assert "cannot see the run folder" in reply.err
     assert_same_tables(tmp_path / "run", undisturbed)
     assert not os.listdir(host.home / "run")
+
+
+@pytest.mark.parametrize("how", BAD_CASES)
+def test_one_bad_case_on_ray(host, tmp_path, how):
+    assert finish(host.run(one_bad_case(how), tmp_path)).code == 0
+    assert_one_bad_row(orbitsweep.open_run(tmp_path / "run"), how)
+
+
+def test_one_worker_of_four_that_lacks_a_module_is_set_aside(host, tmp_path):
+    host.order("add bare")
+    try:
+        reply = finish(host.run(troubled_grid("needy", 6000, outputs=["y"]), tmp_path))
+    finally:
+        host.order("remove last")
+    assert (reply.code, reply.err.count("Setting aside the worker"), "site_library" in reply.err) == (0, 1, True), (
+        reply.err
+    )
+    assert list(orbitsweep.open_run(tmp_path / "run").table("cases")["y"]) == list(range(0, 12_000, 2))
+    (fault,) = manifest(tmp_path / "run")["runs"][0]["faults"]
+    assert socket.gethostname() in fault["worker"]
+
+
+def test_a_case_that_no_worker_has_memory_for_sets_none_aside_for_good(host, tmp_path):
+    reply = finish(host.run(troubled_grid("greedy", 400), tmp_path))
+    assert (reply.code, "MemoryError" in reply.err, manifest(tmp_path / "run")["statuses"]) == (1, True, {"ok": 399})
+
+
+def chaos(host, folder, seed):
+    """Kill the driver, actors and cases' processes, tear parts and change the cuts, over cases that crash."""
+    random, out = np.random.default_rng(seed), folder / "run"
+    vary = {"inputs.x": {"distribution": "uniform", "min": 0, "max": 1}}
+    job = changed(
+        troubled_grid("stormy", inputs={"x": 0.5}), study={"kind": "monte-carlo", "samples": 900, "vary": vary}
+    )
+    undisturbed = orbitsweep.run(saved(job, folder), folder / "undisturbed", "inline", report=False)
+    assert undisturbed.summary["statuses"].keys() == {"ok", "crashed", "ZeroDivisionError"}
+    for last in (False, False, True):
+        recut = f"import orbitsweep.jobs.cuts as c; c.SHARD_SECONDS = {random.uniform(0.02, 0.06)}"
+        stored = count_parts(out, "cases")
+        driver = host.run(
+            job, folder, command=[sys.executable, "-c", f"{recut}; from orbitsweep.sweep.cli import main; main()"]
+        )
+        for kind in ("ray::ShardActor", "isolation.child"):
+            stored += int(random.integers(3, 8))
+            wait_until(lambda stored=stored: count_parts(out, "cases") > stored)
+            with contextlib.suppress(psutil.Error, ValueError):
+                victims = [each for each in host.members() if kind in " ".join(each.cmdline())]
+                victims[random.integers(len(victims))].kill()
+        if not last:
+            driver.kill()
+            finish(driver)
+            for torn in random.choice(sorted(out.glob("cases/part-*")), 2, replace=False):
+                torn.write_bytes(torn.read_bytes()[: random.integers(400)])
+    assert finish(driver).code == 0
+    assert_same_rows(out, undisturbed.path)
+
+
+def test_chaos_ends_with_an_undisturbed_runs_rows_and_summary(host, tmp_path):
+    chaos(host, tmp_path, int(os.environ.get("CHAOS_SEED", 0)))
 
 
 def test_a_wrong_token_is_said_plainly(host, tmp_path):

@@ -6,7 +6,18 @@ import sys
 
 import psutil
 import pytest
-from support import COMMAND, assert_same_tables, count_parts, finish, manifest, spawn, start, start_troubled, wait_until
+from support import (
+    COMMAND,
+    assert_same_tables,
+    call,
+    count_parts,
+    finish,
+    manifest,
+    spawn,
+    start,
+    start_troubled,
+    wait_until,
+)
 
 from orbitsweep.sweep.engines.cpus import usable_cpus
 from orbitsweep.sweep.scheduler import MOST_ATTEMPTS, Scheduler
@@ -66,6 +77,8 @@ def test_processes_that_start_together_compile_once(tmp_path):
     cold = {"ORBITSWEEP_CACHE": str(tmp_path)}
     replies = [finish(each) for each in [start(command=[sys.executable, "-c", script], environment=cold) for _ in "ab"]]
     assert sorted((reply.code, reply.err.count("Compiling")) for reply in replies) == [(0, 0), (0, 1)]
+    other_cpu = {"ORBITSWEEP_CACHE": str(tmp_path), "NUMBA_CPU_NAME": "generic"}
+    assert "Compiling" in spawn(command=[sys.executable, "-c", script], environment=other_cpu).err
 
 
 @pytest.mark.parametrize(
@@ -91,6 +104,11 @@ class Pairs:
 
     def needs(self, shard):
         return [shard - 1] * (shard % 2)
+
+
+def test_ray_address_is_mentioned_when_it_is_not_used(tmp_path, monkeypatch):
+    monkeypatch.setenv("RAY_ADDRESS", "127.0.0.1:1")
+    assert "add --address 127.0.0.1:1" in call("run", "mars-2028", "--out", tmp_path, "--no-report").err
 
 
 def test_the_scheduler_keeps_needs_bundles_quick_shards_and_bounds_retries():

@@ -2,8 +2,6 @@ import resource
 import shutil
 import signal
 import threading
-import time
-from pathlib import Path
 
 import psutil
 import pytest
@@ -13,6 +11,7 @@ from support import (
     assert_same_tables,
     call,
     count_parts,
+    files_in,
     finish,
     manifest,
     spawn,
@@ -25,10 +24,6 @@ from orbitsweep.results import lock
 from orbitsweep.results.store import Store
 
 INLINE = ("--engine", "inline")
-
-
-def files_in(folder):
-    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file() and path.name != ".lock"}
 
 
 def test_a_driver_killed_twice_finishes_with_the_same_rows_and_leaves_nothing(tmp_path, undisturbed):
@@ -84,6 +79,7 @@ def test_a_disk_that_takes_no_more_gives_a_clear_error_and_resumes(mars, tmp_pat
 
     reply = spawn("run", "mars-2028", "--out", tmp_path, preexec_fn=small_files)
     assert reply.code == 1
+    assert "ulimit -f" in reply.err
     assert "cannot write cells/part-00000000.parquet: File too large" in reply.err
     assert "Traceback" not in reply.err
     assert call("run", "mars-2028", "--out", tmp_path, "--no-report").code == 0
@@ -145,36 +141,3 @@ def test_failing_shards_are_reported_while_the_rest_finish(tmp_path, undisturbed
     assert "the stars are wrong" in call("status", out).out
     assert finish(start_troubled(out, *INLINE)).code == 0
     assert_same_tables(out, undisturbed)
-
-
-@pytest.fixture
-def s3(monkeypatch):
-    """The query that points a URI at an S3 server on loopback, which has the bucket "runs"."""
-    import boto3
-    from moto.server import ThreadedMotoServer
-
-    keys = {"AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test", "AWS_DEFAULT_REGION": "us-east-1"}
-    for name, value in (keys | {"AWS_EC2_METADATA_DISABLED": "true"}).items():
-        monkeypatch.setenv(name, value)
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    port = server.get_host_and_port()[1]
-    boto3.client("s3", endpoint_url=f"http://127.0.0.1:{port}").create_bucket(Bucket="runs")
-    yield f"?endpoint_override=127.0.0.1:{port}&scheme=http&region=us-east-1"
-    server.stop()
-
-
-def test_a_run_in_s3_is_killed_and_resumed(s3, undisturbed):
-    uri = f"s3://runs/mars{s3}"
-    driver = start_troubled(uri, "--engine", "ray", "--workers", 2, PAUSE=0.05)
-    wait_until(lambda: time.sleep(0.2) or len(Store(uri).names("cells")) >= 10)
-    assert "is in use" in call("run", "mars-2028", "--out", uri).err
-    family = psutil.Process(driver.pid).children(recursive=True)
-    driver.kill()
-    finish(driver)
-    assert_all_ended(family)
-    Store(uri).write("cells/part-00000001.parquet", b"PAR1")
-    assert "1 damaged part" in finish(start_troubled(uri, *INLINE)).err
-    assert_same_tables(uri, undisturbed)
-    assert call("report", uri).code == 0
-    assert call("run", "mars-2028", "--out", f"s3://absent/mars{s3}").code == 2

@@ -113,7 +113,8 @@ def test_code_needs_allow_code(service, tmp_path):
         "controls": {"u": [0, 1]},
         "time": [1, 2],
     }
-    for model in ({"kind": "python", "function": "m.py:f"}, own):
+    program = {"kind": "command", "command": ["touch", str(tmp_path / "ran")], "outputs": ["y"]}
+    for model in ({"kind": "python", "function": "m.py:f"}, own, program):
         reply = service.send({"model": model}, files={"m.py": code})
         assert (reply.status_code, "--allow-code" in reply.text) == (422, True)
     assert not (tmp_path / "ran").exists()

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import status
+from ... import interrupts, status
 from ...batches import dense
 from ...dynamics.setting import DURATION, ELAPSED, EPOCH, FLYING, LOWEST, STATE, STEPS_LEFT, STRENGTH, Dynamics, Rules
 from ...dynamics.signals import REACH
@@ -52,7 +52,7 @@ from .third_bodies import Bodies
 _LEFT, _LOWEST, _CODE, _STRENGTH, _EPOCH, _DURATION = (SHEET + k * WIDTH for k in range(6))
 _PIECE, _FROM_MIDDLE, _STEPS_LEFT, _TOLERANCE, _SIZE = (SHEET + k * WIDTH for k in range(6, 11))
 
-_NO_PAUSE = 2**62
+_STEPS_AT_ONCE = 1 << 16  # between looks at Ctrl-C: about a tenth of a second
 _LONG_FLIGHT = 300 * math.tau  # radians of a circular orbit
 _MOST_TIGHTENING = 1e-4  # which makes a flight two thirds longer to compute
 _POWER_RULE = power_rule(-3.5)
@@ -78,16 +78,23 @@ class Series(NamedTuple):
 
 def advance(dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray) -> None:
     """Fly the cases that are FLYING to their ends, in place."""
-    _expand_cases(*_arguments(dynamics, cases, codes), np.empty(0), np.empty((0, ORDER + 1, 3)))
+    arguments, place, count = (
+        _arguments(dynamics, cases, codes),
+        np.zeros(2, np.int64),
+        np.count_nonzero(codes == FLYING),
+    )
+    while place[0] < count:
+        interrupts.check()
+        _expand_cases(*arguments, place, np.empty(0), np.empty((0, ORDER + 1, 3)))
 
 
 def recorded(dynamics: Dynamics, case: np.ndarray, code: np.ndarray, room: int) -> Iterator[Series]:
     """Fly a table of one case in the very steps that `advance` takes, and yield their series, `room` at a time."""
     arguments = _arguments(dynamics, case, code)
-    length, speed = arguments[:2]
+    (length, speed), place = arguments[:2], np.zeros(2, np.int64)
     while code[0] == FLYING:
         starts, terms = np.empty(room), np.empty((room, ORDER + 1, 3))
-        count = _expand_cases(*arguments, starts, terms)
+        count = _expand_cases(*arguments, place, starts, terms)
         yield Series(starts[:count], terms[:count], length, length / speed)
 
 
@@ -175,15 +182,16 @@ def _follow_bodies(work: np.ndarray, bodies: Bodies, time_unit: float) -> None:
 @kernel
 def _step_lanes(
     work: np.ndarray, center: tuple[float, float], rules: Rules, bodies: Bodies, time_unit: float, pause: int
-) -> None:
-    """Step until every lane has ended, or `pause` times. `center` is its K and the radius of its surface."""
+) -> int:
+    """Step until every lane has ended, or `pause` times, and say how often. `center` is its K and its surface."""
     left, k, lowest = load(work, _LEFT), center[0] * load(work, _STRENGTH), load(work, _LOWEST)
     longest = (REACH - 0.5) * bodies.piece / time_unit
-    code = where(left == 0.0, status.OK, FLYING)
-    for _ in range(pause):  # every round counts against the step budget of each lane
+    code, steps = load(work, _CODE), 0
+    for _ in range(pause):
         flying = code == FLYING
         if not any_lane(flying):
             break
+        steps += 1
         r0 = position(work, 0)
         if len(bodies.mus):  # two copies, so that the call to the bodies costs the other no registers
             _follow_bodies(work, bodies, time_unit)
@@ -212,6 +220,7 @@ def _step_lanes(
         code = where(flying, where(hit, status.IMPACT, verdict), code)
     store(work, _LOWEST, lowest)
     store(work, _CODE, code)
+    return steps
 
 
 @inlined
@@ -238,17 +247,18 @@ def _expand_cases(
     cases: np.ndarray,
     codes: np.ndarray,
     work: np.ndarray,
+    place: np.ndarray,
     starts: np.ndarray,
     terms: np.ndarray,
 ) -> int:
-    """With room in `starts` and `terms`, record that many steps of the one case, and say how many there were.
+    """Take some steps, and say how many. With room in `starts` and `terms`, record that many of the one case.
 
-    Called again with the same workspace, it then goes on from there.
+    A further call with the same `work` goes on. `place` holds the first case in the lanes, and whether they are loaded.
     """
     room, count = len(starts), 0
-    for first in range(0, len(flying), WIDTH):
-        resumed = room > 0 and cases[flying[0], ELAPSED] != 0.0
-        for lane in range(0 if resumed else WIDTH):
+    while place[0] < len(flying) and count < (room or _STEPS_AT_ONCE):
+        first = place[0]
+        for lane in range(0 if place[1] else WIDTH):
             case = flying[min(first + lane, len(flying) - 1)]
             for axis in range(3):
                 work[axis * WIDTH + lane] = cases[case, STATE + axis] / length
@@ -256,19 +266,19 @@ def _expand_cases(
             work[_LEFT + lane] = work[_DURATION + lane] = cases[case, DURATION] * speed / length
             work[_EPOCH + lane], work[_PIECE + lane] = cases[case, EPOCH], math.nan
             work[_STRENGTH + lane], work[_LOWEST + lane] = cases[case, STRENGTH], cases[case, LOWEST] / length
-            work[_STEPS_LEFT + lane] = cases[case, STEPS_LEFT]
+            work[_STEPS_LEFT + lane], work[_CODE + lane] = cases[case, STEPS_LEFT], FLYING
             radius = math.sqrt(work[X + lane] ** 2 + work[Y + lane] ** 2 + work[Z + lane] ** 2)
             work[_TOLERANCE + lane] = rules.tolerance * _long_flight_factor(radius, work[_DURATION + lane])
-        for step in range(max(room, 1)):
-            if room:  # a step overwrites the first two terms with those of the next
-                starts[step] = (work[_DURATION] - work[_LEFT]) * length / speed
-                _record_terms(work, terms, step, 0, 2)
-            _step_lanes(work, center, rules, bodies, length / speed, 1 if room else _NO_PAUSE)
-            if room:
-                _record_terms(work, terms, step, 2, ORDER + 1)
-                count += 1
-            if work[_CODE] != FLYING:
-                break
+        if room:  # a step overwrites the first two terms with those of the next
+            starts[count] = (work[_DURATION] - work[_LEFT]) * length / speed
+            _record_terms(work, terms, count, 0, 2)
+        steps = _step_lanes(work, center, rules, bodies, length / speed, 1 if room else _STEPS_AT_ONCE)
+        if room:
+            _record_terms(work, terms, count, 2, ORDER + 1)
+        count, place[1] = count + steps, 0
+        for lane in range(WIDTH):
+            place[1] |= work[_CODE + lane] == FLYING
+        place[0] += 0 if place[1] else WIDTH
         for lane in range(min(WIDTH, len(flying) - first)):
             case = flying[first + lane]
             for axis in range(3):

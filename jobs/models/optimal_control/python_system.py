@@ -10,14 +10,17 @@ from ....core.control import meshes
 from ....core.control.collocation import Solution, System
 from ....core.control.meshes import Simulation
 from ....core.errors import InputError, suggest
-from ...details import Plot
+from ...details import Detail, Plot
+from ...isolation.failures import describe
+from ...isolation.host import in_child
+from ...model import Outcome
 from ...optimizable import Goal
 from ...schema import units
 from ...schema.files import SentFile
 from ...schema.measures import Number, of_length
 from ...schema.outputs import Output
 from ...schema.sections import inside
-from ...user_code import Function, describe
+from ...user_code import Function
 from .model import OptimalControl
 
 Pair = Annotated[list[float], of_length(2)]
@@ -37,6 +40,19 @@ class PythonSystem(OptimalControl):
     final_cost: Function | None = None
     files: list[SentFile] = []
 
+    @in_child
+    def solve(self, start: int, random: np.random.Generator) -> tuple[np.ndarray, int, str]:
+        return super().solve(start, random)
+
+    @in_child
+    def evaluate(self, count: int) -> Outcome:
+        return super().evaluate(count)
+
+    @in_child
+    def details(self) -> dict[str, Detail]:
+        return super().details()
+
+    @in_child
     def check(self) -> None:
         for key in ("initial", "controls"):
             if not getattr(self, key):

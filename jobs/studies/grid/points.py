@@ -16,7 +16,7 @@ from ...schema.axes import Axis, read_axis
 from ...schema.dates import read_date
 from ...schema.files import Folder, InputFile
 from ...schema.measures import Measure
-from ...schema.paths import find_field, find_reader, measured_fields
+from ...schema.paths import find_field, find_reader, keys_of, measured_fields
 from ...schema.sections import inside, read_key
 from ...schema.units import shown
 from ...variables import Variable
@@ -87,7 +87,7 @@ def read_rows(file: InputFile, model: Model, folder: Folder) -> list[Series]:
         known |= {plain_name(field.measure.dimension.column(path)): (path, True), plain_name(path): (path, False)}
         if field.measure.dimension == units.DATE:
             known[plain_name(f"{path}_utc")] = (path, False)
-    words = set(type(model).model_fields) - {"kind"}
+    words = set(keys_of(model)) - {"kind"}
     sheet = read_sheet(file, lambda names: bool(names & (known.keys() | words)), "the paths of the model's fields")
     series = {}
     for column, title in enumerate(sheet.titles):

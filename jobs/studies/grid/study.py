@@ -9,7 +9,8 @@ import numpy as np
 from ....core.errors import InputError
 from ....results.parts import make_table
 from ....results.run import Run
-from ...binding import Binding
+from ...binding import CASE, Binding
+from ...cuts import Cuts
 from ...evaluation import count_doubts
 from ...model import Model
 from ...probe import inert_keys
@@ -17,9 +18,9 @@ from ...registry import read_study
 from ...schema.files import Folder, SentFile, about_file
 from ...schema.paths import OrderedTable
 from ...schema.sections import Ignored, inside, one_of, read_by
-from ...study import Finding, Plan, Product, Study, Tables, require_complete, require_few_enough
+from ...study import Finding, Plan, Product, Study, require_complete, require_few_enough
 from ...variables import nested_keys
-from ..common.shard_sizes import GrowingShards
+from ..common.case_plan import CasePlan
 from .points import Points, read_rows, read_series
 from .summary import sum_up_grid
 
@@ -74,31 +75,23 @@ class Grid(Study):
         return Points(series, self.combine == "zip")
 
 
-class GridPlan(Plan):
+class GridPlan(CasePlan):
     tables = ("cases",)
 
     def __init__(self, points: Points, binding: Binding) -> None:
         self.points, self.binding, self.cases = points, binding, len(points)
         self.outputs, self.variants, self.warnings = binding.outputs, binding.variants, binding.warnings
-        self._shards = GrowingShards(self.cases, binding.seconds_per_case)
-        self.shards, self.seconds = self._shards.shards, self.cases * binding.seconds_per_case
+        self.cuts, self.seconds = Cuts(self.cases, binding.seconds_per_case), self.cases * binding.seconds_per_case
         self.stored_bytes = 6.0 * self.cases * (1 + len(binding.outputs))
 
-    def size(self, shard: int) -> int:
-        return len(self._shards[shard])
-
-    def run(self, shard: int, earlier: list[Tables]) -> Product:
-        cases = np.arange(self._shards[shard].start, self._shards[shard].stop)
-        values, inputs = self.points.at(cases)
-        outcome = self.binding(values, len(cases))
-        columns = {
-            "case": cases,
-            **inputs,
-            **self.binding.output_columns(outcome),
-            "status": outcome.statuses.column(),
-        }
-        inert = inert_keys(self.binding, values, outcome) if shard == 0 else []
-        return Product({"cases": make_table(columns)}, outcome.statuses.counts(), count_doubts(outcome), inert)
+    def compute(self, cases: range, chosen: np.ndarray | slice) -> Product:
+        numbers = np.arange(cases.start, cases.stop)[chosen]
+        values, inputs = self.points.at(numbers)
+        outcome = self.binding(values | {CASE: numbers}, len(numbers))
+        outputs = self.binding.output_columns(outcome)
+        table = make_table({"case": numbers, **inputs, **outputs, "status": outcome.statuses.column()})
+        inert = inert_keys(self.binding, values, outcome) if cases.start == 0 else []
+        return Product({"cases": table}, outcome.statuses.counts(), count_doubts(outcome), inert, outcome.remains)
 
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:
         return sum_up_grid(run, statuses, self.points, self.outputs)

@@ -15,7 +15,8 @@ from ...model import Model
 from ...schema.sections import inside
 from ...statuses import INFEASIBLE, Statuses
 from ...study import Finding, Plan, Product, Study, Tables
-from ..optimize.plan import OptimizePlan, run_in_memory
+from ..optimize.in_memory import run_in_memory
+from ..optimize.plan import OptimizePlan
 from ..optimize.problem import left_to_optimiser
 from ..optimize.summary import best_of, doubts_about
 from .points import Points
@@ -31,6 +32,7 @@ class TradePlan(Plan):
 
     tables = ("cases", "first_pass")
     carried = ("first_pass",)
+    can_retry = True
 
     def __init__(self, points: Points, model: Model, each: Study, seed: int) -> None:
         if len(points) > MOST_POINTS:
@@ -76,6 +78,10 @@ class TradePlan(Plan):
             case,
             *(int(np.ravel_multi_index(tuple(at), shape)) for at in beside if np.all((at >= 0) & (at < shape))),
         ]
+
+    def retried_with(self, shard: int) -> Sequence[int]:
+        """Both passes of the point, and the second pass of its neighbours, which start from its answer."""
+        return [shard - len(self.points), *(case + len(self.points) for case in self.needs(shard))]
 
     def _model_at(self, values: dict[str, np.ndarray]) -> Model:
         settings = {}

@@ -1,14 +1,14 @@
 """A survey's shards: for each group of targets, bands of departure days and then the periods."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from ....results.run import Run
 from ...arcs import DLA, RLA
-from ...study import Finding, Plan, Product, Tables, cases_per_shard
+from ...study import CASES_A_SHARD, Finding, Plan, Product, Tables, cases_per_shard
 from .days import scan_days
 from .periods import PeriodFinder
 from .site import LaunchSite
@@ -32,6 +32,14 @@ class WindowPlan(Plan):
         self.seconds = self.cases * per_cell * (1 + finder.fixed_arrival)
         self.stored_bytes = 70.0 * sound * grid.depart.size + 50.0 * self.cases * keep_cells
         cells = cases_per_shard(self.cases, per_cell, _MOST_ROWS_A_SHARD * (4 if keep_cells else grid.across.size))
+        self.adopt({CASES_A_SHARD: cells})
+
+    @property
+    def layout(self) -> dict[str, int]:
+        return {"shards": self.shards, CASES_A_SHARD: self._group * self._height * self.finder.grid.across.size}
+
+    def adopt(self, layout: Mapping[str, int]) -> None:
+        grid, targets, cells = self.finder.grid, self.finder.scoring.targets, layout[CASES_A_SHARD]
         self._group = max(1, cells // grid.cells)
         self._height = min(max(1, cells // grid.across.size), grid.depart.size)
         self._bands = -(-grid.depart.size // self._height)

@@ -11,7 +11,8 @@ from ....core.statistics import draws, sensitivity
 from ....results.parts import make_table
 from ....results.run import Run
 from ....results.text import format_row
-from ...binding import Binding
+from ...binding import CASE, Binding
+from ...cuts import Cuts
 from ...evaluation import count_doubts, evaluate_cases, settle
 from ...model import Model, Outcome
 from ...probe import inert_keys
@@ -19,10 +20,10 @@ from ...schema import units
 from ...schema.limits import read_limits
 from ...schema.outputs import Output
 from ...schema.sections import inside
-from ...study import Finding, Plan, Product, Tables, require_few_enough
+from ...study import Finding, Product, require_few_enough
 from ...variables import Variable
+from ..common.case_plan import CasePlan
 from ..common.findings import one_case
-from ..common.shard_sizes import GrowingShards
 from .dispersions import Dispersion
 from .success import success_columns
 from .summary import sum_up
@@ -55,7 +56,7 @@ def _variables(dispersion: Dispersion) -> list[Variable]:
     return variables
 
 
-class MonteCarloPlan(Plan):
+class MonteCarloPlan(CasePlan):
     def __init__(self, study: Sampling, model: Model, seed: int, dispersions: list[Dispersion]) -> None:
         self.study, self.seed, self.dispersions = study, seed, dispersions
         variables = [variable for each in dispersions for variable in _variables(each)]
@@ -74,13 +75,10 @@ class MonteCarloPlan(Plan):
         self.tables = ("cases", "sensitivity_sums") if self.sensitive else ("cases",)
         self.cases = study.samples if study.replay is None else 1
         require_few_enough(self.cases * evaluations)
-        self._shards = GrowingShards(self.cases, self.binding.seconds_per_case * evaluations)
-        self.shards, self.seconds = self._shards.shards, self.cases * evaluations * self.binding.seconds_per_case
+        self.cuts = Cuts(self.cases, self.binding.seconds_per_case * evaluations)
+        self.seconds = self.cases * evaluations * self.binding.seconds_per_case
         self.stored_bytes = 7.0 * self.cases * (len(variables) + len(self.outputs))
         self._nominal: np.ndarray | None = None
-
-    def size(self, shard: int) -> int:
-        return len(self._shards[shard])
 
     def _draw(self, cases: range, second: bool = False) -> list[dict[str, np.ndarray]]:
         """Each dispersion's values. `second` is the independent sample that sensitivity needs."""
@@ -110,14 +108,12 @@ class MonteCarloPlan(Plan):
                 outcome.columns[output.column] = (apart * axis).sum(axis=1)
         return outcome
 
-    def _cases(self, shard: int) -> range:
-        return self._shards[shard] if self.study.replay is None else range(self.study.replay, self.study.replay + 1)
-
-    def run(self, shard: int, earlier: list[Tables]) -> Product:
-        cases = self._cases(shard)
-        drawn = self._draw(cases)
-        outcome, values = self._outcome(drawn, len(cases)), _merged(drawn)
-        columns: dict[str, Any] = {"case": np.arange(cases.start, cases.stop)}
+    def compute(self, cases: range, chosen: np.ndarray | slice) -> Product:
+        cases = cases if self.study.replay is None else range(self.study.replay, self.study.replay + 1)
+        numbers = np.arange(cases.start, cases.stop)[chosen]
+        drawn = [{path: values[chosen] for path, values in each.items()} for each in self._draw(cases)]
+        outcome, values = self._outcome([*drawn, {CASE: numbers}], len(numbers)), _merged(drawn)
+        columns: dict[str, Any] = {"case": numbers}
         for variable in self.binding.variables:
             columns |= variable.columns(values[variable.path])
         columns |= self.binding.output_columns(outcome)
@@ -127,8 +123,8 @@ class MonteCarloPlan(Plan):
         tables = {"cases": make_table(columns | {"status": outcome.statuses.column()})}
         if self.sensitive:
             tables["sensitivity_sums"] = self._sensitivity_sums(cases, drawn, outcome)
-        inert = inert_keys(self.binding, values, outcome) if shard == 0 and self.study.replay is None else []
-        return Product(tables, outcome.statuses.counts(), count_doubts(outcome), inert)
+        inert = inert_keys(self.binding, values, outcome) if cases.start == 0 and self.study.replay is None else []
+        return Product(tables, outcome.statuses.counts(), count_doubts(outcome), inert, outcome.remains)
 
     def _sensitivity_sums(self, cases: range, first: list[dict[str, np.ndarray]], a: Outcome) -> Any:
         second = self._draw(cases, second=True)
@@ -147,7 +143,7 @@ class MonteCarloPlan(Plan):
             factors = [each.name for each in self.dispersions] * self.sensitive
             return sum_up(run, statuses, self.binding.variables, self.outputs, self.criteria, factors)
         row = run.arrow("cases").to_pylist()[0]
-        found = one_case(row, self.binding.at(_merged(self._draw(self._cases(0)))))
+        found = one_case(row, self.binding.at(_merged(self._draw(range(row["case"], row["case"] + 1)))))
         # A replay is asked for to look at a case, so it shows the row and succeeds whatever became of it.
         drawn = {name: row[name] for name in row if name in {each.column for each in self.binding.variables}}
         shown = found.answer if found.tables or found.succeeded else f"{found.answer}\n{format_row(drawn)}"

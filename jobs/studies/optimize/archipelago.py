@@ -11,7 +11,8 @@ from ....core.search.differential import TRAITS
 from ....core.search.islands import Algorithm, Islands
 from ....core.statistics.draws import stream
 from ....results.parts import make_table
-from ...study import SHARD_SECONDS, Tables
+from ...cuts import SHARD_SECONDS
+from ...study import Tables
 from .problem import Problem
 from .stage import Search, history_table, notes, point_column, read_points
 

@@ -107,11 +107,3 @@ class OptimizePlan(Plan):
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:
         problem = self.problem
         return sum_up(problem, run.arrow("candidates"), lambda row: problem.at(problem.points_of(row)[0]))
-
-
-def run_in_memory(plan: Plan) -> pa.Table:
-    """All of an optimisation's shards, one after another, for its candidates."""
-    made: list[Tables] = []
-    for shard in range(plan.shards):
-        made.append(plan.run(shard, [made[earlier] for earlier in plan.needs(shard)]).tables)
-    return pa.concat_tables(tables["candidates"] for tables in made if "candidates" in tables)

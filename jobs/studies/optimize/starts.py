@@ -7,8 +7,9 @@ import numpy as np
 from ....core.search.sqp import descend
 from ....core.statistics.draws import sobol_draws
 from ....results.parts import make_table
+from ...cuts import SHARD_SECONDS
 from ...optimizable import hooks_of
-from ...study import SHARD_SECONDS, Tables
+from ...study import Tables
 from .problem import Problem
 from .stage import Search, history_table, notes, point_column
 

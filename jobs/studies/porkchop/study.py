@@ -2,6 +2,7 @@
 
 import functools
 from collections import Counter
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from ...schema.orbits import endpoint_name
 from ...schema.paths import unread_warnings
 from ...schema.sections import Ignored, inside, one_of
 from ...statuses import OUTSIDE_LIMITS, Statuses
-from ...study import Finding, Plan, Product, Tables, cases_per_shard, require_few_enough
+from ...study import CASES_A_SHARD, Finding, Plan, Product, Tables, cases_per_shard, require_few_enough
 from ..common.date_grid import DateGrid, OverDates, on_an_edge
 from ..common.overview import overview, pixel_axes
 
@@ -70,12 +71,19 @@ class PorkchopPlan(Plan):
         self.columns = choose_columns(study.columns, model)
         rows_a_cell = len(model.families()) if self.all_branches else 1
         cells = cases_per_shard(grid.cells, model.seconds_per_case(), _MOST_ROWS_A_SHARD // rows_a_cell)
-        self._width = min(cells, grid.across.size)
-        self._height = cells // self._width
-        self._pieces = -(-grid.across.size // self._width)
-        self.shards = self._pieces * -(-grid.depart.size // self._height)
+        self.adopt({CASES_A_SHARD: cells})
         self.cases, self.seconds = grid.cells, grid.cells * model.seconds_per_case()
         self.stored_bytes = grid.cells * rows_a_cell * 3.5 * len(self.columns)
+
+    @property
+    def layout(self) -> dict[str, int]:
+        return {"shards": self.shards, CASES_A_SHARD: self._width * self._height}
+
+    def adopt(self, layout: Mapping[str, int]) -> None:
+        self._width = min(layout[CASES_A_SHARD], self.grid.across.size)
+        self._height = layout[CASES_A_SHARD] // self._width
+        self._pieces = -(-self.grid.across.size // self._width)
+        self.shards = self._pieces * -(-self.grid.depart.size // self._height)
 
     def _extent(self, shard: int) -> tuple[range, range]:
         band, piece = divmod(shard, self._pieces)

@@ -1,0 +1,1 @@
+"""The `command` model: any program, run in a folder of its own for each case."""

@@ -1,0 +1,36 @@
+"""What the code that runs a shard may know of the run, beyond its plan."""
+
+import contextlib
+from collections.abc import Iterator
+from contextvars import ContextVar
+from typing import NamedTuple, Protocol
+
+
+class Checkpoint(Protocol):
+    """Where a long shard keeps its progress."""
+
+    def read(self) -> bytes | None: ...
+
+    def write(self, progress: bytes) -> None: ...
+
+
+class ShardContext(NamedTuple):
+    case_timeout: float | None = None  # for users' code, unless the model has its own
+    checkpoint: Checkpoint | None = None
+
+
+_CURRENT: ContextVar[ShardContext | None] = ContextVar("shard", default=None)
+
+
+def current() -> ShardContext | None:
+    """None while a job is being checked or summed up."""
+    return _CURRENT.get()
+
+
+@contextlib.contextmanager
+def running(context: ShardContext) -> Iterator[None]:
+    token = _CURRENT.set(context)
+    try:
+        yield
+    finally:
+        _CURRENT.reset(token)

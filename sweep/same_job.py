@@ -1,0 +1,55 @@
+"""Whether a job may write into a folder. Each check raises InputError if not."""
+
+from typing import Any
+
+from ..core.errors import InputError
+from ..jobs.job import Job
+from ..jobs.revisions import REVISION, corrections
+from ..results.run import JOB, MANIFEST, REPORT, SUMMARY, Run, written_fields
+from ..results.store import Store
+from .failed_cases import FAILED
+
+ELSEWHERE = "Choose another --out, or move that folder away."
+
+
+def require_comparable(job: Job, store: Store, revisions: set[int]) -> None:
+    if max(revisions, default=REVISION) > REVISION:
+        raise InputError("was begun by a later orbitsweep. Upgrade orbitsweep to resume it.", file=store.label)
+    if found := corrections(job, min(revisions, default=REVISION)):
+        problem = f"was computed by an earlier orbitsweep, in which {found[0]}. New rows cannot join those."
+        raise InputError(f"{problem} Its tables still open. To run the job anew, give another --out.", file=store.label)
+
+
+def require_vacant(job: Job, store: Store) -> None:
+    for name in {MANIFEST, JOB, SUMMARY, REPORT, "plots", *[FAILED] * job.plan.runs_users_code, *job.plan.tables} & set(
+        store.names()
+    ):
+        raise InputError(f"is not a run folder, and its {name} would be overwritten. {ELSEWHERE}", file=store.label)
+
+
+def require_same_job(job: Job, store: Store, manifest: dict[str, Any]) -> None:
+    then, now = manifest["job"], job.meaning
+    growing = [f"study.{name}" for name in job.study.extendable]
+    changed = [path for path in now | then if now.get(path) != then.get(path)]
+    changed = [path for path in changed if not (path in growing and now.get(path, 0) > then.get(path, 0))]
+    if not changed:
+        return
+    for file in job.files:
+        if manifest["inputs"].get(file.name, file.digest) != file.digest:
+            problem = f"was run on another version of {file.name}. Restore that file to resume. {ELSEWHERE}"
+            raise InputError(problem, file=store.label)
+    try:
+        old = written_fields(Run(store).job_text)
+    except (OSError, ValueError):
+        old = {}
+    new = written_fields(job.text)
+    fields = [path for path in new | old if old.get(path) != new.get(path) and _is_under(path, changed)]
+    differences = [
+        f"{path} was {old.get(path, 'not set'):.80} and is now {new.get(path, 'not set'):.80}" for path in fields
+    ]
+    listed = "; ".join(differences[:3]) if old and differences else f"{changed[0]} differs"
+    raise InputError(f"holds a different job: {listed}. {ELSEWHERE}", file=store.label)
+
+
+def _is_under(path: str, parents: list[str]) -> bool:
+    return any(f"{path}.".startswith(f"{parent}.") for parent in parents)
