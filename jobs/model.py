@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self, cast
 
 import numpy as np
 
@@ -42,6 +42,15 @@ class EndState(NamedTuple):
 
     outputs: list[Output]
     at_fixed_time: bool  # or else the time of the end varies too, and with it the state
+
+
+def unmasked(value: Any) -> Any:
+    """With NaN for what a masked array hides, which would otherwise pass for a result."""
+    if isinstance(value, list | tuple):
+        return [unmasked(item) for item in value]
+    return (
+        cast(Any, value).astype(float).filled(np.nan) if hasattr(value, "mask") and hasattr(value, "filled") else value
+    )
 
 
 class Model(Section):
@@ -99,9 +108,10 @@ class Model(Section):
         for output in self.outputs():
             if output.name not in values:
                 raise ValueError(f'evaluate gives no value for the output "{output.name}"')
-            found = output.in_column_unit(values[output.name])
+            found = output.in_column_unit(unmasked(values[output.name]))
             columns[output.column] = found if getattr(found, "shape", ()) == (count,) else np.full(count, found, float)
-        return Outcome(columns, statuses or Statuses.all_ok(count), dict(margins or {}), **more)
+        margins = {name: unmasked(margin) for name, margin in (margins or {}).items()}
+        return Outcome(columns, statuses or Statuses.all_ok(count), margins, **more)
 
     def warnings(self, varied: set[str]) -> list[str]:
         """Sentences about the model as it is set, when a study varies the fields at these paths."""

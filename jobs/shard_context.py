@@ -17,6 +17,7 @@ class Checkpoint(Protocol):
 class ShardContext(NamedTuple):
     case_timeout: float | None = None  # for users' code, unless the model has its own
     checkpoint: Checkpoint | None = None
+    store_faults: bool = False  # whether the user puts a lack of memory or of a module down to the case
 
 
 _CURRENT: ContextVar[ShardContext | None] = ContextVar("shard", default=None)

@@ -69,8 +69,8 @@ def load_module(file: InputFile, companions: tuple[InputFile, ...]) -> ModuleTyp
     if spec is None or spec.loader is None:
         raise InputError(f"{file.name} is not a Python file. Name one that ends in .py.")
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    if companions:
-        sys.path.insert(0, str(folder))
+    (folder / f"{name}.py").write_bytes(file.content)  # for the processes of a `multiprocessing` pool to import
+    sys.path.insert(0 if companions else len(sys.path), str(folder))
     try:
         spec.loader.exec_module(module)
     except (Exception, SystemExit) as error:

@@ -57,6 +57,9 @@ def run(
     address: Annotated[str | None, typer.Option(metavar="RAY_ADDRESS", help="Join this Ray cluster.")] = None,
     shard_timeout: Annotated[float | None, typer.Option(metavar="SECONDS", help="When a shard counts as hung.")] = None,
     retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Run the stored failed rows again.")] = False,
+    store_faults: Annotated[
+        bool, typer.Option("--store-faults", help="Store a case that lacks memory or a module as failed.")
+    ] = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print the answer alone.")] = False,
 ) -> None:
@@ -68,7 +71,8 @@ def run(
         from .runner import run as run_job
 
         options = {"settings": settings or (), "report": not no_report, "shard_timeout": shard_timeout}
-        done = run_job(job, out, engine, workers, address, progress=not quiet, retry_failed=retry_failed, **options)
+        options |= {"retry_failed": retry_failed, "store_faults": store_faults}
+        done = run_job(job, out, engine, workers, address, progress=not quiet, **options)
     except (KeyboardInterrupt, SystemExit):  # while it starts, Ray turns SIGTERM into SystemExit
         command = shlex.join(["orbitsweep", *sys.argv[1:]])
         print(f"Interrupted. What is stored is safe. To resume, run:\n  {command}", file=sys.stderr)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from importlib.metadata import version
 
 from ..core.errors import InputError, RunError, suggest
+from ..jobs.shard_context import ShardContext
 from ..results.text import counted
 from .engines.actor import Briefing
 from .engines.connection import connect
@@ -34,6 +35,7 @@ class Placement:
     workers: int | None = None
     address: str | None = None
     shard_timeout: float | None = None
+    store_faults: bool = False
 
     def __post_init__(self) -> None:
         if self.engine not in ENGINES:
@@ -71,7 +73,8 @@ def receipts(placement: Placement, ledger: Ledger, lease_token: str, oversight: 
     """Receipts to record in the ledger, and None whenever there is only time passing."""
     job, scheduler = ledger.job, ledger.scheduler
     about_parts = ledger.stored.labels, ledger.stored.columns, ledger.stored.retried
-    assignment = Assignment(job.plan, ledger.store, job.hash, *about_parts, placement.shard_timeout)
+    context = ShardContext(placement.shard_timeout, store_faults=placement.store_faults)
+    assignment = Assignment(job.plan, ledger.store, job.hash, *about_parts, context)
     cpus = placement.workers or usable_cpus()
     may_move = placement.engine == "auto" and cpus > 1
     expected = job.plan.seconds * scheduler.left / job.plan.shards

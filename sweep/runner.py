@@ -25,7 +25,7 @@ from .failed_cases import FAILED
 from .ledger import Ledger
 from .progress import Progress
 from .resume import Stored, find_stored, remove_useless
-from .scheduler import Scheduler
+from .scheduler import IF_THE_CASES_FAULT, Scheduler
 
 log = logging.getLogger("orbitsweep")
 
@@ -42,6 +42,7 @@ def run(
     progress: bool = False,
     shard_timeout: float | None = None,
     retry_failed: bool = False,
+    store_faults: bool = False,
 ) -> Run:
     """Run a job (a path, an example's name or a dict) into `out`, by default runs/<name>, and open the result.
 
@@ -49,7 +50,7 @@ def run(
     `settings` are PATH=VALUE, as for --set.
     Raises InputError for a bad job, and RunError if work is left undone.
     """
-    placement = Placement(engine.lower(), workers, address, shard_timeout)
+    placement = Placement(engine.lower(), workers, address, shard_timeout, store_faults)
     loaded = load_job(job, settings)
     store = Store(os.path.join("runs", loaded.folder_name) if out is None else out)
     if loaded.plan.seconds > WORTH_RAY_SECONDS:  # in time to stop a long job
@@ -149,6 +150,7 @@ def _run_shards(
         lines = [
             f"  {_name(ledger.job.plan, first[cause])}{f' and {n - 1} more' * (n > 1)}: {cause}" for cause, n in causes
         ]
+        lines += [IF_THE_CASES_FAULT] * bool(ledger.set_aside and ledger.job.plan.runs_users_code)
         waiting = f" {counted(ledger.scheduler.left, 'shard')} wait on them." * (ledger.scheduler.left > 0)
         headline = f"{counted(len(failed), 'shard')} could not be run.{waiting} The rest are stored"
         raise RunError("\n".join([f"{headline}, and the same command tries only what is left.", *lines]))

@@ -11,6 +11,7 @@ from .worker import Receipt
 MOST_ATTEMPTS = 4
 LEAST_DEADLINE = 900.0
 _MOST_FAULTS_IN_A_ROW = 3
+IF_THE_CASES_FAULT = "If the cases themselves are the cause, add --store-faults to store them as failed rows."
 
 
 class Scheduler:
@@ -88,8 +89,9 @@ class Scheduler:
         self.failed[fault.shard] = f"{fault.error} ({fault.faulty_worker})"
         self._faults_in_a_row += 1
         if self._faults_in_a_row >= _MOST_FAULTS_IN_A_ROW:
-            problem = f"no worker can run this job: {self.failed[fault.shard]}."
-            raise RunError(f"{problem} No row records that. Mend it, then run the same command to resume.")
+            problem = f"no worker could run {_MOST_FAULTS_IN_A_ROW} shards in a row: {self.failed[fault.shard]}."
+            fix = "No row records that. Mend it, then run the same command to resume."
+            raise RunError(" ".join([problem, fix, *[IF_THE_CASES_FAULT] * self.plan.runs_users_code]))
 
     def record(self, receipt: Receipt) -> None:
         shard = receipt.shard

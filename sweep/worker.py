@@ -59,7 +59,7 @@ class Assignment:
     labels: Labels = field(default_factory=Labels)
     columns: dict[str, list[str]] = field(default_factory=dict)  # of the tables that have parts already
     retried: set[int] = field(default_factory=set)  # stored shards that are to run again
-    case_timeout: float | None = None
+    context: ShardContext = field(default_factory=ShardContext)
     _first_failed: list[int] = field(default_factory=list)
 
     def _named(self, shard: int, only: tuple[str, ...] | None = None) -> list[tuple[str, str]]:
@@ -80,7 +80,7 @@ class Assignment:
         receipt, checkpoint = Receipt(shard), StoredCheckpoint(self.store, shard, self.job_hash)
         try:
             try:
-                with shard_context.running(ShardContext(self.case_timeout, checkpoint if sent is None else None)):
+                with shard_context.running(self.context._replace(checkpoint=checkpoint if sent is None else None)):
                     self._fill(receipt, self._product(shard, sent))
                 receipt.checkpoint = checkpoint.name * checkpoint.exists
             except Exception as error:

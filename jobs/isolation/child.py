@@ -28,7 +28,7 @@ def framed(message: Any) -> bytes:
 def serve() -> None:
     """A request is a generator function and its arguments. Each reply is sent at once, so that a crash loses none."""
     global is_child
-    is_child = True
+    is_child, own = True, os.getpid()
     with os.fdopen(os.dup(0), "rb") as requests, os.fdopen(os.dup(1), "wb") as replies:
         os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         os.dup2(2, 1)  # what the code prints must not pass for a reply
@@ -38,6 +38,8 @@ def serve() -> None:
             try:
                 function, arguments = pickle.loads(request)
                 for item in function(*arguments):
+                    if os.getpid() != own:  # a copy that the code forked has returned too
+                        os._exit(0)
                     replies.write(framed((ITEM, item)))
                     replies.flush()
                 replies.write(framed((DONE, None)))

@@ -34,6 +34,13 @@ def raise_if_machine_fault(error: BaseException) -> None:
         raise MachineFault(describe(error)) from None
 
 
+def as_lost_case(fault: MachineFault) -> CaseLost:
+    """Raises the fault, unless the user has asked for such cases to be stored as failed."""
+    if not (shard_context.current() or shard_context.ShardContext()).store_faults:
+        raise fault
+    return CaseLost(f"machine_fault: {fault}")
+
+
 def crash(code: int, oom_kills_before: int) -> CaseLost:
     """For a process that ended with this code. Raises MachineFault if the kernel ended it for lack of memory."""
     if code >= 0:

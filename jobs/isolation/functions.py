@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..model import unmasked
 from ..schema.files import InputFile
 from ..user_code import UserFunction
 from .failures import describe, raise_if_machine_fault
@@ -75,7 +76,18 @@ def call_once(key: str, inputs: dict[str, Any], count: int) -> Iterator[Results]
             return value.copy()
         return np.full(count, float(value)) if isinstance(value, float) else value
 
-    yield _call(key, {name: argument(value) for name, value in inputs.items()}, count)
+    def call(rows: slice) -> Results:
+        return _call(
+            key, of_rows({name: argument(value) for name, value in inputs.items()}, rows), rows.stop - rows.start
+        )
+
+    found = call(slice(0, count))
+    same = [] if isinstance(found, str) or count == 1 else [name for name, each in found.items() if not each.strides[0]]
+    for row in (0, count - 1) if same else ():  # one number for all may be a constant, or a sum over the batch
+        alone = call(slice(row, row + 1))
+        if isinstance(alone, str) or isinstance(found, str) or any(alone.get(name) != found[name][0] for name in same):
+            found = "ValueError: it mixes the cases of a batch"
+    yield found
 
 
 def _call(key: str, arguments: dict[str, Any], count: int | None) -> Results:
@@ -96,7 +108,7 @@ def _columns(result: Any, count: int | None) -> dict[str, Any]:
         if count is None and isinstance(value, float):
             columns[str(name)] = float(value)
             continue
-        array = np.asarray(value).astype(float, casting="same_kind")
+        array = np.asarray(unmasked(value)).astype(float, casting="same_kind")
         array = array if count and array.ndim else np.broadcast_to(array, (cases, *array.shape))
         if len(array) != cases or array.ndim > 2:
             raise ValueError(f"{name} has shape {array.shape} for {cases} cases")

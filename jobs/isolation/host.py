@@ -19,7 +19,7 @@ from ...core.errors import InputError, MachineFault
 from .. import shard_context
 from . import child
 from .child import DONE, ITEM, LENGTH, UsersError, framed
-from .failures import CaseLost, Patience, crash, describe, overdue
+from .failures import CaseLost, Patience, as_lost_case, crash, describe, overdue
 from .processes import TICK, Group
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -130,11 +130,14 @@ def stream(function: Callable[..., Iterator[Any]], *arguments: Any, timeout: flo
     """The results of cases, one by one, each within the timeout."""
     pace, began = patience(), time.monotonic()
     with contextlib.closing(_host().replies(function, arguments, lambda: pace.limit(timeout))) as replies:
-        for item in replies:
-            now = time.monotonic()
-            pace.note(now - began)
-            began = now
-            yield item
+        try:
+            for item in replies:
+                now = time.monotonic()
+                pace.note(now - began)
+                began = now
+                yield item
+        except MachineFault as fault:
+            raise as_lost_case(fault) from None
 
 
 def ask(function: Callable[..., Any], *arguments: Any) -> Any:

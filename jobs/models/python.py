@@ -10,7 +10,7 @@ from ...core.errors import InputError
 from ..evaluation import blank_outcome
 from ..isolation import functions, host
 from ..isolation.child import UsersError
-from ..isolation.failures import CaseLost
+from ..isolation.failures import CRASHED, TIMED_OUT, CaseLost
 from ..isolation.functions import Parameters, Results, of_rows
 from ..model import Outcome
 from ..schema import units
@@ -56,7 +56,8 @@ class Python(External):
             (found,) = self._each_case(1)
             if isinstance(found, str):
                 fix = "Correct it, or list its outputs in `outputs`."
-                raise InputError(f"raised {found} for the inputs as written. {fix}", "function")
+                verb = "gave" if found.startswith((CRASHED, TIMED_OUT)) else "raised"
+                raise InputError(f"{verb} {found} for the inputs as written. {fix}", "function")
             self._found = list(found)
         return [Output(name, units.NUMBER, headline=True) for name in self.declared or self._found]
 

@@ -54,6 +54,24 @@ def test_each_case_has_a_new_folder_with_its_templates_filled(run, script, tmp_p
     assert list(rows["y"]) == [0.1 + 0.2, 1e-30]
 
 
+def test_an_integer_stays_one_when_it_is_varied(run, script, tmp_path):
+    text = f"echo $1 $(sed -n 2p params.in) >> {tmp_path}/seen; echo 1 > results.out"
+    run(script(text, [3, 12, 2.5], protocol="dakota"))
+    assert (tmp_path / "seen").read_text().splitlines() == ["3 3 x", "12 12 x", "2.5 2.5000000000000000e+00 x"]
+
+
+def test_dakota_labels_decide_the_order_or_must_agree_with_it(run, script):
+    lines = ["2,g,1,f", "1,one,2,two", "2,g,1", "2,G,1,F"]
+    rows = run(script('echo "$1" | tr , " " > results.out', lines, protocol="dakota", outputs=["f", "g"])).table(
+        "cases"
+    )
+    assert rows["f"].fillna(0).tolist() == [1, 1, 0, 0]
+
+
+def test_a_script_with_windows_line_ends_is_refused_by_its_cause(script, refusal):
+    assert "Unix line ends" in refusal(script("#!/bin/sh\r\ntrue\r\n", command=["./run.sh"]))
+
+
 def test_text_is_never_interpreted(run, script, tmp_path):
     texts = [f"a; touch {tmp_path}/run", f"$(touch {tmp_path}/run)", 'it\'s "so"', "{{x}}", "\\1 `id`"]
     text = f"""(printf %s "$1"; cat parameters.json) >> {tmp_path}/seen; echo '{{"y": 1}}' > results.json"""
@@ -67,6 +85,11 @@ def test_text_is_never_interpreted(run, script, tmp_path):
     ("protocol", "text", "status"),
     [
         ("json", "echo first >&2; echo it diverged >&2; exit 3", "crashed: exit status 3; stderr: first it diverged"),
+        (
+            "json",
+            r"printf 'Bad integer\n\nError termination. Backtrace:\n#0  0x7f in ???\n\tat a.f90:1\n' >&2; exit 2",
+            "crashed: exit status 2; stderr: Bad integer",
+        ),
         ("json", "kill -SEGV $$", "crashed: SIGSEGV"),
         ("json", "true", "bad_results: the program wrote no results.json"),
         ("json", "echo y = 1 > results.json", "bad_results: results.json is not like"),

@@ -148,6 +148,43 @@ def test_a_case_too_large_for_memory_is_left_undone_and_named(tmp_path):
     reply = call("run", saved(troubled_grid("greedy", 40), tmp_path), "--out", tmp_path / "run")
     assert (reply.code, "cases 5 to 5): MemoryError" in reply.err) == (1, True), reply.err
     assert manifest(tmp_path / "run")["statuses"] == {"ok": 39}
+    assert "--store-faults" in reply.err
+    assert call("run", tmp_path / "job-file.toml", "--out", tmp_path / "run", "--store-faults", "--no-report").code == 0
+    assert manifest(tmp_path / "run")["statuses"] == {"ok": 39, "machine_fault": 1}
+
+
+@pytest.mark.parametrize(
+    ("body", "vectorized", "expected"),
+    [
+        ("np.ma.sqrt(x - 2)", False, [np.nan, np.nan, 0, 1]),
+        ("np.ma.sqrt(x - 2)", True, [np.nan, np.nan, 0, 1]),
+        ("np.linalg.norm([3 * x, 4 * x])", True, [0, 5, 10, 15]),
+        ("x.max()", True, [0, 1, 2, 3]),
+        ("7.0", True, [7, 7, 7, 7]),
+        ("(time.sleep(0.1) or x) if os.fork() else -999", False, [0, 1, 2, 3]),
+        ("multiprocessing.get_context('spawn').Pool(1).apply(twice, [x]) if x == 3 else x", False, [0, 1, 2, 6]),
+    ],
+)
+def test_each_row_has_its_own_cases_value_or_none(run, tmp_path, body, vectorized, expected):
+    lines = [
+        "import multiprocessing, os, time, numpy as np",
+        "def twice(x): return 2 * x",
+        f"def f(x): return dict(y={body})",
+    ]
+    (tmp_path / "f.py").write_text("\n".join(lines))
+    job = troubled_grid("", 4, vectorized=vectorized, outputs=["y"], timeout="60 s")
+    rows = run(changed(job, model__function=f"{tmp_path}/f.py:f")).table("cases")
+    np.testing.assert_array_equal(rows["y"], expected)
+    assert list(rows["status"] == "ok") == list(np.isfinite(expected))
+
+
+def test_a_search_says_that_evaluations_failed(run, tmp_path):
+    (tmp_path / "f.py").write_text("def f(x, k):\n    assert x > 1\n    return {'y': k * x}")
+    model = {"kind": "python", "function": f"{tmp_path}/f.py:f", "inputs": {"x": {"min": 0, "max": 4}, "k": 1.0}}
+    search = {"kind": "optimize", "objective": "y", "method": "sqp", "starts": 2, "polish": 1}
+    for study in (search, {"kind": "grid", "vary": {"inputs.k": [1.0]}, "each": search}):
+        warnings = run({"model": model, "study": study}).summary["warnings"]
+        assert any(text.startswith("Some evaluations failed (AssertionError)") for text in warnings)
 
 
 def test_retry_failed_runs_the_failed_rows_and_no_others(run, tmp_path):

@@ -25,7 +25,11 @@ _MOST_FILES_KEPT = 200
 _COPIED_UP_TO = 1_000_000  # bytes; the cases of a batch share a larger file
 _MACHINE_FAULTS = re.compile(
     "ModuleNotFoundError|MemoryError|No space left on device|Disk quota exceeded|error while loading shared libraries"
+    "|Cannot allocate memory|std::bad_alloc"
 )
+_BACKTRACE = re.compile(
+    r"(Error termination\. Backtrace|Backtrace for this error):\s*(#\d+\s.*\s*|at .*\s*)*"
+)  # gfortran's
 _NOT_FOUND = 127  # a shell's exit status
 
 
@@ -79,8 +83,8 @@ class CaseFolder:
     def last_words(self) -> str:
         """The end of the program's stderr, for a status."""
         with contextlib.suppress(OSError), open(self.path / STDERR, "rb") as file:
-            file.seek(max(0, file.seek(0, os.SEEK_END) - 4 * _STDERR_SHOWN))
-            text = " ".join(file.read().decode(errors="replace").split())[-_STDERR_SHOWN:]
+            file.seek(max(0, file.seek(0, os.SEEK_END) - 20 * _STDERR_SHOWN))
+            text = " ".join(_BACKTRACE.sub("", file.read().decode(errors="replace")).split())[-_STDERR_SHOWN:]
             return f"; stderr: {''.join(filter(str.isprintable, text))}" if text else ""
         return ""
 

@@ -12,7 +12,7 @@ from pydantic import Field
 from ....core.errors import InputError, MachineFault, suggest
 from ... import shard_context
 from ...evaluation import blank_outcome
-from ...isolation.failures import CaseLost
+from ...isolation.failures import CaseLost, as_lost_case
 from ...isolation.functions import of_case
 from ...model import MOST_FOLDERS_KEPT, Outcome
 from ...schema.files import Folder, SentFile
@@ -44,6 +44,13 @@ def place_of(name: str) -> str:
     return path.name if path.is_absolute() or ".." in path.parts or name.startswith("~") else path.as_posix()
 
 
+def _typed(value: Any, written: Any) -> Any:
+    """An input that is written as an integer stays one while its value is whole. A program may read "1.2e1" as 1."""
+    if isinstance(value, list) and isinstance(written, list) and len(value) == len(written):
+        return list(map(_typed, value, written))
+    return int(value) if type(written) is int and isinstance(value, float) and value.is_integer() else value
+
+
 class Command(External):
     command: Annotated[list[str], read_by(_read_command, with_folder=True)]
     declared: list[str] = Field(alias="outputs")
@@ -51,6 +58,10 @@ class Command(External):
     protocol: Annotated[str, one_of(*PROTOCOLS)] = "json"
 
     _cases: np.ndarray | None = None
+    _written: dict[str, Any] | None = None  # the inputs before any study varied them
+
+    def model_post_init(self, _context: Any) -> None:
+        self._written = self.inputs if self._written is None else self._written
 
     def check(self) -> None:
         if not self.declared or not all(name.split() == [name] for name in self.declared):
@@ -64,7 +75,13 @@ class Command(External):
         for field, text in (blanks | {f"command.{k}": word for k, word in enumerate(self.command)}).items():
             for name in (name for name in _BLANK.findall(text) if name not in known):
                 raise InputError(f"has {{{{{name}}}}}, which is not an input. {suggest(name, known)}", field)
-        self._program()
+        program = self._program()
+        for place, file in ({place_of(file.name): file for file in self.files} | self.templates).items():
+            if program == f"./{place}" and re.match(rb"\xef\xbb\xbf#!|#![^\n]*\r\n", file.content):
+                fix = "Save it with Unix line ends (LF) and no byte-order mark."
+                raise InputError(
+                    f"{file.name} has a first line that names no interpreter as it is saved. {fix}", "command.0"
+                )
 
     def _check_places(self) -> None:
         for name in (name for name in self.templates if place_of(name) != name or not PurePosixPath(name).name):
@@ -99,7 +116,7 @@ class Command(External):
         return {name: file.content.decode(errors="surrogateescape") for name, file in self.templates.items()}
 
     def _inputs(self, row: int) -> dict[str, Any]:
-        return {name: of_case(value, row) for name, value in self.inputs.items()}
+        return {name: _typed(of_case(value, row), (self._written or {})[name]) for name, value in self.inputs.items()}
 
     def _texts(self, row: int) -> dict[str, str]:
         return {name: as_text(value) for name, value in flattened(self._inputs(row))}
@@ -123,8 +140,10 @@ class Command(External):
                         self.declared, self._run(folder, program, templates, row, case), strict=True
                     ):
                         outcome.columns[name][row] = value
-                except (BadCase, CaseLost) as failure:
-                    outcome.statuses.fail(row, str(failure))
+                except (BadCase, CaseLost, MachineFault) as failure:
+                    outcome.statuses.fail(
+                        row, str(as_lost_case(failure) if isinstance(failure, MachineFault) else failure)
+                    )
                     if self._cases is not None and len(outcome.remains) < MOST_FOLDERS_KEPT:
                         outcome.remains[case] = folder.contents()
         return outcome

@@ -48,6 +48,7 @@ def _read_json(text: str, outputs: list[str]) -> list[float]:
     for name in outputs:
         if not isinstance(found.get(name), int | float):
             what = f"{json.dumps(found[name])[:40]}, which is no number" if name in found else "missing"
+            what = f"a list, whose items are {name}.0 and so on" if f"{name}.0" in found else what
             raise BadCase(f'{BAD_RESULTS}: "{name}" in results.json is {what}')
     return [float(found[name]) for name in outputs]
 
@@ -87,7 +88,12 @@ def _read_dakota(text: str, outputs: list[str]) -> list[float]:
             raise BadCase(f'{BAD_RESULTS}: results.out has "{word[:40]}" where a number belongs')
     if len(values) != len(outputs):
         raise BadCase(f"{BAD_RESULTS}: results.out has {len(values)} values for {len(outputs)} outputs")
-    return [values[labels[name]] for name in outputs] if labels.keys() == set(outputs) else values
+    if labels.keys() == set(outputs):
+        return [values[labels[name]] for name in outputs]
+    for label, place in labels.items():
+        if label.lower() != outputs[place].lower() and label.lower() in map(str.lower, outputs):
+            raise BadCase(f'{BAD_RESULTS}: results.out has "{label}" in the place of "{outputs[place]}"')
+    return values
 
 
 PROTOCOLS = {

@@ -93,12 +93,16 @@ class TradePlan(Plan):
             return self.model.bind(settings)
 
     def run(self, shard: int, earlier: list[Tables]) -> Product:
-        case, doubts = np.array([shard % len(self.points)]), []
+        case, doubts, warnings = np.array([shard % len(self.points)]), [], []
         values, inputs = self.points.at(case)
         best: dict[str, Any] = earlier[0]["first_pass"].to_pylist()[0] if earlier else {}
         try:
             plan = self._plan(self._model_at(values))
-            best = self._reseed(plan, best, earlier[1:]) if earlier else best_of(plan.problem, run_in_memory(plan))
+            if earlier:
+                best = self._reseed(plan, best, earlier[1:])
+            else:
+                candidates, warnings = run_in_memory(plan)
+                best = best_of(plan.problem, candidates)
             doubts = doubts_about(best) if earlier and best["feasible"] else []
         except InputError as error:
             best = {"feasible": False, "status": str(error)}
@@ -111,7 +115,8 @@ class TradePlan(Plan):
         notes["doubts"] = kept.get("doubts", "")
         ending = {name: np.array([value]) for name, value in (notes | verdict).items() if name not in results}
         row = make_table({"case": case, **inputs, **results, **ending, "status": statuses.column()})
-        return Product({self.writes(shard)[0]: row}, statuses.counts() if earlier else Counter(), Counter(doubts))
+        counts = statuses.counts() if earlier else Counter[str]()
+        return Product({self.writes(shard)[0]: row}, counts, Counter(doubts), warnings)
 
     def _reseed(self, plan: Any, best: dict[str, Any], neighbours: list[Tables]) -> dict[str, Any]:
         if not isinstance(plan, OptimizePlan) or not neighbours:

@@ -47,12 +47,14 @@ class OptimizePlan(Plan):
         return self.search.needs(shard) if shard < self.search.shards else self.search.last
 
     def run(self, shard: int, earlier: list[Tables]) -> Product:
+        self.problem.take_warnings()  # of a shard that was cut short
         if shard < self.search.shards:
             tables = self.search.run(shard, earlier)
         else:
             tables = {"candidates": self._polish_one(shard - self.search.shards, earlier)}
         statuses = tables["candidates"]["status"].to_pylist() if "candidates" in tables else []
-        return Product(tables, Counter(status.partition(":")[0] for status in statuses))
+        counts = Counter(status.partition(":")[0] for status in statuses)
+        return Product(tables, counts, warnings=self.problem.take_warnings())
 
     def _polish_one(self, rank: int, earlier: list[Tables]) -> pa.Table:
         finds = pa.concat_tables(tables["search"] for tables in earlier)

@@ -19,7 +19,7 @@ from ...schema.limits import Preference, read_limits
 from ...schema.outputs import Output, find_output
 from ...schema.paths import free_fields
 from ...schema.sections import inside
-from ...statuses import INFEASIBLE, NOT_FINITE
+from ...statuses import INFEASIBLE, NOT_FINITE, is_abandoned
 from ...variables import Variable
 
 _END_CONDITIONS = "end_conditions"
@@ -126,9 +126,25 @@ class Problem:
 
     def outcome(self, model: Model, points: np.ndarray) -> Outcome:
         changes = self._changes(self._values(points))
-        if self._shaped:
-            return self.binding(changes, len(points))
-        return evaluate_cases(model, changes, len(points))
+        count = len(points)
+        outcome = self.binding(changes, count) if self._shaped else evaluate_cases(model, changes, count)
+        if model.is_users_code and not outcome.statuses.ok.all():
+            self._failures.update(filter(is_abandoned, outcome.statuses.counts()))
+        return outcome
+
+    @functools.cached_property
+    def _failures(self) -> set[str]:
+        return set()
+
+    def take_warnings(self) -> list[str]:
+        """About the evaluations of a user's code that have failed since this was last asked."""
+        causes = sorted(self._failures)
+        self._failures.clear()
+        return [
+            f"Some evaluations failed ({cause}). The search kept away from those points and may have stopped at their "
+            "edge, so a better optimum may lie among them or beyond."
+            for cause in causes
+        ]
 
     def scorer(self, model: Model) -> Scorer:
         """For the model, or one of its `searches`. Those need not give every output, so then it serves itself."""
