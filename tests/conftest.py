@@ -54,6 +54,7 @@ def released(tmp_path):
 
 
 LONGEST = ["test_every_field", "test_every_pair", "test_cluster", "test_resume", "test_service", "test_object_store"]
+LONGEST += ["test_own_models", "test_trust", "test_optimize", "test_bad_cases"]
 
 
 def pytest_collection_modifyitems(items):

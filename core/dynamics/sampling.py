@@ -21,6 +21,7 @@ _ERROR_ON_A_CIRCLE = 4e-3
 _STEPS_AT_ONCE = 4096
 _LEAST_SAMPLES, _SMOOTH_SAMPLES = 100, 2000  # a short flight gets more than it needs, so that it draws as a curve
 _MOST_HALVINGS = 16
+_ROUNDING_BELOW = 1e-5  # of the radius
 _SHORTEST_GAP = 1e-3  # seconds
 
 
@@ -109,8 +110,11 @@ def _first_times(stretch: Stretch, mu: float) -> np.ndarray:
 
 
 def _refined(stretch: Stretch, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Halve each gap in the middle of which the interpolation is off, until none is."""
-    states = stretch.at(times)
+    """Halve each gap in the middle of which the interpolation is off, until none is.
+
+    Small errors that spread and do not shrink are the rounding of the states themselves, which no halving cures.
+    """
+    states, earlier_count, earlier_error = stretch.at(times), 0, np.inf
     for _ in range(_MOST_HALVINGS):
         middles = 0.5 * (times[1:] + times[:-1])
         true = stretch.at(middles)
@@ -118,5 +122,9 @@ def _refined(stretch: Stretch, times: np.ndarray) -> tuple[np.ndarray, np.ndarra
         off = np.flatnonzero((errors > ACCURACY) & (np.abs(np.diff(times)) > _SHORTEST_GAP))
         if not len(off):
             break
+        error = np.median(errors[off] / np.linalg.norm(true[off, :3], axis=1))
+        if len(off) > max(1.5 * earlier_count, _LEAST_SAMPLES) and 0.5 * earlier_error < error < _ROUNDING_BELOW:
+            break
+        earlier_count, earlier_error = len(off), error
         times, states = np.insert(times, off + 1, middles[off]), np.insert(states, off + 1, true[off], axis=0)
     return times, states

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import assert_same_tables, changed, earth_orbit, example, spawn
+from support import assert_same_rows, assert_same_tables, changed, earth_orbit, example, spawn
 from truth import fly, reference
 
 import orbitsweep
@@ -126,7 +126,7 @@ def test_more_samples_extend_a_run_and_more_fields_change_no_other_draw(run, sam
     job = changed(INJECTION, study__sampler=sampler)
     first = run(changed(job, study__samples=2000))
     extended, whole = run(job, first.path), run(job)
-    assert_same_tables(extended.path, whole.path)
+    assert_same_rows(extended.path, whole.path)
     assert extended.manifest["runs"][-1]["cases"] < 3000
     with pytest.raises(orbitsweep.InputError, match=r"study\.samples was 3000 and is now 2000"):
         run(changed(job, study__samples=2000), first.path)

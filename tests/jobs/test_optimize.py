@@ -52,6 +52,7 @@ def test_gtop_objectives_against_pykep(run, name):
     for case in [*GTOP[name]["vectors"], GTOP[name]["best"]]:
         done = run(tour_at(name, case["x"]), report=case["kind"] == "best_known")
         assert done.summary["best"]["dv_total_km_s"] == pytest.approx(case["f"], rel=1e-6)
+        assert len(done.arrow("trajectory")) < 50_000  # even of a leg that skims the Sun at 3,600 km/s
     assert done.summary["best"]["miss_position_km"] < 0.1
     uncounted = case["parts"]["launch_vinf"] * (name == "rosetta") - case["parts"].get("penalty", 0)
     assert done.table("burns").dv_km_s.sum() == pytest.approx(case["f"] + uncounted, rel=1e-6)

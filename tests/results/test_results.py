@@ -100,7 +100,7 @@ def test_a_format_1_folder_opens_reports_and_resumes_untouched(tmp_path):
 
 
 def test_a_later_format_is_refused(tmp_path):
-    (tmp_path / "manifest.json").write_text(json.dumps({"format": 2, "job_hash": ""}))
+    (tmp_path / "manifest.json").write_text(json.dumps({"format": 3, "job_hash": ""}))
     with pytest.raises(orbitsweep.InputError, match="Upgrade orbitsweep"):
         orbitsweep.open_run(tmp_path)
 
