@@ -61,6 +61,7 @@ class Model(Section):
 
     kind: str
     is_users_code: ClassVar[bool] = False  # and so runs in another process, where each case has its own timeout
+    runs_programs: ClassVar[bool] = False  # so that its cases leave this process idle, and threads can share them
     may_run_extra_cases: ClassVar[bool] = True  # to learn whether each varied input has any effect
 
     _seed: int = 0

@@ -16,6 +16,7 @@ from .engines.actor import Briefing
 from .engines.connection import connect
 from .engines.cpus import usable_cpus
 from .engines.inline import run_inline
+from .engines.threads import MOST_THREADS, run_in_threads
 from .ledger import Ledger
 from .scheduler import Scheduler
 from .worker import Assignment, Receipt
@@ -83,7 +84,11 @@ def receipts(placement: Placement, ledger: Ledger, lease_token: str, oversight: 
         log.warning(
             "RAY_ADDRESS is set, but this job runs on this machine. To use that cluster, add --address %s.", named
         )
-    if not on_ray:
+    suits_threads = job.plan.cuts is not None and job.model.runs_programs and cpus <= MOST_THREADS
+    if may_move and suits_threads and not placement.address:
+        ledger.workers = cpus
+        yield from run_in_threads(assignment, scheduler, cpus)
+    elif not on_ray:
         yield from run_inline(assignment, scheduler, lambda: not (may_move and _proves_long(scheduler)))
     if scheduler.has_ready():
         with oversight.using_ray():

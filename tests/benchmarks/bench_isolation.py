@@ -18,6 +18,11 @@ CASES = 1000
 DRIVER = """#!/bin/sh
 exec awk 'NR == 2 {a = $1} NR == 3 {b = $1} END {printf "%.17g f\\n", 100*(b-a*a)^2 + (1-a)^2}' "$1" > "$2"
 """
+PYTHON_DRIVER = f"""#!{sys.executable}
+import sys
+a, b = (float(line.split()[0]) for line in open(sys.argv[1]).readlines()[1:3])
+print(100 * (b - a * a) ** 2 + (1 - a) ** 2, "f", file=open(sys.argv[2], "w"))
+"""
 DAKOTA_INPUT = """
 environment tabular_data tabular_data_file 'table.dat' output_precision 16
 method multidim_parameter_study partitions 39 24 output silent
@@ -43,8 +48,8 @@ def isolation():
         row("The same in a whole run of 200,000", f"{1e6 * in_process(job)[0] / 200_000:.1f} µs")
 
 
-def _rosenbrock(folder):
-    (driver := Path(folder, "driver.sh")).write_text(DRIVER)
+def _rosenbrock(folder, script=DRIVER):
+    (driver := Path(folder, "driver.sh")).write_text(script)
     driver.chmod(0o755)
     model = {"kind": "command", "command": [str(driver)], "protocol": "dakota", "outputs": ["f"]}
     vary = {"inputs.x2": np.linspace(-2, 2, 25).tolist(), "inputs.x1": np.linspace(-2, 2, 40).tolist()}
@@ -70,16 +75,18 @@ def command():
 
 @benchmark
 def dakota():
-    """Whole commands, taking turns, over one driver script. Each side's best of three counts."""
+    _against_dakota("a Python driver", PYTHON_DRIVER)
+    _against_dakota("a one-line awk driver", DRIVER)
+
+
+def _against_dakota(what, script):
+    """Whole commands, taking turns, with a folder for each case. Each side's best of two counts."""
     with tempfile.TemporaryDirectory() as folder:
-        driver, job = _rosenbrock(folder)
-        files = "parameters_file 'params.in' results_file 'results.out'"
-        variants = {"a folder a case": f"{files} work_directory directory_tag named 'case'", "one folder": files}
-        variants["a folder a case, two at once"] = (
-            variants["a folder a case"] + " asynchronous evaluation_concurrency 2"
-        )
+        driver, job = _rosenbrock(folder, script)
+        usual = "parameters_file 'params.in' results_file 'results.out' work_directory directory_tag named 'case'"
+        variants = {"as it comes": usual, "two at once": f"{usual} asynchronous evaluation_concurrency 2"}
         ours, theirs = [], {name: [] for name in variants}
-        for _ in range(3):
+        for _ in range(2):
             ours.append(run_job(saved(job, folder), "--no-report"))
             for name, options in variants.items():
                 Path(folder, "study.in").write_text(DAKOTA_INPUT.format(driver=driver, options=options))
@@ -93,7 +100,7 @@ def dakota():
         best = min(run.seconds for run in ours)
         for name, seconds in theirs.items():
             row(
-                "1,000 cases of a driver script",
+                f"1,000 cases of {what}",
                 f"{best:.2f} s",
                 f"Dakota, {name}, {min(seconds):.2f} s",
                 min(seconds) / best,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support import assert_all_ended, call, changed, example, saved
+from support import assert_all_ended, assert_same_tables, call, changed, example, finish, saved, start, wait_until
 
 import orbitsweep
 from orbitsweep.jobs.examples import FOLDER
@@ -126,6 +126,23 @@ def test_the_first_failed_cases_keep_their_folders_until_they_succeed(run, scrip
     (tmp_path / "mended").touch()
     assert run(job, done.path, retry_failed=True).summary["statuses"] == {"ok": 40}
     assert not list(Path(done.path, "failed").iterdir())
+
+
+def test_threads_give_the_inline_engines_rows_and_stop_at_once(run, script, tmp_path):
+    job = script(
+        DAKOTA_DRIVER, [x / 7 for x in range(200)], command=["./run.sh"], protocol="dakota", outputs=["f", "id"]
+    )
+    job = changed(job, model__inputs__x2=1.0)
+    shared = orbitsweep.run(job, tmp_path / "threads", workers=4, report=False)
+    assert_same_tables(shared.path, run(job).path)
+    assert [shared.manifest["runs"][0][key] for key in ("engine", "workers")] == ["inline", 4]
+    hung = saved(script(f"touch {tmp_path}/began; sleep 1000", range(20)), tmp_path)
+    driver = start("run", hung, "--out", tmp_path / "hung", "--workers", 2)
+    wait_until((tmp_path / "began").exists)
+    family = psutil.Process(driver.pid).children(recursive=True)
+    driver.terminate()
+    assert finish(driver, 30).code == 130
+    assert_all_ended(family)
 
 
 def test_a_program_that_lacks_a_module_gives_no_row(run, script):

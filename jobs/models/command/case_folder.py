@@ -1,6 +1,7 @@
 """Running a program in a new folder, and reading what it leaves there."""
 
 import contextlib
+import errno
 import os
 import re
 import shutil
@@ -30,6 +31,7 @@ _MACHINE_FAULTS = re.compile(
 _BACKTRACE = re.compile(
     r"(Error termination\. Backtrace|Backtrace for this error):\s*(#\d+\s.*\s*|at .*\s*)*"
 )  # gfortran's
+_MOST_TRIES_WHILE_BUSY = 200
 _NOT_FOUND = 127  # a shell's exit status
 
 
@@ -73,7 +75,16 @@ class CaseFolder:
 
     def _start(self, arguments: list[str], streams: dict) -> Group:
         try:
-            return Group(arguments, cwd=self.path, **streams)
+            for _ in range(_MOST_TRIES_WHILE_BUSY):
+                try:
+                    return Group(arguments, cwd=self.path, **streams)
+                except (
+                    OSError
+                ) as error:  # another thread's new process may hold the script just written, for an instant
+                    if error.errno != errno.ETXTBSY:
+                        raise
+                    time.sleep(0.01)
+            raise MachineFault(f"cannot run {arguments[0]}, which is being written")
         except (FileNotFoundError, PermissionError) as error:
             raise MachineFault(f"cannot run {arguments[0]}, or what its first line names ({error.strerror})") from None
         except (OSError, ValueError) as error:

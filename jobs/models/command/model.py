@@ -4,7 +4,7 @@ import os
 import re
 import shutil
 from pathlib import PurePath, PurePosixPath
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
@@ -56,6 +56,8 @@ class Command(External):
     declared: list[str] = Field(alias="outputs")
     templates: dict[str, SentFile] = {}
     protocol: Annotated[str, one_of(*PROTOCOLS)] = "json"
+
+    runs_programs: ClassVar[bool] = True
 
     _cases: np.ndarray | None = None
     _written: dict[str, Any] | None = None  # the inputs before any study varied them
@@ -125,7 +127,7 @@ class Command(External):
         return [Output(name, headline=True) for name in self.declared]
 
     def seconds_per_case(self) -> float:
-        return 4e-3
+        return 0.025
 
     def numbered(self, cases: np.ndarray) -> Self:
         return self.with_private(_cases=cases)
