@@ -7,7 +7,7 @@ demo: .venv/.base
 	$(BIN)/orbitsweep run mars-2028
 
 test: .venv/.test
-	$(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -q -n 4 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -53,10 +53,10 @@ def released(tmp_path):
     return tmp_path / "released"
 
 
-LONGEST = ["test_every_field", "test_every_pair", "test_cluster", "test_resume", "test_service", "test_object_store"]
-LONGEST += ["test_own_models", "test_trust", "test_optimize", "test_bad_cases"]
+LONGEST = ["test_every_field", "test_cluster", "test_resume", "test_every_pair", "test_object_store", "test_trust"]
+LONGEST += ["test_own_models", "test_service", "test_bad_cases", "test_optimize", "test_control", "test_engines"]
 
 
 def pytest_collection_modifyitems(items):
-    """The longest files go first, so that the workers end together."""
+    """The longest files go first, so that the workers end together, and those that wait beside those that compute."""
     items.sort(key=lambda item: LONGEST.index(item.path.stem) if item.path.stem in LONGEST else len(LONGEST))

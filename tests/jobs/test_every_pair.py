@@ -1,4 +1,10 @@
-"""Any study over any model: each pair runs, to the same rows on both engines, or is refused with a reason."""
+"""Any study over any model: each pair runs, or is refused with a reason.
+
+Each Ray run starts an actor, which takes seconds. So every model gives the same rows on Ray under two studies, and
+two models under all of them; ALL_ON_RAY=1 checks every pair.
+"""
+
+import os
 
 import pytest
 from samples import SAMPLES
@@ -18,8 +24,10 @@ def on_both_engines(tmp_path_factory):
     def run(model, study):
         job, folder = {"model": model, "study": study}, tmp_path_factory.mktemp("pair")
         inline = orbitsweep.run(job, folder / "inline", "inline")
-        orbitsweep.run(job, folder / "ray", "ray", workers=1, report=False)
-        assert_same_tables(folder / "inline", folder / "ray")
+        is_chosen = study["kind"] in ("optimize", "monte-carlo") or model["kind"] in ("python", "rendezvous")
+        if is_chosen or os.environ.get("ALL_ON_RAY"):
+            orbitsweep.run(job, folder / "ray", "ray", workers=1, report=False)
+            assert_same_tables(folder / "inline", folder / "ray")
         assert inline.summary["succeeded"], inline.summary["answer"]
         return inline
 
