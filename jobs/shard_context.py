@@ -23,6 +23,11 @@ class ShardContext(NamedTuple):
 _CURRENT: ContextVar[ShardContext | None] = ContextVar("shard", default=None)
 
 
+def settings() -> ShardContext:
+    """Those of the running shard, or else the defaults."""
+    return _CURRENT.get() or ShardContext()
+
+
 def current() -> ShardContext | None:
     """None while a job is being checked or summed up."""
     return _CURRENT.get()

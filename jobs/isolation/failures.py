@@ -36,7 +36,7 @@ def raise_if_machine_fault(error: BaseException) -> None:
 
 def as_lost_case(fault: MachineFault) -> CaseLost:
     """Raises the fault, unless the user has asked for such cases to be stored as failed."""
-    if not (shard_context.current() or shard_context.ShardContext()).store_faults:
+    if not shard_context.settings().store_faults:
         raise fault
     return CaseLost(f"machine_fault: {fault}")
 
@@ -74,9 +74,8 @@ class Patience:
     MANY_FROM, MARGIN = 100, 100.0
 
     def limit(self, timeout: float | None = None) -> float:
-        context = shard_context.current()
         least = self.MANY if self.ended >= self.MANY_FROM else self.FEW if self.ended else self.FIRST
-        return timeout or (context and context.case_timeout) or max(least, round(self.MARGIN * self.slowest))
+        return timeout or shard_context.settings().case_timeout or max(least, round(self.MARGIN * self.slowest))
 
     def note(self, seconds: float) -> None:
         self.ended, self.slowest = self.ended + 1, max(self.slowest, seconds)

@@ -51,6 +51,10 @@ def _typed(value: Any, written: Any) -> Any:
     return int(value) if type(written) is int and isinstance(value, float) and value.is_integer() else value
 
 
+def _texts(inputs: dict[str, Any]) -> dict[str, str]:
+    return {name: as_text(value) for name, value in flattened(inputs)}
+
+
 class Command(External):
     command: Annotated[list[str], read_by(_read_command, with_folder=True)]
     declared: list[str] = Field(alias="outputs")
@@ -72,7 +76,7 @@ class Command(External):
         for name in (name for name in self.inputs if self.protocol == "dakota" and name.split() != [name]):
             raise InputError("has a space, which a Dakota parameters file cannot hold. Rename it.", f"inputs.{name}")
         self._check_places()
-        known = self._texts(0)
+        known = _texts(self._inputs(0))
         blanks = {f"templates.{name}": text for name, text in self._template_texts().items()}
         for field, text in (blanks | {f"command.{k}": word for k, word in enumerate(self.command)}).items():
             for name in (name for name in _BLANK.findall(text) if name not in known):
@@ -120,9 +124,6 @@ class Command(External):
     def _inputs(self, row: int) -> dict[str, Any]:
         return {name: _typed(of_case(value, row), (self._written or {})[name]) for name, value in self.inputs.items()}
 
-    def _texts(self, row: int) -> dict[str, str]:
-        return {name: as_text(value) for name, value in flattened(self._inputs(row))}
-
     def outputs(self) -> list[Output]:
         return [Output(name, headline=True) for name in self.declared]
 
@@ -151,7 +152,8 @@ class Command(External):
         return outcome
 
     def _run(self, folder: CaseFolder, program: str, templates: dict[str, str], row: int, case: int) -> list[float]:
-        protocol, texts = PROTOCOLS[self.protocol], self._texts(row)
+        protocol, inputs = PROTOCOLS[self.protocol], self._inputs(row)
+        texts = _texts(inputs)
 
         def filled(text: str) -> str:
             """In one pass, so that a value is never itself searched for blanks."""
@@ -161,9 +163,7 @@ class Command(External):
         arguments += [protocol.parameters, protocol.results] * protocol.as_arguments
         for last_try in (False, True):
             folder.fill({name: filled(text).encode(errors="surrogateescape") for name, text in templates.items()})
-            (folder.path / protocol.parameters).write_text(
-                protocol.write(self._inputs(row), self.declared, case), "utf-8"
-            )
+            (folder.path / protocol.parameters).write_text(protocol.write(inputs, self.declared, case), "utf-8")
             try:
                 folder.run(arguments, self.timeout)
                 break

@@ -15,7 +15,7 @@ _SAVE_EVERY_SECONDS = 2.0
 
 def run_in_memory(plan: Plan) -> tuple[pa.Table, list[str]]:
     """All of an optimisation's shards, one after another, for its candidates and its warnings."""
-    checkpoint = (shard_context.current() or shard_context.ShardContext()).checkpoint
+    checkpoint = shard_context.settings().checkpoint
     last_reader = {earlier: shard for shard in range(plan.shards) for earlier in plan.needs(shard)}
     first, made, warnings = _unpacked(checkpoint.read() if checkpoint else None, plan)
     saved = time.monotonic()
