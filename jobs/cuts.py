@@ -1,52 +1,135 @@
-"""Where independent cases are cut into shards. No row and no statistic depends on it."""
+"""Cutting independent cases into shards by their measured pace. No row and no statistic depends on the cuts."""
 
-import bisect
-from collections.abc import Sequence
+import math
+from collections import deque
+from collections.abc import Callable, Collection, Mapping
 
-import numpy as np
+from .agenda import LONGEST_SHARD_SECONDS, SHARD_SECONDS, Advance, Agenda, Shard, Timing, shard_seconds
 
-SHARD_SECONDS = 0.5
+MOST_CASES_A_SHARD = 1 << 18
+_MOST_CASES_A_BATCH = 1 << 16
+_MOST_BATCHES = 16
+_FIRST_SECONDS = 0.004  # of a shard that is cut by the model's own guess, which may be far too low
+_GROWTH = 8
+_OVERHEADS_A_BATCH = 20
+_DRIVER_SECONDS = 0.0005  # what handing out a shard costs
+_PATIENCE = 3.0  # a shard that takes this many times the usual hands back the rest of its cases
 
-_OF_EACH_SIZE = 12
-_MOST_CASES_A_SHARD = 1 << 16
+
+class Pace:
+    """A batch takes `overhead`, and `per_case` for each of its cases. The overhead may be most of it."""
+
+    def __init__(self, guess: float) -> None:
+        self.per_case, self.overhead = guess, 0.0
+        self.is_measured = self.knows_overhead = False
+        self._recent: deque[Timing] = deque(maxlen=32)
+        self._smallest = self._largest = Timing(0, 0.0)
+        self._quickest = math.inf
+
+    def note(self, timings: Collection[Timing]) -> None:
+        if not timings:
+            return
+        self._recent.extend(timings)
+        self._smallest = min([*timings, *[self._smallest] * self.is_measured])
+        self._largest = max([*timings, self._largest])
+        self._quickest = min(self._quickest, *(each.seconds for each in timings))
+        small, large, self.is_measured = self._smallest, self._largest, True
+        self.knows_overhead = large.cases >= 2 * small.cases
+        if self.knows_overhead:
+            slope = (large.seconds - small.seconds) / (large.cases - small.cases)
+            self.overhead = min(max(small.seconds - slope * small.cases, 0.0), self._quickest)
+        cases, seconds = map(sum, zip(*self._recent, strict=True))
+        self.per_case = max(seconds - self.overhead * len(self._recent), 0.05 * seconds, 1e-9) / cases
+
+    def forget(self) -> None:
+        """The cases have changed their cost."""
+        self._recent.clear()
 
 
-class Cuts:
-    """Shards start small and grow, so that a short job still has many and a long one has large ones."""
+class Cuts(Agenda):
+    """Shards start small, grow while the pace is learnt, and shrink at the end so that the workers finish together."""
 
-    def __init__(self, cases: int, seconds_per_case: float) -> None:
-        self.cases = cases
-        self._largest = max(1, min(_MOST_CASES_A_SHARD, int(SHARD_SECONDS / seconds_per_case)))
-        self._first = max(1, min(self._largest, int(0.004 / seconds_per_case)))
-        self._doublings = (self._largest // self._first).bit_length()
-        self.fit_around([])
+    def __init__(
+        self,
+        cases: int,
+        guess: float,
+        cut_from: Callable[[int], int] = lambda case: case,
+        stored: Mapping[int, Advance] = {},
+        retried: Collection[int] = (),
+    ) -> None:
+        """`cut_from` gives the first place for a cut at a case or after it. `stored` is by first case."""
+        self.cases, self.pace, self._cut_from = cases, Pace(guess), cut_from
+        held = [range(first, first + stored[first].cases) for first in sorted(stored)]
+        ends = zip([0, *(each.stop for each in held)], [*(each.start for each in held), cases], strict=True)
+        self._gaps = deque(range(*pair) for pair in ends if pair[0] < pair[1])
+        self._retries = deque(Shard(each.start, cases=each, retry=True) for each in held if each.start in retried)
+        self._uncut, self._cut = sum(map(len, self._gaps)), len(held)
+        self._least = self._most = max(1, min(int(_FIRST_SECONDS / guess), _MOST_CASES_A_BATCH))
 
-    def fit_around(self, stored: Sequence[range]) -> list[int]:
-        """Make a shard of each of these ranges, which are in order and apart, and give those shards' numbers."""
-        bounds, numbers = [0], []
-        for cases in stored:
-            if cases.start > bounds[-1]:
-                inside = range(self._first_from(bounds[-1] + 1), self._first_from(cases.start))
-                bounds += [*map(self._usual_start, inside), cases.start]
-            numbers.append(len(bounds) - 1)
-            bounds.append(cases.stop)
-        self._bounds, self._next_usual = np.array(bounds), self._first_from(bounds[-1] + 1)
-        later = self._first_from(self.cases) - self._next_usual + 1 if bounds[-1] < self.cases else 0
-        self.shards = len(bounds) - 1 + later
-        return numbers
+    @property
+    def shards(self) -> int:  # pyright: ignore[reportIncompatibleVariableOverride]
+        usual = min(shard_seconds(self.cases * self.pace.per_case) / self.pace.per_case, MOST_CASES_A_SHARD)
+        return self._cut + math.ceil(self._uncut / max(1, int(usual)))
 
-    def _usual_start(self, shard: int) -> int:
-        level = min(shard // _OF_EACH_SIZE, self._doublings)
-        size = self._largest if level == self._doublings else self._first << level
-        return _OF_EACH_SIZE * self._first * (2**level - 1) + (shard - level * _OF_EACH_SIZE) * size
+    @property
+    def seconds_left(self) -> float:
+        """Of the cases that have not been given out; or 0 while most of a batch's time may be its overhead."""
+        pace = self.pace
+        is_sure = pace.is_measured and (pace.knows_overhead or pace.per_case * self._least > SHARD_SECONDS)
+        return self._uncut * pace.per_case * is_sure
 
-    def _first_from(self, case: int) -> int:
-        """The first of the usual shards that starts at this case or after it."""
-        return bisect.bisect_left(range(case + 1), case, key=self._usual_start)
+    def count_ready(self, most: int) -> int:
+        least = max(1, int(_FIRST_SECONDS / self.pace.per_case))
+        return min(len(self._retries) + -(-self._uncut // least), most)
 
-    def _start(self, shard: int) -> int:
-        beyond = shard - len(self._bounds)
-        return int(self._bounds[shard]) if beyond < 0 else self._usual_start(self._next_usual + beyond)
+    def take(self, workers: int) -> Shard:
+        if self._retries:
+            return self._retries.popleft()
+        pace, gap = self.pace, self._gaps.popleft()
+        usual = max(shard_seconds(self.cases * pace.per_case), 4 * _DRIVER_SECONDS * workers)
+        usual = min(max(usual, _OVERHEADS_A_BATCH * pace.overhead), LONGEST_SHARD_SECONDS)
+        cases = range(gap.start, min(self._cut_from(gap.start + self._size(usual, workers)), gap.stop))
+        if cases.stop < gap.stop:
+            self._gaps.appendleft(range(cases.stop, gap.stop))
+        self._uncut, self._cut = self._uncut - len(cases), self._cut + 1
+        expected = len(cases) * pace.per_case + pace.overhead
+        return Shard(cases.start, (), cases, self._batches(len(cases), expected), _PATIENCE * max(usual, expected))
 
-    def __getitem__(self, shard: int) -> range:
-        return range(self._start(shard), min(self._start(shard + 1), self.cases))
+    def _size(self, usual: float, workers: int) -> int:
+        pace = self.pace
+        size = min((usual - pace.overhead) / pace.per_case, self._most)
+        if pace.is_measured and not pace.knows_overhead:  # several cases may take no longer than one
+            size = max(size, min(4 * self._least, LONGEST_SHARD_SECONDS / pace.per_case))
+        if workers > 1:
+            worth_sending = (2 * pace.overhead + _DRIVER_SECONDS * (workers + 20)) / pace.per_case
+            size = min(size, max(self._uncut // (2 * workers), min(worth_sending, -(-self.cases // workers))))
+        return max(1, min(int(size), MOST_CASES_A_SHARD))
+
+    def _batches(self, cases: int, expected: float) -> int:
+        """Several where that costs little, so that a shard can end early if its cases prove slow."""
+        cheap = max(expected, 0.1) / (_OVERHEADS_A_BATCH * max(self.pace.overhead, 3e-4))
+        wanted = min(int(cheap), _MOST_BATCHES, cases) if self.pace.knows_overhead else 1
+        return max(wanted, -(-cases // _MOST_CASES_A_BATCH))
+
+    def record(self, shard: Shard, advance: Advance) -> None:
+        assert shard.cases is not None
+        if rest := shard.cases[advance.cases :]:
+            self._gaps.appendleft(rest)
+            self._uncut += len(rest)
+            self.pace.forget()
+        self.pace.note(advance.timings[-1:] if rest else advance.timings)
+        if advance.timings:
+            self._most = max(self._most, _GROWTH * advance.cases)
+
+    def again(self, shard: Shard) -> Shard:
+        """Whole, because a worker that was given up for lost may yet store these very cases."""
+        return shard._replace(seconds=math.inf)
+
+    def halves(self, shard: Shard) -> list[Shard]:
+        assert shard.cases is not None
+        first, stop = shard.cases.start, shard.cases.stop
+        middle = self._cut_from((first + stop) // 2)
+        if shard.retry or not first < middle < stop:
+            return []
+        self._cut += 1
+        return [Shard(each.start, (), each, shard.batches) for each in (range(first, middle), range(middle, stop))]

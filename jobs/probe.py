@@ -8,21 +8,23 @@ from .binding import Binding
 from .model import Outcome
 from .variables import Variable
 
-_FIRST_LOOK = 2  # cases that the study has run anyway
+_QUICK_SECONDS = 0.002  # cases that are cheap enough for the closer look alone
 _CLOSER_LOOK = 16  # points all over the study's range, for a key that the first look found no effect of
 
 
 def inert_keys(binding: Binding, values: Mapping[str, np.ndarray], outcome: Outcome) -> list[str]:
-    """A warning for each, given some of the study's cases and their outcome."""
+    """A warning for each, given the study's first cases and their outcome. It reads only the very first of them."""
     keys = list(dict.fromkeys(variable.key for variable in binding.variables if variable.varies))
-    base = np.flatnonzero(outcome.statuses.answered)[:_FIRST_LOOK]
-    if not (keys and len(base) and binding.model.may_run_extra_cases):
+    base = np.flatnonzero(outcome.statuses.answered[:1])
+    if not (keys and binding.model.may_run_extra_cases and (len(base) or binding.seconds_per_case < _QUICK_SECONDS)):
         return []
-    keys = _unmoved(binding, keys, {path: each[base] for path, each in values.items()}, outcome, base)
+    if len(base):
+        keys = _unmoved(binding, keys, {path: each[base] for path, each in values.items()}, outcome, base)
     if keys:
         random = np.random.default_rng(0)
         points = {variable.path: _scattered(variable, random) for variable in binding.variables}
-        keys = _unmoved(binding, keys, points, binding(points, _CLOSER_LOOK), np.arange(_CLOSER_LOOK))
+        outcome = binding(points, _CLOSER_LOOK)
+        keys = _unmoved(binding, keys, points, outcome, np.arange(_CLOSER_LOOK)) * bool(outcome.statuses.answered.any())
     return [
         f"{key} seems to have no effect: moving it across its range changed no output of the cases tried."
         for key in keys

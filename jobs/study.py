@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,17 +10,19 @@ import pyarrow as pa
 
 from ..core.errors import InputError
 from ..results.run import Run
-from .cuts import SHARD_SECONDS, Cuts
+from .agenda import USUAL_PARTS, Advance, Agenda, NumberedAgenda, Shard, Timing, shard_seconds
 from .details import Detail
 from .model import Model
 from .optimizable import Designed, SelfSolving
 from .schema.outputs import Output
 from .schema.paths import free_fields
 from .schema.sections import Section, inside
+from .timing import Estimate, Stopwatch
 
 MOST_CASES = 10**11
 CASES_A_SHARD = "cases_a_shard"
 """The key of a layout that follows from the size of a full shard."""
+_QUICK_SECONDS = 0.08  # a shard of this length spends a twentieth of it on being sent and stored
 
 Tables = dict[str, pa.Table]
 
@@ -34,6 +36,22 @@ class Product:
     doubts: Counter[str] = field(default_factory=Counter)  # how many cases each of an Outcome's doubts is about
     warnings: list[str] = field(default_factory=list)
     remains: dict[int, dict[str, bytes]] = field(default_factory=dict)  # the files that some failed cases left
+    cases: int = 0  # how many it did, which `perform` must say
+    marks: dict[str, Any] = field(default_factory=dict)  # for the agenda, now and when the run resumes
+    timings: list[Timing] = field(default_factory=list)
+
+
+def joined(products: list[Product]) -> Product:
+    """Of pieces of one shard, in order."""
+    whole = Product({name: pa.concat_tables(each.tables[name] for each in products) for name in products[0].tables})
+    for each in products:
+        whole.statuses += each.statuses
+        whole.doubts += each.doubts
+        whole.warnings += each.warnings
+        whole.remains |= each.remains
+        whole.cases += each.cases
+        whole.timings += each.timings
+    return whole
 
 
 @dataclass
@@ -48,40 +66,80 @@ class Finding:
 
 
 class Plan(ABC):
-    """Shards numbered from 0. A shard's rows depend on the job, on the plan's `layout` and on `needs`."""
+    """A study's work. A shard's rows depend on the job, on its cases or the plan's `layout`, and on its needs."""
 
-    shards: int
+    shards: int  # this and the next three are what the job alone suggests
     cases: int
-    seconds: float  # a rough cost on one core
+    seconds: float  # on one core
     stored_bytes: float
     tables: tuple[str, ...]  # the main one first
     carried: tuple[str, ...] = ()  # the tables that later shards read
     outputs: list[Output]
     variants: list[Model]  # the model, in each shape that the study is known to give it
     warnings: list[str]  # those that are known before any case has run
-    cuts: Cuts | None = None  # if its cases are independent, so that any range of them can be a shard
+    is_cut_freely = False  # whether its cases are independent, so that any range of them can be a shard
     can_retry = False  # whether its failed rows can be run again by themselves
-
-    @property
-    def layout(self) -> dict[str, int]:
-        """What decides the work of each shard, beside the job. Every part records it, unless the plan has `cuts`."""
-        return {"shards": self.shards}
-
-    def adopt(self, layout: Mapping[str, int]) -> None:
-        """Take the layout of a stored run, if this plan can."""
-        return
+    batch = Timing(0, 0.0)  # the evaluations that a shard asks for at once, if other workers can share them
 
     @property
     def runs_users_code(self) -> bool:
         return any(model.is_users_code for model in self.variants)
 
+    @property
+    def layout(self) -> dict[str, int]:
+        """What decides the work of each shard, beside the job. Every part records it, unless cases are cut freely."""
+        return {"shards": self.shards}
+
+    def fits(self, shard: int, cases: int, layout: Mapping[str, int] | None) -> bool:
+        """Whether a stored part is the one that this plan would make. Format 1 records no layout."""
+        return False
+
+    def adopt(self, layout: Mapping[str, int]) -> None:
+        """Take the layout of a stored run, if this plan can."""
+        return
+
+    def widen(self, count_cores: Callable[[], int]) -> None:
+        """Before a new run, take a layout that fills the cluster. Only a plan whose rows depend on the clock may."""
+        return
+
     @abstractmethod
-    def size(self, shard: int) -> int:
-        """How many of the cases the shard does."""
+    def agenda(self, stored: Mapping[int, Advance], retried: Collection[int] = ()) -> Agenda:
+        """The work that these stored shards leave, of which the `retried` are to run again."""
 
     def writes(self, shard: int) -> tuple[str, ...]:
         """The tables of which the shard writes a part, even if it is empty."""
         return self.tables
+
+    @abstractmethod
+    def perform(self, shard: Shard, earlier: list[Tables]) -> Product:
+        """`earlier` has the carried tables of each shard that it needs."""
+
+    def retried_with(self, shard: int) -> Sequence[int]:
+        """The shards to run again when this one holds a failed row."""
+        return [shard]
+
+    def retry(self, shard: Shard, earlier: list[Tables], stored: Product) -> Product:
+        """In place of what it `stored`."""
+        return self.perform(shard, earlier)
+
+    @abstractmethod
+    def expected_seconds(self, shard: Shard) -> float: ...
+
+    @abstractmethod
+    def estimate(self, stopwatch: Stopwatch) -> Estimate:
+        """From timing a few cases, where the model's guess may be far out."""
+
+    @abstractmethod
+    def finish(self, run: Run, statuses: Counter[str]) -> Finding:
+        """Sum up a run whose parts are all stored, in bounded memory. Much reading belongs in `run.map_parts`."""
+
+
+class NumberedPlan(Plan):
+    """Shards numbered from 0, which are all known beforehand."""
+
+    @abstractmethod
+    def size(self, shard: int) -> int:
+        """How many of the cases the shard does."""
 
     def needs(self, shard: int) -> Sequence[int]:
         """The earlier shards whose carried tables it reads."""
@@ -90,17 +148,25 @@ class Plan(ABC):
     @abstractmethod
     def run(self, shard: int, earlier: list[Tables]) -> Product: ...
 
-    def retried_with(self, shard: int) -> Sequence[int]:
-        """The shards to run again when this one holds a failed row."""
-        return [shard]
+    def fits(self, shard: int, cases: int, layout: Mapping[str, int] | None) -> bool:
+        return layout in (None, self.layout) and shard < self.shards and cases == self.size(shard)
 
-    def retry(self, shard: int, earlier: list[Tables], stored: Product) -> Product:
-        """In place of what it `stored`."""
-        return self.run(shard, earlier)
+    def agenda(self, stored: Mapping[int, Advance], retried: Collection[int] = ()) -> Agenda:
+        return NumberedAgenda(self.shards, self.cases, self.needs, stored.keys() - retried, retried)
 
-    @abstractmethod
-    def finish(self, run: Run, statuses: Counter[str]) -> Finding:
-        """Sum up a run whose parts are all stored, in bounded memory."""
+    def perform(self, shard: Shard, earlier: list[Tables]) -> Product:
+        product = self.run(shard.number, earlier)
+        product.cases = self.size(shard.number)
+        return product
+
+    def expected_seconds(self, shard: Shard) -> float:
+        return self.seconds * max(1 / self.shards, self.size(shard.number) / max(self.cases, 1))
+
+    def estimate(self, stopwatch: Stopwatch) -> Estimate:
+        """For shards that are alike and need no other."""
+        middle = self.shards // 2
+        each = stopwatch.time(lambda: self.run(middle, []), self.seconds / self.shards)
+        return Estimate(each * self.cases / self.size(middle), self.shards, self.shards)
 
 
 class Study(Section):
@@ -145,6 +211,7 @@ def require_few_enough(cases: int) -> None:
 
 
 def cases_per_shard(cases: int, seconds_per_case: float, most: int) -> int:
-    """Shards long enough to be worth sending, short enough to lose, and several even for a small job."""
-    worth_sending = int(0.004 / seconds_per_case)
-    return max(1, min(most, int(SHARD_SECONDS / seconds_per_case), max(worth_sending, -(-cases // 8))))
+    """Shards long enough to be worth sending, several even for a small job, and thousands for a large one."""
+    several = max(int(0.004 / seconds_per_case), min(-(-cases // 8), int(_QUICK_SECONDS / seconds_per_case)))
+    longest = int(shard_seconds(cases * seconds_per_case) / seconds_per_case)
+    return max(1, min(most, longest, max(several, -(-cases // USUAL_PARTS))))

@@ -10,6 +10,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import xxhash
 
+NUMBER_DIGITS, CASE_DIGITS = 8, 12
+"""Of the labels of parts that are named by their number, and by their first case."""
+
 _NOTES = "orbitsweep.notes"
 _CHECKSUM_MARK = b"xxh3:"
 _BLANK = b"0" * 16

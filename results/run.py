@@ -1,16 +1,19 @@
 """Reading a run folder."""
 
+import functools
 import os
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..core import interrupts
 from ..core.errors import InputError, RunError, suggest
 from . import parts
 from .filters import Filter, require_columns
+from .readers import Readers, Result, reading_seconds
 from .store import Store
 
 if TYPE_CHECKING:
@@ -37,8 +40,8 @@ def read_manifest(store: Store) -> dict[str, Any] | None:
 class Run:
     """A run folder, finished or not."""
 
-    def __init__(self, store: Store) -> None:
-        self.store = store
+    def __init__(self, store: Store, readers: Readers | None = None) -> None:
+        self.store, self.readers = store, readers or Readers()
 
     def __repr__(self) -> str:
         return f"Run({self.store.label!r})"
@@ -74,32 +77,38 @@ class Run:
 
     def columns(self, name: str) -> list[str]:
         """The names of a table's columns."""
-        return next(self.batches(name)).column_names
+        return read_part(self.store, name, next(iter(self.part_sizes(name)))).schema_arrow.names
 
     def table(self, name: str, columns: Sequence[str] | None = None, where: str | None = None) -> "pd.DataFrame":
         """A table in memory. `where` is a filter such as `"c3_km2_s2 < 10 and abs(dla_deg) < 28.5"`."""
         return self.arrow(name, columns, where).to_pandas()
 
     def arrow(self, name: str, columns: Sequence[str] | None = None, where: str | None = None) -> pa.Table:
-        return pa.concat_tables(self.batches(name, columns, where))
+        return pa.concat_tables(self.map_parts(name, _whole, columns, where))
 
     def batches(self, name: str, columns: Sequence[str] | None = None, where: str | None = None) -> Iterator[pa.Table]:
         """A table of any size, one part at a time and in order. There is at least one, perhaps empty."""
+        yield from read_batches(self.store, name, list(self.part_sizes(name)), columns, where)
+
+    def map_parts(
+        self,
+        name: str,
+        reduce: Callable[[Iterator[pa.Table]], Result],
+        columns: Sequence[str] | None = None,
+        where: str | None = None,
+    ) -> Iterator[Result]:
+        """What `reduce` makes of each stretch of the table's `batches`, in order. During a run, its workers do it."""
+        sizes = self.part_sizes(name)
+        task = functools.partial(_reduced, name, reduce, columns, where)
+        return self.readers.share(self.store, task, list(sizes), reading_seconds(list(sizes.values())))
+
+    def part_sizes(self, name: str) -> dict[str, int]:
+        """The bytes of each part of a table, by their labels in order."""
         if name not in self.tables:
             raise InputError(f'there is no table "{name}". {suggest(name, self.tables)}', file=self.store.label)
-        labels = stored_labels(self.store, name)
-        if not labels:
+        if not (sizes := stored_sizes(self.store, name)):
             raise RunError(f"{self.store.label} has no rows of {name} yet. Run its job again to finish it.")
-        rows, wanted = None, None
-        for label in labels:
-            part = read_part(self.store, name, label)
-            if wanted is None:
-                schema = part.schema_arrow
-                wanted = schema.names if columns is None else [columns] if isinstance(columns, str) else list(columns)
-                require_columns(wanted, schema, "columns")
-                rows = Filter(where, schema) if where else None
-            table = part.read(list(dict.fromkeys(wanted + (rows.columns if rows else []))), use_threads=False)
-            yield (table.filter(rows.expression) if rows else table).select(wanted)
+        return sizes
 
     def top(
         self,
@@ -139,6 +148,45 @@ def written_fields(job_text: str) -> dict[str, str]:
 def stored_labels(store: Store, table: str) -> list[str]:
     """Those of the table's parts, in the order of its rows."""
     return sorted(filter(None, map(parts.part_label, store.names(table))))
+
+
+def stored_sizes(store: Store, table: str) -> dict[str, int]:
+    """The bytes of the table's parts, by their labels in order."""
+    labelled = ((parts.part_label(name), size) for name, size in store.sizes(table).items())
+    return dict(sorted((label, size) for label, size in labelled if label))
+
+
+def read_batches(
+    store: Store, name: str, labels: Sequence[str], columns: Sequence[str] | None, where: str | None
+) -> Iterator[pa.Table]:
+    rows, wanted = None, None
+    for label in labels:
+        interrupts.check()
+        part = read_part(store, name, label)
+        if wanted is None:
+            schema = part.schema_arrow
+            wanted = schema.names if columns is None else [columns] if isinstance(columns, str) else list(columns)
+            require_columns(wanted, schema, "columns")
+            rows = Filter(where, schema) if where else None
+        table = part.read(list(dict.fromkeys(wanted + (rows.columns if rows else []))), use_threads=False)
+        yield (table.filter(rows.expression) if rows else table).select(wanted)
+
+
+def _reduced(
+    name: str,
+    reduce: Callable[[Iterator[pa.Table]], Result],
+    columns: Sequence[str] | None,
+    where: str | None,
+    store: Store,
+    labels: Sequence[str],
+) -> Result:
+    return reduce(read_batches(store, name, labels, columns, where))
+
+
+def _whole(batches: Iterator[pa.Table]) -> pa.Table:
+    """In one piece, since thousands of small ones are slow to send and to use."""
+    table = pa.concat_tables(batches)
+    return table.combine_chunks() if table.nbytes < 1 << 26 else table
 
 
 def read_part(store: Store, table: str, label: str) -> pq.ParquetFile:

@@ -54,6 +54,13 @@ class Store:
         selector = fs.FileSelector(self.path(folder).rstrip("/"), allow_not_found=True)
         return sorted(info.base_name for info in self._request("list it", lambda: self.files.get_file_info(selector)))
 
+    def sizes(self, folder: str) -> dict[str, int]:
+        """The bytes of each file directly inside, by its name."""
+        selector = fs.FileSelector(self.path(folder), allow_not_found=True)
+        return {
+            each.base_name: each.size for each in self._request("list it", lambda: self.files.get_file_info(selector))
+        }
+
     def read(self, name: str) -> pa.Buffer:
         def request() -> pa.Buffer:
             with self.files.open_input_file(self.path(name)) as file:

@@ -97,11 +97,16 @@ def examples(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = Non
 
 
 @app.command()
-def check(job: JobArgument, settings: Settings = None) -> None:
-    """Validate a job, and say how large it is."""
-    from ..jobs.job import load_job
+def check(
+    job: JobArgument,
+    settings: Settings = None,
+    no_timing: Annotated[bool, typer.Option("--no-timing", help="Guess the time, and compute no case.")] = False,
+) -> None:
+    """Validate a job, and say how long it takes and how many cores it can use."""
+    from .check import print_check
 
-    terminal.print_estimate(load_job(job, settings or ()))
+    terminal.show_log(quiet=False)
+    print_check(job, settings or (), not no_timing)
 
 
 @app.command()

@@ -1,23 +1,26 @@
-"""Choosing an engine, and drawing receipts from it until no shard can run."""
+"""Choosing where a run's work is done: in this process, in its threads, or on Ray."""
 
 import contextlib
 import logging
 import os
-import pickle
 import threading
-from collections.abc import Generator
-from dataclasses import dataclass
-from importlib.metadata import version
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import dataclass, replace
 
-from ..core.errors import InputError, RunError, suggest
+from ..core.errors import InputError, suggest
+from ..jobs.job import Job
 from ..jobs.shard_context import ShardContext
+from ..results.readers import Item, Readers, Result
+from ..results.store import Store
 from ..results.text import counted
-from .engines.actor import Briefing
-from .engines.connection import connect
 from .engines.cpus import usable_cpus
 from .engines.inline import run_inline
-from .engines.threads import MOST_THREADS, run_in_threads
-from .ledger import Ledger
+from .engines.pool import Pool
+from .engines.ray_cluster import RayCluster
+from .engines.threads import MOST_THREADS, ThreadWorker
+from .engines.workers import Usage
+from .resume import Stored
 from .scheduler import Scheduler
 from .worker import Assignment, Receipt
 
@@ -26,6 +29,8 @@ log = logging.getLogger("orbitsweep")
 ENGINES = ("auto", "inline", "ray")
 WORTH_RAY_SECONDS = 10.0
 """Starting Ray takes several seconds, which less work than this cannot repay."""
+_WORTH_SHARING_SECONDS = 0.05  # of reading
+_SLOW_SECONDS = 3.0  # without a result, while other work waits
 
 
 @dataclass(frozen=True)
@@ -70,55 +75,118 @@ class Oversight:
         return 1
 
 
-def receipts(placement: Placement, ledger: Ledger, lease_token: str, oversight: Oversight) -> Generator[Receipt | None]:
-    """Receipts to record in the ledger, and None whenever there is only time passing."""
-    job, scheduler = ledger.job, ledger.scheduler
-    about_parts = ledger.stored.labels, ledger.stored.columns, ledger.stored.retried
-    context = ShardContext(placement.shard_timeout, store_faults=placement.store_faults)
-    assignment = Assignment(job.plan, ledger.store, job.hash, *about_parts, context)
-    cpus = placement.workers or usable_cpus()
-    may_move = placement.engine == "auto" and cpus > 1
-    expected = job.plan.seconds * scheduler.left / job.plan.shards
-    on_ray = placement.engine == "ray" or placement.address or (may_move and expected > WORTH_RAY_SECONDS)
-    if (named := os.environ.get("RAY_ADDRESS")) and not placement.address and placement.engine != "inline":
-        log.warning(
-            "RAY_ADDRESS is set, but this job runs on this machine. To use that cluster, add --address %s.", named
+class Crew(Readers):
+    """Whoever does one run's work, from checking its stored parts to its report. Nothing starts before it is needed."""
+
+    def __init__(self, job: Job, store: Store, placement: Placement, lease_token: str, oversight: Oversight) -> None:
+        self._job, self._placement, self._lease_token, self._oversight = job, placement, lease_token, oversight
+        context = ShardContext(placement.shard_timeout, store_faults=placement.store_faults)
+        self._assignment = Assignment(job.plan, store, job.hash, context=context)
+        self._cpus = placement.workers or usable_cpus()
+        self._is_told_ray = placement.engine == "ray" or placement.address is not None
+        self._may_move = not self._is_told_ray and placement.engine == "auto" and self._cpus > 1
+        self.usage, self._held = Usage(), contextlib.ExitStack()
+        self._pool: Pool | None = None
+
+    def close(self) -> None:
+        self._held.close()
+
+    def count_cores(self) -> int:
+        """That the run has, if it can use them."""
+        if self._placement.address and not self._placement.workers:
+            cluster = self._on_ray(self._cpus).staff.cluster
+            return max(1, (cluster.count_cpus() if cluster else None) or 1)
+        return 1 if self._placement.engine == "inline" else self._cpus
+
+    def count(self, seconds: float) -> int:
+        if seconds > (WORTH_RAY_SECONDS if self._may_move else 1.0) and (self._may_move or self._is_told_ray):
+            self._on_ray(self._cpus)
+        return self._pool.staff.capacity if self._pool and seconds > _WORTH_SHARING_SECONDS else 0
+
+    def on_workers(self, task: Callable[[Store, Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        assert self._pool
+        return self._pool.read(task, items)
+
+    def receipts(self, scheduler: Scheduler, stored: Stored) -> Generator[Receipt | None]:
+        """Receipts to record, until no shard can run, and None whenever there is only time passing."""
+        plan, placement = self._job.plan, self._placement
+        self._assignment = replace(self._assignment, labels=stored.labels, columns=stored.columns)
+        if self._pool:
+            self._pool.brief(self._assignment)
+        if (named := os.environ.get("RAY_ADDRESS")) and not placement.address and placement.engine != "inline":
+            log.warning(
+                "RAY_ADDRESS is set, but this job runs on this machine. To use that cluster, add --address %s.", named
+            )
+        if not scheduler.count_ready():
+            return
+        is_long = plan.seconds * (1.0 - scheduler.cases_done / max(scheduler.agenda.cases, 1)) > WORTH_RAY_SECONDS
+        if self._is_told_ray or self._pool or (self._may_move and is_long and not plan.runs_users_code):
+            yield from self._on_ray(self._width(scheduler)).run(scheduler)
+        elif self._may_move and plan.runs_users_code:
+            yield from self._of_unknown_cost(scheduler)
+        else:
+            yield from run_inline(self._assignment, scheduler, lambda: not (self._may_move and _proves_long(scheduler)))
+            if scheduler.count_ready():
+                yield from self._on_ray(self._width(scheduler)).run(scheduler)
+
+    def _width(self, scheduler: Scheduler) -> int:
+        plan = self._job.plan
+        return self._cpus if plan.is_cut_freely or plan.batch.cases else max(1, min(self._cpus, scheduler.left))
+
+    def _of_unknown_cost(self, scheduler: Scheduler) -> Iterator[Receipt | None]:
+        """Users' code starts in a thread, so that even a slow first case does not hold up Ray's start."""
+        suits_threads = self._job.model.runs_programs and self._cpus <= MOST_THREADS
+        pool, last_receipt = self._in_threads(self._cpus if suits_threads else 1), time.monotonic()
+        for receipt in pool.run(scheduler):
+            yield receipt
+            if suits_threads or pool.staff.cluster:
+                continue
+            last_receipt = time.monotonic() if receipt else last_receipt
+            has_lasted = time.monotonic() - self.usage.clock > WORTH_RAY_SECONDS
+            is_slow = has_lasted or time.monotonic() - last_receipt > _SLOW_SECONDS
+            if (is_slow and pool.count_waiting(1)) or _proves_long(scheduler):
+                self._on_ray(self._cpus)
+
+    def _new_pool(self) -> Pool:
+        if self._pool is None:
+            self._pool = Pool(self._assignment, self.usage, self._placement.workers, self._oversight.sharers)
+            self._pool.staff.capacity = self._cpus
+        return self._pool
+
+    def _in_threads(self, threads: int) -> Pool:
+        pool = self._new_pool()
+        self._held.callback(pool.close)
+        for _ in range(threads):
+            pool.staff.add(ThreadWorker(), is_local=True)
+        return pool
+
+    def _on_ray(self, cpus: int) -> Pool:
+        """On its own machine the driver computes while Ray starts, and on a small one it stays one of the workers."""
+        if self._pool and self._pool.staff.cluster:
+            return self._pool
+        placement = self._placement
+        is_timed = (
+            placement.shard_timeout is not None and not self._job.plan.runs_users_code
+        )  # a thread cannot be ended
+        pool = self._pool or (self._in_threads(1) if self._may_move and not is_timed else self._new_pool())
+        pool.staff.keeps_local = cpus <= MOST_THREADS
+        log.info(
+            f"Joining Ray at {placement.address}." if placement.address else f"Starting Ray on {counted(cpus, 'CPU')}."
         )
-    suits_threads = job.plan.cuts is not None and job.model.runs_programs and cpus <= MOST_THREADS
-    if may_move and suits_threads and not placement.address:
-        ledger.workers = cpus
-        yield from run_in_threads(assignment, scheduler, cpus)
-    elif not on_ray:
-        yield from run_inline(assignment, scheduler, lambda: not (may_move and _proves_long(scheduler)))
-    if scheduler.has_ready():
-        with oversight.using_ray():
-            yield from _from_ray(placement, ledger, assignment, lease_token, min(cpus, scheduler.left), oversight)
+        shared = {file.path: os.path.getsize(file.path) for file in self._job.files if not file.content}
+        cluster = RayCluster(placement.address, cpus, self._lease_token, shared)
+        self._held.enter_context(self._oversight.using_ray())
+        self._held.callback(cluster.close)
+        self._held.callback(pool.close)
+        if pool.staff.all:
+            cluster.start_in_background()
+        else:
+            cluster.start()
+        pool.staff.cluster, self.usage.engine = cluster, "ray"
+        pool.staff.adjust(lambda _: 0)
+        return pool
 
 
 def _proves_long(scheduler: Scheduler) -> bool:
-    """Whether the shards so far show that the estimate was too low, and the rest would be quicker on Ray."""
-    return scheduler.pace * scheduler.left > 2 * WORTH_RAY_SECONDS and scheduler.has_ready(2)
-
-
-def _from_ray(
-    placement: Placement, ledger: Ledger, assignment: Assignment, lease_token: str, cpus: int, oversight: Oversight
-) -> Generator[Receipt | None]:
-    log.info(
-        f"Joining Ray at {placement.address}." if placement.address else f"Starting Ray on {counted(cpus, 'CPU')}."
-    )
-    with connect(placement.address, cpus) as environment:
-        from ray.exceptions import RayError
-
-        from .engines.pool import Pool
-
-        shared = {file.path: os.path.getsize(file.path) for file in ledger.job.files if not file.content}
-        briefing = Briefing(pickle.dumps(assignment), version("orbitsweep"), lease_token, shared, environment)
-        pool = Pool(assignment, briefing, ledger.scheduler, placement.workers, oversight.sharers)
-        ledger.engine = "ray"
-        try:
-            with contextlib.closing(pool.run()) as results:
-                for receipt in results:
-                    ledger.workers = pool.most_workers
-                    yield receipt
-        except RayError as error:
-            raise RunError(f"the Ray cluster failed: {str(error).strip().splitlines()[0]}") from None
+    """Whether the shards so far show that the rest would be quicker on Ray."""
+    return scheduler.seconds_left > WORTH_RAY_SECONDS and scheduler.count_ready(2) == 2

@@ -11,7 +11,7 @@ _RATE_WINDOW_SECONDS = 60.0
 
 
 class Progress:
-    """Call `update` with the cases done so far, and `close` at the end."""
+    """Call `update` with the cases done so far and their total as it is now known, and `close` at the end."""
 
     def __init__(self, total: int, done: int) -> None:
         self._total, self._started = total, time.monotonic()
@@ -27,8 +27,8 @@ class Progress:
             self._task = self._bar.add_task(self._describe(self._started, done), total=total, completed=done)
             self._bar.start()
 
-    def update(self, done: int) -> None:
-        now = time.monotonic()
+    def update(self, done: int, total: int) -> None:
+        now, self._total = time.monotonic(), total
         if done == self._samples[0][1]:  # the time that workers take to start is no part of their rate
             self._samples[0] = now - min(now - self._samples[0][0], 0.5), done
         if now - self._samples[-1][0] < 0.1:
@@ -37,7 +37,7 @@ class Progress:
         while len(self._samples) > 2 and now - self._samples[1][0] > _RATE_WINDOW_SECONDS:
             self._samples.popleft()
         if self._bar is not None:
-            self._bar.update(self._task, completed=done, description=self._describe(now, done))
+            self._bar.update(self._task, total=total, completed=done, description=self._describe(now, done))
         elif now >= self._next_line:
             print(self._describe(now, done), file=sys.stderr, flush=True)
             self._next_line = now + min(max(10.0, 0.25 * (now - self._started)), 300.0)

@@ -6,13 +6,15 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 
+from threadpoolctl import threadpool_limits
+
 from ..core import interrupts
 from ..core.errors import InputError, RunError
+from ..jobs.agenda import Shard
 from ..jobs.details import Detail
 from ..jobs.isolation import host
 from ..jobs.job import Job, load_job
 from ..jobs.source import JobSource
-from ..jobs.study import Plan
 from ..results import parts
 from ..results.lock import FolderLock
 from ..results.outages import StorageError, storage_error
@@ -20,7 +22,7 @@ from ..results.run import JOB, SUMMARY, Run, stored_labels
 from ..results.store import Store
 from ..results.text import as_sentence, counted
 from .checkpoints import PROGRESS
-from .dispatch import WORTH_RAY_SECONDS, Oversight, Placement, receipts
+from .dispatch import WORTH_RAY_SECONDS, Crew, Oversight, Placement
 from .failed_cases import FAILED
 from .ledger import Ledger
 from .progress import Progress
@@ -79,12 +81,18 @@ def run_job(
         )
         raise InputError(problem, "--retry-failed")
     try:
-        with interrupts.stopping_when(oversight.cancelled.is_set), FolderLock(store) as lock:
-            _complete(job, store, find_stored(job, store, retry_failed), lock, placement, progress, oversight)
+        with (
+            interrupts.stopping_when(oversight.cancelled.is_set),
+            threadpool_limits(1),  # as on a worker: BLAS rounds otherwise on more threads
+            FolderLock(store) as lock,
+            contextlib.closing(Crew(job, store, placement, lock.token, oversight)) as crew,
+        ):
+            stored = find_stored(job, store, crew, retry_failed)
+            _complete(_open_ledger(job, store, stored, crew, placement), lock, crew, progress)
             if report:
                 from ..results.report.page import write_report
 
-                write_report(Run(store))
+                write_report(Run(store, crew))
     except (StorageError, OSError) as cause:
         error = cause if isinstance(cause, StorageError) else storage_error("the run cannot go on", cause)
         fix = f"{error.fix}, then run the same command to resume."
@@ -94,27 +102,27 @@ def run_job(
     return Run(store)
 
 
-def _complete(
-    job: Job,
-    store: Store,
-    stored: Stored,
-    lock: FolderLock,
-    placement: Placement,
-    show_progress: bool,
-    oversight: Oversight,
-) -> None:
+def _open_ledger(job: Job, store: Store, stored: Stored, crew: Crew, placement: Placement) -> Ledger:
     remove_useless(job, store, stored)
-    if stored.done:
-        log.info("Resuming: %s of %s are stored.", f"{len(stored.done):,}", counted(job.plan.shards, "shard"))
+    if not stored.shards:
+        job.plan.widen(crew.count_cores)
+    agenda, done = job.plan.agenda(stored.shards, stored.retried), stored.done
+    scheduler = Scheduler(job.plan, agenda, len(done), sum(each.cases for each in done), placement.shard_timeout)
+    if done:
+        log.info("Resuming: %s of %s are stored.", f"{scheduler.cases_done:,}", counted(agenda.cases, "case"))
     if stored.retried:
         log.info("Running the failed rows of %s again.", counted(len(stored.retried), "shard"))
-    ledger = Ledger(job, store, stored, Scheduler(job.plan, stored.done, placement.shard_timeout))
+    return Ledger(job, store, stored, scheduler, crew.usage)
+
+
+def _complete(ledger: Ledger, lock: FolderLock, crew: Crew, show_progress: bool) -> None:
+    store = ledger.store
     ledger.save()
-    store.write(JOB, job.text.encode())
+    store.write(JOB, ledger.job.text.encode())
     lock.on_beat = ledger.save
     try:
-        _run_shards(ledger, lock, placement, show_progress, oversight)
-        _finish(ledger)
+        _run_shards(ledger, lock, crew, show_progress)
+        _finish(ledger, crew)
         ledger.state = "done"
     except BaseException as error:
         ledger.state = "failed" if isinstance(error, Exception) else "interrupted"
@@ -128,14 +136,13 @@ def _complete(
     lock.on_beat = lambda: None
 
 
-def _run_shards(
-    ledger: Ledger, lock: FolderLock, placement: Placement, show_progress: bool, oversight: Oversight
-) -> None:
+def _run_shards(ledger: Ledger, lock: FolderLock, crew: Crew, show_progress: bool) -> None:
+    scheduler = ledger.scheduler
     with contextlib.ExitStack() as stack:
         progress = None
         if show_progress:
-            progress = stack.enter_context(contextlib.closing(Progress(ledger.job.plan.cases, ledger.cases_done)))
-        for receipt in stack.enter_context(contextlib.closing(receipts(placement, ledger, lock.token, oversight))):
+            progress = stack.enter_context(contextlib.closing(Progress(scheduler.agenda.cases, scheduler.cases_done)))
+        for receipt in stack.enter_context(contextlib.closing(crew.receipts(scheduler, ledger.stored))):
             lock.check()
             if receipt is not None:
                 if receipt.fatal:
@@ -143,34 +150,31 @@ def _run_shards(
                 ledger.record(receipt)
             interrupts.check()
             if progress is not None:
-                progress.update(ledger.cases_done)
-    if failed := ledger.scheduler.failed:
-        first = {cause: shard for shard, cause in sorted(failed.items(), reverse=True)}
-        causes = Counter(failed.values()).most_common(5)
-        lines = [
-            f"  {_name(ledger.job.plan, first[cause])}{f' and {n - 1} more' * (n > 1)}: {cause}" for cause, n in causes
-        ]
+                progress.update(scheduler.cases_done, scheduler.agenda.cases)
+    if failed := scheduler.failed:
+        first = {cause: shard for _, (shard, cause) in sorted(failed.items(), reverse=True)}
+        causes = Counter(cause for _, cause in failed.values()).most_common(5)
+        lines = [f"  {_name(first[cause])}{f' and {n - 1} more' * (n > 1)}: {cause}" for cause, n in causes]
         lines += [IF_THE_CASES_FAULT] * bool(ledger.set_aside and ledger.job.plan.runs_users_code)
-        waiting = f" {counted(ledger.scheduler.left, 'shard')} wait on them." * (ledger.scheduler.left > 0)
+        waiting = f" {counted(scheduler.left, 'shard')} wait on them." * (scheduler.left > 0)
         headline = f"{counted(len(failed), 'shard')} could not be run.{waiting} The rest are stored"
         raise RunError("\n".join([f"{headline}, and the same command tries only what is left.", *lines]))
 
 
-def _name(plan: Plan, shard: int) -> str:
-    cases = f" (cases {plan.cuts[shard][0]:,} to {plan.cuts[shard][-1]:,})" if plan.cuts else ""
-    return f"shard {shard}{cases}"
+def _name(shard: Shard) -> str:
+    return f"cases {shard.cases[0]:,} to {shard.cases[-1]:,}" if shard.cases else f"shard {shard.number}"
 
 
-def _finish(ledger: Ledger) -> None:
+def _finish(ledger: Ledger, crew: Crew) -> None:
     job, store = ledger.job, ledger.store
     statuses = Counter(dict(sorted((+ledger.statuses).items())))
-    finding = job.plan.finish(Run(store), statuses)
+    finding = job.plan.finish(Run(store, crew), statuses)
     details = {name: each if isinstance(each, Detail) else Detail([each]) for name, each in finding.tables.items()}
     for name, detail in details.items():
         _write_table(store, name, detail, job.hash)
     ledger.tables = [*job.plan.tables, *finding.tables]
     about = {"name": job.name, "model": job.model.kind, "study": job.study.kind, "succeeded": finding.succeeded}
-    counts = {"answer": finding.answer, "cases": job.plan.cases, "statuses": statuses}
+    counts = {"answer": finding.answer, "cases": ledger.scheduler.agenda.cases, "statuses": statuses}
     counts["warnings"] = [*job.warnings, *sorted(ledger.warnings), *_doubts(ledger), *finding.warnings]
     described = {
         "outputs": {output.column: output.described() for output in job.plan.outputs},

@@ -1,10 +1,12 @@
-"""Which shard runs next: those whose needs are met, and those that were lost, a bounded number of times."""
+"""Which shard runs next: those that the agenda has ready, and those that were lost, a bounded number of times."""
 
 import math
 import statistics
-from collections import Counter, defaultdict, deque
+from collections import Counter, deque
 
 from ..core.errors import RunError
+from ..jobs.agenda import Agenda, Shard, Timing
+from ..jobs.cuts import Cuts
 from ..jobs.study import Plan
 from .worker import Receipt
 
@@ -15,81 +17,84 @@ IF_THE_CASES_FAULT = "If the cases themselves are the cause, add --store-faults 
 
 
 class Scheduler:
-    """Walks the plan lazily. Work left is the plan minus `done`."""
-
-    def __init__(self, plan: Plan, done: set[int], timeout: float | None = None) -> None:
-        self.plan, self.done = plan, done
-        self.failed: dict[int, str] = {}
+    def __init__(
+        self, plan: Plan, agenda: Agenda, stored: int = 0, cases_stored: int = 0, timeout: float | None = None
+    ) -> None:
+        """`stored` is the count of shards that are done already."""
+        self.plan, self.agenda, self.done, self.cases_done = plan, agenda, stored, cases_stored
+        self.failed: dict[int, tuple[Shard, str]] = {}  # with the cause
         self.retries = 0
         self.timeout, self._faults_in_a_row = timeout, 0
-        self._unseen = (shard for shard in range(plan.shards) if shard not in done)
-        self._ready: deque[int] = deque()
-        self._unmet: dict[int, int] = {}
-        self._waiting_on: defaultdict[int, list[int]] = defaultdict(list)
+        self._again: deque[Shard] = deque()
         self._attempts: Counter[int] = Counter()
         self._slowest = 0.0
-        self._recent: deque[float] = deque(maxlen=9)
+        self._recent: deque[Timing] = deque(maxlen=9)
+        self.pace = 0.0
+        """The seconds that a shard takes of late, or 0 if unknown."""
 
     @property
     def left(self) -> int:
-        return self.plan.shards - len(self.done) - len(self.failed)
+        return self.agenda.shards - self.done - len(self.failed)
 
     @property
-    def pace(self) -> float:
-        """The seconds that a shard takes of late, or 0 if unknown. A median, since the first may have compiled."""
-        return statistics.median_low(self._recent) if len(self._recent) > 1 else 0.0
+    def seconds_left(self) -> float:
+        """Of work for one core, at the recent pace; or 0 if that is unknown."""
+        if not (counted := [each for each in self._recent if each.cases]):
+            return 0.0
+        if isinstance(self.agenda, Cuts):  # in a small shard, the cost of a batch would pass for that of its cases
+            return self.agenda.seconds_left
+        cases, seconds = map(sum, zip(*counted, strict=True))
+        return min(seconds / cases * (self.agenda.cases - self.cases_done), 2 * self.pace * self.left)
 
-    def has_ready(self, count: int = 1) -> bool:
-        """Whether this many shards could start now."""
-        while len(self._ready) < count and (shard := next(self._unseen, None)) is not None:
-            unmet = [earlier for earlier in self.plan.needs(shard) if earlier not in self.done]
-            for earlier in unmet:
-                self._waiting_on[earlier].append(shard)
-            if unmet:
-                self._unmet[shard] = len(unmet)
-            else:
-                self._ready.append(shard)
-        return len(self._ready) >= count
+    def count_ready(self, most: int = 1) -> int:
+        """How many shards could start now, counted no further than `most`."""
+        return min(len(self._again), most) + self.agenda.count_ready(max(most - len(self._again), 0))
 
-    def take(self, seconds: float = 0.0, workers: int = 1) -> list[int]:
+    def take(self, seconds: float = 0.0, workers: int = 1) -> list[Shard]:
         """Shards for one call: about `seconds` of work, if that leaves plenty for the other workers.
 
         A shard that has failed before goes alone, so that it takes no other down with it.
         """
-        wanted = int(min(seconds / pace, self.left / (4 * workers))) if (pace := self.pace) else 1
-        if wanted > 1 and not self.has_ready(wanted * workers):
-            wanted = len(self._ready) // workers
-        bundle = [self._ready.popleft()] if self.has_ready() else []
-        while 0 < len(bundle) < wanted and not (self._attempts[bundle[0]] or self._attempts[self._ready[0]]):
-            bundle.append(self._ready.popleft())
-        return bundle
+        if self._again:
+            return [self.agenda.again(self._again.popleft())]
+        wanted = 1
+        if self.pace and seconds >= 2 * self.pace and not self.plan.is_cut_freely:
+            wanted = max(1, int(min(seconds / self.pace, self.left / (4 * workers))))
+        ready = self.agenda.count_ready(wanted * workers if wanted > 1 else 1)
+        return [self.agenda.take(workers) for _ in range(min(ready, max(1, ready // workers)))]
 
-    def deadline(self, bundle: list[int]) -> float:
+    def deadline(self, bundle: list[Shard]) -> float:
         """The seconds after which a bundle is taken to hang. Unless the user set it, each retry has four times more.
 
         Users' code has none, since each of its cases is timed alone.
         """
-        plan = self.plan
-        if plan.runs_users_code:
+        if self.plan.runs_users_code:
             return math.inf
         if self.timeout is not None:
             return self.timeout * len(bundle)
-        expected = plan.seconds * max(len(bundle) / plan.shards, sum(map(plan.size, bundle)) / max(plan.cases, 1))
-        return max(LEAST_DEADLINE, 20.0 * max(expected, self._slowest)) * 4 ** self._attempts[bundle[0]]
+        expected = sum(map(self.plan.expected_seconds, bundle))
+        return max(LEAST_DEADLINE, 20.0 * max(expected, self._slowest)) * 4 ** self._attempts[bundle[0].number]
 
-    def give_back(self, bundle: list[int]) -> None:
+    def give_back(self, bundle: list[Shard]) -> None:
         """Shards that never started."""
-        self._ready.extendleft(reversed(bundle))
+        self._again.extendleft(reversed(bundle))
+
+    def is_waiting(self, shard: Shard) -> bool:
+        return any(each[:3] == shard[:3] for each in self._again)
 
     def abandon(self, fault: Receipt) -> None:
-        """Give up a waiting shard that no machine can run. Raises RunError if it seems that they can run none."""
-        if fault.shard not in self._ready:
+        """Halve or give up a waiting shard that no machine can run. Raises RunError if it seems they can run none."""
+        if not self.is_waiting(fault.shard):
             return
-        self._ready.remove(fault.shard)
-        self.failed[fault.shard] = f"{fault.error} ({fault.faulty_worker})"
+        self._again = deque(each for each in self._again if each.number != fault.shard.number)
+        if halves := self.agenda.halves(fault.shard):
+            self.give_back(halves)
+            return
+        cause = f"{fault.error} ({fault.faulty_worker})"
+        self.failed[fault.shard.number] = fault.shard, cause
         self._faults_in_a_row += 1
         if self._faults_in_a_row >= _MOST_FAULTS_IN_A_ROW:
-            problem = f"no worker could run {_MOST_FAULTS_IN_A_ROW} shards in a row: {self.failed[fault.shard]}."
+            problem = f"no worker could run {_MOST_FAULTS_IN_A_ROW} shards in a row: {cause}."
             fix = "No row records that. Mend it, then run the same command to resume."
             raise RunError(" ".join([problem, fix, *[IF_THE_CASES_FAULT] * self.plan.runs_users_code]))
 
@@ -97,22 +102,18 @@ class Scheduler:
         shard = receipt.shard
         if receipt.faulty_worker:
             self.retries += 1
-            self._ready.appendleft(shard)
-            return
-        if receipt.error:
-            self._attempts[shard] += 1
-            if self._attempts[shard] < MOST_ATTEMPTS:
+            self._again.appendleft(shard)
+        elif receipt.error:
+            self._attempts[shard.number] += 1
+            if self._attempts[shard.number] < MOST_ATTEMPTS:
                 self.retries += 1
-                self._ready.append(shard)
+                self._again.append(shard)
             else:
-                self.failed[shard] = receipt.error
-            return
-        self.done.add(shard)
-        self._faults_in_a_row = 0
-        self._slowest = max(self._slowest, receipt.seconds)
-        self._recent.append(receipt.seconds)
-        for later in self._waiting_on.pop(shard, ()):
-            self._unmet[later] -= 1
-            if not self._unmet[later]:
-                del self._unmet[later]
-                self._ready.append(later)
+                self.failed[shard.number] = shard, receipt.error
+        else:
+            self.done, self.cases_done = self.done + 1, self.cases_done + receipt.advance.cases
+            self._faults_in_a_row, self._slowest = 0, max(self._slowest, receipt.seconds)
+            if receipt.is_warm:
+                self._recent.append(Timing(receipt.advance.cases, receipt.seconds))
+                self.pace = statistics.median_low(each.seconds for each in self._recent)
+            self.agenda.record(shard, receipt.advance)

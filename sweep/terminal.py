@@ -4,10 +4,9 @@ import logging
 import sys
 from typing import TYPE_CHECKING
 
-from ..results.text import counted, format_duration, format_size, format_value
+from ..results.text import counted, format_duration, format_value
 
 if TYPE_CHECKING:
-    from ..jobs.job import Job
     from ..results.run import Run
 
 
@@ -54,15 +53,6 @@ def print_answer(run: "Run", quiet: bool, with_report: bool) -> None:
         print(f"Done in {took}{of}: {_describe_statuses(summary['statuses'])}.", file=sys.stderr)
         label = run.store.label
         print(f"Report: {label.rstrip('/')}/report.html" if with_report else f"Results: {label}", file=sys.stderr)
-
-
-def print_estimate(job: "Job") -> None:
-    plan = job.plan
-    print(f"{job.name} is valid: the {job.study.kind} study of the {job.model.kind} model.")
-    print(f"{counted(plan.cases, 'case')} in {counted(plan.shards, 'shard')}.")
-    time = format_duration(plan.seconds) if plan.seconds >= 1 else "a second"
-    print(f"Roughly {time} on one core, and up to about {format_size(plan.stored_bytes)} stored.")
-    print_warnings(job.warnings)
 
 
 def print_status(run: "Run") -> None:

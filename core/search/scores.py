@@ -31,10 +31,11 @@ def beats(cost: np.ndarray, violation: np.ndarray, other_cost: np.ndarray, other
 
 def cluster(points: np.ndarray, radius: float) -> np.ndarray:
     """For points in order of merit, the index of the first that lies within `radius` of each on every axis."""
-    leaders = np.full(len(points), -1)
+    leaders, first_axis = np.full(len(points), -1), points[:, :1].sum(axis=1)
     for index in range(len(points)):
         if leaders[index] < 0:
-            leaders[(leaders < 0) & (np.abs(points - points[index]).max(axis=1, initial=0.0) <= radius)] = index
+            near = np.flatnonzero((leaders < 0) & (np.abs(first_axis - first_axis[index]) <= radius))
+            leaders[near[np.abs(points[near] - points[index]).max(axis=1, initial=0.0) <= radius]] = index
     return leaders
 
 

@@ -30,6 +30,16 @@ class Moments:
             self._sums += offsets.T @ weights
         self._products += offsets.T @ offsets
 
+    def merge(self, later: "Moments") -> None:
+        """Take in the rows of another, whose sums are first moved to this one's origin."""
+        self._origin = np.where(np.isfinite(self._origin), self._origin, later._origin)
+        self.least, self.greatest = np.fmin(self.least, later.least), np.fmax(self.greatest, later.greatest)
+        shift = np.where(np.isfinite(later._origin), later._origin - self._origin, 0.0)
+        sums = later._sums + later._pairs * shift[:, None]
+        self._products += later._products + sums * shift + later._sums.T * shift[:, None]
+        self._pairs += later._pairs
+        self._sums += sums
+
     @property
     def count(self) -> np.ndarray:
         return np.diag(self._pairs).astype(int)

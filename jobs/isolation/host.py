@@ -35,7 +35,9 @@ class Host:
         try:
             self._scratch = tempfile.mkdtemp(prefix="orbitsweep-code-")
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
-            environment = os.environ | {"ORBITSWEEP_SCRATCH": self._scratch}
+            environment = dict(shard_context.settings().environment or os.environ) | {
+                "ORBITSWEEP_SCRATCH": self._scratch
+            }
             self._group = Group([sys.executable, "-c", _START, *map(str, sys.path)], env=environment, **pipes)
         except OSError as error:
             raise MachineFault(f"cannot start a process ({describe(error)})") from None
@@ -103,6 +105,12 @@ def release() -> None:
     if (host := vars(_threads).pop("host", None)) and host.is_open:
         host.close()
     vars(_threads).pop("patience", None)
+
+
+def hand_over() -> Callable[[], None]:
+    """Give up this thread's child to the thread that calls the result."""
+    theirs = {name: vars(_threads).pop(name) for name in list(vars(_threads))}
+    return lambda: vars(_threads).update(theirs)
 
 
 def patience() -> Patience:

@@ -12,7 +12,7 @@ from ..details import dated
 from ..evaluation import count_doubts, evaluate_cases, settle
 from ..model import Model
 from ..schema import units
-from ..study import Finding, Plan, Product, Study, Tables, require_complete
+from ..study import Finding, NumberedPlan, Plan, Product, Study, Tables, require_complete
 from .common.findings import one_case
 
 
@@ -24,7 +24,7 @@ class Single(Study):
         return SinglePlan(Binding(model), self.details)
 
 
-class SinglePlan(Plan):
+class SinglePlan(NumberedPlan):
     shards = cases = 1
     stored_bytes = 1e4
     tables = ("cases",)

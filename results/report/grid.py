@@ -1,5 +1,8 @@
 """The panels of a grid: lines along one axis, and heat maps over two."""
 
+import functools
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -45,21 +48,37 @@ def _best_by_pixel(
     run: Run, shape: list[int], axes: list[int], inputs: list[str], signs: dict[str, float]
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """The inputs along each of the axes, and each output (names, first axis, second axis or 1)."""
-    names = list(signs)
     sizes = [min(shape[axis], _PIXELS) for axis in axes]
     places = [np.empty(size, object) for size in sizes]
-    values = np.full((len(names), sizes[0], sizes[1] if len(axes) > 1 else 1), np.nan)
-    for batch in run.batches("cases", list(dict.fromkeys(["case", *inputs, *names, "status"]))):
+    values = np.full((len(signs), math.prod(sizes)), np.nan)
+    reduce = functools.partial(_least_by_pixel, shape, dict(zip(axes, inputs, strict=True)), signs)
+    for along, pixels, least in run.map_parts(
+        "cases", reduce, list(dict.fromkeys(["case", *inputs, *signs, "status"]))
+    ):
+        values[:, pixels] = np.fmin(values[:, pixels], least)
+        for place, found in zip(places, along, strict=True):
+            for pixel in (pixel for pixel in found if place[pixel] is None):
+                place[pixel] = found[pixel]
+    return places, values.reshape(len(signs), sizes[0], -1) * np.reshape(list(signs.values()), (-1, 1, 1))
+
+
+def _least_by_pixel(
+    shape: list[int], inputs: dict[int, str], signs: dict[str, float], cases: Iterator[pa.Table]
+) -> tuple[list[dict[int, Any]], np.ndarray, np.ndarray]:
+    """Of some parts: each axis's first input in each pixel, the pixels that they reach, and the least values there."""
+    sizes = [min(shape[axis], _PIXELS) for axis in inputs]
+    places, values = [dict[int, Any]() for _ in sizes], np.full((len(signs), math.prod(sizes)), np.nan)
+    for batch in cases:
         index = np.unravel_index(batch["case"].to_numpy(), shape)
-        pixels = [index[axis] * size // shape[axis] for axis, size in zip(axes, sizes, strict=True)]
-        for place, pixel, name in zip(places, pixels, inputs, strict=True):
+        pixels = [index[axis] * size // shape[axis] for axis, size in zip(inputs, sizes, strict=True)]
+        for place, pixel, name in zip(places, pixels, inputs.values(), strict=True):
             distinct, first = np.unique(pixel, return_index=True)
-            place[distinct] = batch[name].take(pa.array(first)).to_pylist()
-        flat = pixels[0] * values.shape[2] + (pixels[1] if len(axes) > 1 else 0)
-        ok = compute.equal(batch["status"], "ok").to_numpy()
-        for layer, name in zip(values, names, strict=True):
-            np.fmin.at(layer.reshape(-1), flat[ok], signs[name] * batch[name].to_numpy()[ok])
-    return places, values * np.reshape(list(signs.values()), (-1, 1, 1))
+            place |= dict(zip(distinct.tolist(), batch[name].take(pa.array(first)).to_pylist(), strict=True)) | place
+        flat, ok = np.asarray(np.ravel_multi_index(pixels, sizes)), compute.equal(batch["status"], "ok").to_numpy()
+        for layer, (name, sign) in zip(values, signs.items(), strict=True):
+            np.fmin.at(layer, flat[ok], sign * batch[name].to_numpy()[ok])
+    reached = np.flatnonzero(~np.isnan(values).all(axis=0))
+    return places, reached, values[:, reached]
 
 
 def _along(axis: Any, places: np.ndarray, label: str) -> np.ndarray:

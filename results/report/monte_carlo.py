@@ -12,6 +12,7 @@ from .panels import ACCENT, BLUE, Panel, axis_label, literal, panel_grid
 
 _DRAWN = 100_000
 _SCATTERED = 3000
+_BARS = (8, 12, 16, 24, 32, 48, 60)  # each divides the stored bins evenly
 _FAILED = "#c1121f"
 
 
@@ -27,12 +28,19 @@ def sample_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     panels = [Panel("Statistics", "Over every case whose status is ok. Angles are taken as plain numbers.", rows=rows)]
     if not names:
         return panels
-    sample = run.top("cases", _DRAWN, where="status == 'ok'")
-    note = (
-        f"Drawn from the first {len(sample):,} cases. Lines are CDFs, and dots mark p1, p50 and p99 of all the cases."
-    )
+    sample = run.top("cases", _SCATTERED if "histograms" in run.tables else _DRAWN, where="status == 'ok'")
+    note = "Lines are CDFs, and dotted lines mark p1, p50 and p99 of all the cases."
+    if "histograms" in run.tables:
+        counted = run.table("histograms")
+        steps = {
+            name: (rows["value"].to_numpy(), rows["cases_up_to"].to_numpy() / statistics[name]["count"])
+            for name, rows in counted.groupby("column")
+        }
+    else:  # a run of the first release
+        steps = {name: _steps_of(sample[name].to_numpy()) for name in names}
+        note += f" The rest is drawn from the first {len(sample):,}."
     note += " Red shading fails the criterion of success." * ("success" in summary)
-    panels.insert(0, Panel("Distributions", note, _histograms(sample, names, summary)))
+    panels.insert(0, Panel("Distributions", note, _histograms(steps, names, summary)))
     note = "The ellipses are 1, 2 and 3 sigma of all the cases; of a normal scatter they hold 39, 86 and 99 %."
     panels.append(Panel("Scatter", note, _scatter(sample.slice(0, _SCATTERED), names, summary)))
     panels.append(Panel("Convergence", "The running mean, within two standard errors.", _convergence(run, names)))
@@ -46,19 +54,24 @@ def _interval(entry: dict[str, Any]) -> str:
     return " to ".join("?" if end is None else f"{end:.6g}" for end in entry["intervals"]["p99"])
 
 
-def _histograms(sample: pa.Table, names: list[str], summary: dict[str, Any]) -> Figure:
+def _steps_of(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    values = np.sort(values[np.isfinite(values)])
+    low, high = np.quantile(values, [0.0002, 0.9998])
+    pad = 1e-9 * max(abs(low), abs(high), 1e-300)
+    edges = np.linspace(low - pad, high + pad, 481)
+    return edges, values.searchsorted(edges, "right") / len(values)
+
+
+def _histograms(steps: dict[Any, tuple[np.ndarray, np.ndarray]], names: list[str], summary: dict[str, Any]) -> Figure:
+    """`steps` has evenly spaced values of each column, and the share of the cases up to each."""
     figure, axes = panel_grid(len(names))
     for each, name in zip(axes, names, strict=True):
-        values = np.sort(sample[name].to_numpy())
-        values = values[np.isfinite(values)]
-        low, high = np.quantile(values, [0.0002, 0.9998])
-        pad = 1e-9 * max(abs(low), abs(high), 1e-300)
-        each.hist(
-            values, np.linspace(low - pad, high + pad, int(np.clip(len(values) ** 0.5, 8, 60))), color=BLUE, alpha=0.6
-        )
+        edges, shares = steps[name]
+        bars = max(count for count in _BARS if count**2 <= max(summary["statistics"][name]["count"], _BARS[0] ** 2))
+        stride = (len(edges) - 1) // bars
+        each.stairs(np.diff(shares[::stride]), edges[::stride], fill=True, color=BLUE, alpha=0.6)
         cdf = each.twinx()
-        shares = np.linspace(0.0002, 0.9998, 400)
-        cdf.plot(np.quantile(values, shares), shares, color=ACCENT)
+        cdf.plot(edges, shares, color=ACCENT)
         cdf.set_ylim(0, 1.02)
         for quantile in ("p1", "p50", "p99"):
             each.axvline(summary["statistics"][name][quantile], color="black", linestyle="dotted", linewidth=0.8)

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ...core.errors import RunError
 from .allocator import keep_freed_memory
-from .connection import ONE_THREAD, set_environment
+from .connection import ONE_THREAD, USERS_HOME, set_environment
 
 if TYPE_CHECKING:
-    from ..worker import Assignment, Parts, Receipt
+    from ..worker import Assignment
 
 
 class Briefing(NamedTuple):
@@ -38,7 +38,8 @@ class ShardActor:
         for path, size in briefing.shared_files.items():
             if not os.path.isfile(path) or Path(path).stat().st_size != size:
                 raise RunError(f"{host} lacks the driver's {path}. Put that file at the same path on every node.")
-        set_environment({**briefing.environment, **ONE_THREAD})
+        home = {"HOME": os.environ[USERS_HOME]} if USERS_HOME in os.environ else {}
+        set_environment({**home, **briefing.environment, **ONE_THREAD})
 
         import pyarrow as pa
         from threadpoolctl import threadpool_limits
@@ -51,7 +52,9 @@ class ShardActor:
         threadpool_limits(1)
         return shares_folder(self.assignment.store, briefing.lease_token)
 
-    def run(self, bundle: list[int], sent: "Parts | None") -> "list[Receipt]":
-        """Run shards and store their parts; or, if their needs are `sent`, return the parts in the receipts."""
-        receipts = (self.assignment.compute(shard, sent) for shard in bundle)
-        return [self.assignment.keep(each, in_driver=False) if sent is None else each for each in receipts]
+    def run(self, arguments: bytes) -> bytes:
+        """Plain pickles are several times quicker for the driver than Ray's own serialisation."""
+        return pickle.dumps(self.assignment.run(*pickle.loads(arguments)))
+
+    def run_errand(self, task: bytes, arguments: bytes) -> bytes:
+        return pickle.dumps(self.assignment.run_errand(pickle.loads(task), *pickle.loads(arguments)))

@@ -26,23 +26,49 @@ _PRIVATE = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+USERS_HOME = "ORBITSWEEP_USERS_HOME"
+"""The variable in which a node that was started with a private home folder keeps the user's own, for its actors."""
+_UNUSED_SERVICES = ("start_monitor", "start_api_server", "start_log_monitor")
+_WORKERS_ON_DEMAND = {"RAY_enable_worker_prestart": "0", "RAY_prestart_worker_first_driver": "0"}
 _LONGEST_FOLDER = 40  # Ray puts its sockets some 65 bytes below, and a socket's path ends at 107
 _callers_environment: dict[str, str | None] = {}  # while an embedded Ray runs, for every run that uses it
 
 
-def loopback_environment(home: Path) -> dict[str, str]:
-    """The settings under which Ray's processes use loopback only. This prepares `home`.
+def private_environment(home: Path) -> dict[str, str]:
+    """The settings under which Ray's processes report to nobody. This prepares `home`.
 
     A head node asks cloud metadata addresses who it is, even with usage statistics off, unless it finds a
     cluster configuration in its home folder.
     """
     (home / "ray_bootstrap_config.yaml").write_text("{}")
+    return _PRIVATE | {"HOME": str(home), "PYTHONUSERBASE": site.getuserbase()}
+
+
+def loopback_environment(home: Path) -> dict[str, str]:
+    """The settings under which Ray's processes also use loopback only, and have a token of their own."""
     (home / ".ray").mkdir(mode=0o700, exist_ok=True)
     token = home / ".ray" / "auth_token"
     token.touch(mode=0o600)
     token.write_text(secrets.token_hex(32))
-    own = {"HOME": str(home), "PYTHONUSERBASE": site.getuserbase(), "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
-    return _PRIVATE | own
+    return private_environment(home) | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+
+
+def new_home() -> Path:
+    """A private folder whose path is short enough for Ray's sockets."""
+    short = len(os.fsencode(tempfile.gettempdir())) + len("/ray-12345678") <= _LONGEST_FOLDER
+    return Path(tempfile.mkdtemp(prefix="ray-", dir=None if short else "/tmp"))
+
+
+@contextlib.contextmanager
+def without_unused_services() -> Iterator[None]:
+    """A node that is started meanwhile has no autoscaler, dashboard or log monitor, which are a third of its cost."""
+    from ray._private.node import Node
+
+    with contextlib.ExitStack() as stack:
+        for name in _UNUSED_SERVICES:
+            stack.callback(setattr, Node, name, getattr(Node, name))
+            setattr(Node, name, lambda *_, **__: None)
+        yield
 
 
 @contextlib.contextmanager
@@ -62,9 +88,8 @@ def connect(address: str | None, cpus: int) -> Iterator[dict[str, str | None]]:
 
 @contextlib.contextmanager
 def _embedded(cpus: int) -> Iterator[dict[str, str | None]]:
-    short = len(os.fsencode(tempfile.gettempdir())) + len("/ray-12345678") <= _LONGEST_FOLDER
-    home = Path(tempfile.mkdtemp(prefix="ray-", dir=None if short else "/tmp"))
-    settings = loopback_environment(home) | ONE_THREAD
+    home = new_home()
+    settings = loopback_environment(home) | ONE_THREAD | _WORKERS_ON_DEMAND
     restore = {"HOME": os.environ.get("HOME")}
     callers_mode = os.environ.get("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", str(sys.platform == "linux")).lower()
     with contextlib.ExitStack() as stack:
@@ -80,7 +105,7 @@ def _embedded(cpus: int) -> Iterator[dict[str, str | None]]:
             stack.callback(_shut_down)
             _forget_token()
             earlier = set(psutil.Process().children())
-            with _own_signal_handlers():
+            with _own_signal_handlers(), without_unused_services():
                 ray.init(
                     address="local",
                     num_cpus=cpus,

@@ -7,9 +7,8 @@ import threading
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 
-from threadpoolctl import threadpool_limits
-
 from ...core import interrupts
+from ...jobs.agenda import Shard
 from ..scheduler import Scheduler
 from ..worker import Assignment, Receipt
 
@@ -20,7 +19,7 @@ class _Overdue(BaseException):
 
 def run_inline(assignment: Assignment, scheduler: Scheduler, go_on: Callable[[], bool]) -> Generator[Receipt]:
     """Yield receipts, for the caller to record in the scheduler. One shard is stored while the next is computed."""
-    with threadpool_limits(1), ThreadPoolExecutor(1) as disk:  # as on a worker: BLAS rounds otherwise on more threads
+    with ThreadPoolExecutor(1) as disk:
         storing = None
         try:
             while (bundle := go_on() and scheduler.take()) or storing:
@@ -43,7 +42,7 @@ def _awaited(storing: Future[Receipt]) -> Receipt:
     return storing.result()
 
 
-def _compute(assignment: Assignment, shard: int, seconds: float) -> Receipt:
+def _compute(assignment: Assignment, shard: Shard, seconds: float) -> Receipt:
     try:
         with _alarm(seconds):
             return assignment.compute(shard)

@@ -12,6 +12,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from ....core.errors import MachineFault
+from ... import shard_context
 from ...isolation import host
 from ...isolation.failures import CaseLost, crash, describe, overdue, raise_if_machine_fault
 from ...isolation.processes import Group
@@ -77,7 +78,7 @@ class CaseFolder:
         try:
             for _ in range(_MOST_TRIES_WHILE_BUSY):
                 try:
-                    return Group(arguments, cwd=self.path, **streams)
+                    return Group(arguments, cwd=self.path, env=shard_context.settings().environment, **streams)
                 except (
                     OSError
                 ) as error:  # another thread's new process may hold the script just written, for an instant

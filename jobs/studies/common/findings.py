@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import Any
 
+from ....results.blocks import Blocks
 from ....results.run import Run
 from ....results.statistics import describe_columns
 from ....results.text import counted, format_row, format_value
@@ -49,10 +50,13 @@ def stored_columns(run: Run, outputs: list[Output], of_failure: bool = False) ->
 
 def describe_failures(run: Run, statuses: Counter[str], outputs: list[Output]) -> tuple[dict[str, Any], list[str]]:
     """The statistics of the outputs that only failed cases have, such as an impact's time; and a line on each."""
-    columns = stored_columns(run, [each for each in outputs if each.dimension != units.DATE], of_failure=True)
-    if not columns or statuses["ok"] == sum(statuses.values()):
+    if statuses["ok"] == sum(statuses.values()):
         return {}, []
-    found = describe_columns(run, "cases", columns, "status != 'ok'").by_column
+    if not (
+        columns := stored_columns(run, [each for each in outputs if each.dimension != units.DATE], of_failure=True)
+    ):
+        return {}, []
+    found = describe_columns(Blocks(run, "cases", sum(statuses.values())), columns, failed=True).by_column
     found = {column: entry for column, entry in found.items() if entry["count"]}
     lines = [
         f"{column} of {counted(entry['count'], 'failed case')}: from {format_value(entry['min'])} to "

@@ -7,10 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 
 from ....core.errors import InputError
-from ....results.parts import make_table
+from ....results.parts import encode, make_table
 from ....results.run import Run
 from ...binding import CASE, Binding
-from ...cuts import Cuts
 from ...evaluation import count_doubts
 from ...model import Model
 from ...probe import inert_keys
@@ -81,7 +80,7 @@ class GridPlan(CasePlan):
     def __init__(self, points: Points, binding: Binding) -> None:
         self.points, self.binding, self.cases = points, binding, len(points)
         self.outputs, self.variants, self.warnings = binding.outputs, binding.variants, binding.warnings
-        self.cuts, self.seconds = Cuts(self.cases, binding.seconds_per_case), self.cases * binding.seconds_per_case
+        self.seconds = self.cases * binding.seconds_per_case
         self.stored_bytes = 6.0 * self.cases * (1 + len(binding.outputs))
 
     def compute(self, cases: range, chosen: np.ndarray | slice) -> Product:
@@ -92,6 +91,11 @@ class GridPlan(CasePlan):
         table = make_table({"case": numbers, **inputs, **outputs, "status": outcome.statuses.column()})
         inert = inert_keys(self.binding, values, outcome) if cases.start == 0 else []
         return Product({"cases": table}, outcome.statuses.counts(), count_doubts(outcome), inert, outcome.remains)
+
+    def rehearse(self, count: int) -> None:
+        numbers = np.sort(np.random.default_rng(0).choice(self.cases, count, replace=False))
+        values, inputs = self.points.at(numbers)
+        encode(make_table(inputs | self.binding.output_columns(self.binding(values | {CASE: numbers}, count))), {})
 
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:
         return sum_up_grid(run, statuses, self.points, self.outputs)

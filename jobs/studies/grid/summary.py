@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from ....results.blocks import Blocks
 from ....results.run import Run
 from ....results.statistics import describe_columns
 from ....results.text import counted, format_statistics, format_table
@@ -17,7 +18,7 @@ _MOST_PRINTED = 24
 def sum_up_grid(run: Run, statuses: Counter[str], points: Points, outputs: list[Output]) -> Finding:
     inputs = [each.variable.column for each in points.series]
     shown = headline_columns([output for output in outputs if output.column not in inputs])
-    statistics = describe_columns(run, "cases", stored_columns(run, outputs)).by_column
+    statistics = describe_columns(Blocks(run, "cases", len(points)), stored_columns(run, outputs)).by_column
     for entry in statistics.values():
         del entry["intervals"]  # a grid is no random sample
     failed = len(points) - statuses["ok"]

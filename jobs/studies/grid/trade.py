@@ -14,7 +14,8 @@ from ...binding import review, variants_of
 from ...model import Model
 from ...schema.sections import inside
 from ...statuses import INFEASIBLE, Statuses
-from ...study import Finding, Plan, Product, Study, Tables
+from ...study import Finding, NumberedPlan, Product, Study, Tables
+from ...timing import Estimate, Stopwatch
 from ..optimize.in_memory import run_in_memory
 from ..optimize.plan import OptimizePlan
 from ..optimize.problem import left_to_optimiser
@@ -27,7 +28,7 @@ _MOST_CHECKED = 100
 _SAME_OBJECTIVE = 1e-6  # two searches whose objectives differ by a smaller share found one optimum
 
 
-class TradePlan(Plan):
+class TradePlan(NumberedPlan):
     """A shard optimises one point. In a second pass, each point also tries its neighbours' answers as starts."""
 
     tables = ("cases", "first_pass")
@@ -82,6 +83,10 @@ class TradePlan(Plan):
     def retried_with(self, shard: int) -> Sequence[int]:
         """Both passes of the point, and the second pass of its neighbours, which start from its answer."""
         return [shard - len(self.points), *(case + len(self.points) for case in self.needs(shard))]
+
+    def estimate(self, stopwatch: Stopwatch) -> Estimate:
+        each = self._plan(self.variants[0]).estimate(stopwatch).seconds
+        return Estimate(len(self.points) * each, self.shards, len(self.points))
 
     def _model_at(self, values: dict[str, np.ndarray]) -> Model:
         settings = {}

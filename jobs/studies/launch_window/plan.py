@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from ....results.run import Run
 from ...arcs import DLA, RLA
-from ...study import CASES_A_SHARD, Finding, Plan, Product, Tables, cases_per_shard
+from ...study import CASES_A_SHARD, Finding, NumberedPlan, Product, Tables, cases_per_shard
+from ...timing import Estimate, Stopwatch
 from .days import scan_days
 from .periods import PeriodFinder
 from .site import LaunchSite
@@ -17,7 +18,7 @@ from .summary import sum_up
 _MOST_ROWS_A_SHARD = 1 << 17
 
 
-class WindowPlan(Plan):
+class WindowPlan(NumberedPlan):
     carried = ("days",)
 
     def __init__(self, finder: PeriodFinder, site: LaunchSite | None, keep_cells: bool) -> None:
@@ -80,6 +81,16 @@ class WindowPlan(Plan):
             dla[flown], rla[flown] = schedule[DLA.column], schedule[RLA.column]  # these differ if the arrival is fixed
             tables["liftoffs"] = self.site.liftoffs(days, dla, rla)
         return Product(tables)
+
+    def estimate(self, stopwatch: Stopwatch) -> Estimate:
+        """A group's periods are one shard, which with a fixed arrival solves the group's cells once more."""
+        finder, groups = self.finder, self.shards // (self._bands + 1)
+        band = max(range(0, self.shards, self._bands + 1)[:16], key=self.size)
+        scan = self.seconds / (1 + finder.fixed_arrival)
+        if size := self.size(band):
+            scan = stopwatch.time(lambda: self.run(band, []), scan * size / self.cases) * self.cases / size
+        cores = 2 * groups if finder.fixed_arrival else groups * self._bands
+        return Estimate(scan * (1 + finder.fixed_arrival), self.shards, min(cores, groups * self._bands))
 
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:
         return sum_up(self.finder, run)

@@ -8,11 +8,10 @@ import numpy as np
 
 from ....core.sky.frames import rtn_axes
 from ....core.statistics import draws, sensitivity
-from ....results.parts import make_table
+from ....results.parts import encode, make_table
 from ....results.run import Run
 from ....results.text import format_row
 from ...binding import CASE, Binding
-from ...cuts import Cuts
 from ...evaluation import count_doubts, evaluate_cases, settle
 from ...model import Model, Outcome
 from ...probe import inert_keys
@@ -27,6 +26,10 @@ from ..common.findings import one_case
 from .dispersions import Dispersion
 from .success import success_columns
 from .summary import sum_up
+
+_BLOCK_SECONDS = 0.004
+_BLOCKS_BEFORE = 512  # a block grows once it has this many before it, so a run's last is a small share of its work
+_LARGEST_BLOCK = 1 << 14
 
 
 class Sampling(NamedTuple):
@@ -75,10 +78,26 @@ class MonteCarloPlan(CasePlan):
         self.tables = ("cases", "sensitivity_sums") if self.sensitive else ("cases",)
         self.cases = study.samples if study.replay is None else 1
         require_few_enough(self.cases * evaluations)
-        self.cuts = Cuts(self.cases, self.binding.seconds_per_case * evaluations)
+        self._evaluations = evaluations
         self.seconds = self.cases * evaluations * self.binding.seconds_per_case
         self.stored_bytes = 7.0 * self.cases * (len(variables) + len(self.outputs))
         self._nominal: np.ndarray | None = None
+
+    def cut_from(self, case: int) -> int:
+        """Sobol's sums are over blocks of cases that depend on the job alone, so that no cut changes their rounding."""
+        if not self.sensitive:
+            return case
+        least = int(_BLOCK_SECONDS / (self._evaluations * self.binding.seconds_per_case))
+        block = 1 << (min(max(least, case // _BLOCKS_BEFORE, 1), _LARGEST_BLOCK).bit_length() - 1)
+        return -(-case // block) * block
+
+    def rehearse(self, count: int) -> None:
+        first = self.study.replay or 0
+        cases = range(first, first + count)
+        outcome = self._outcome([*(drawn := self._draw(cases)), {CASE: np.array(cases)}], count)
+        encode(make_table(self.binding.output_columns(outcome)), {})
+        if self.sensitive:
+            self._sensitivity_sums(cases, drawn, outcome)
 
     def _draw(self, cases: range, second: bool = False) -> list[dict[str, np.ndarray]]:
         """Each dispersion's values. `second` is the independent sample that sensitivity needs."""
@@ -131,10 +150,15 @@ class MonteCarloPlan(CasePlan):
         names = [output.column for output in self.outputs if not output.of_failure]
         others = [self._outcome(drawn, len(cases)) for drawn in (second, *([*first, each] for each in second))]
         found = np.array([[np.where(o.statuses.ok, o.columns[name], np.nan) for o in (a, *others)] for name in names])
-        sums = np.concatenate([sensitivity.sums_of(values[0], values[1], values[2:]) for values in found])
+        starts = [cases.start]
+        while (start := self.cut_from(starts[-1] + 1)) < cases.stop:
+            starts.append(start)
+        blocks = np.array(starts) - cases.start
+        sums = np.stack([sensitivity.sums_of(values[0], values[1], values[2:], blocks) for values in found], axis=1)
+        sums = sums.reshape(-1, len(sensitivity.SUMS))
         labels = {
-            "column": np.repeat(names, len(second)),
-            "factor": [each.name for each in self.dispersions] * len(names),
+            "column": np.tile(np.repeat(names, len(second)), len(blocks)),
+            "factor": [each.name for each in self.dispersions] * len(names) * len(blocks),
         }
         return make_table(labels | dict(zip(sensitivity.SUMS, sums.T, strict=True)))
 

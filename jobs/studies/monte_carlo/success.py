@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from ....core.statistics.quantiles import proportion_interval
-from ....results.run import Run
 from ...model import Outcome
 from ...schema.limits import Limit
 from ...statuses import is_abandoned
+
+FLAGS = ("success", "success_unknown")
 
 _ROUNDING = 1e-9  # of a time that is summed from dates
 
@@ -27,13 +28,9 @@ def success_columns(criteria: list[Limit], outcome: Outcome) -> dict[str, np.nda
     return {"success": success, "success_unknown": (ok | outcome.statuses.abandoned) & ~success & ~broken}
 
 
-def chance_of_success(run: Run, statuses: Counter[str]) -> tuple[dict[str, Any], str, list[str]]:
-    """The summary's entry, the answer's line, and any warning."""
-    total, totals = sum(statuses.values()), Counter[str]()
-    for batch in run.batches(
-        "cases", [name for name in ("success", "success_unknown") if name in run.columns("cases")]
-    ):
-        totals.update({name: int(np.count_nonzero(batch[name])) for name in batch.column_names})
+def chance_of_success(totals: Counter[str], statuses: Counter[str]) -> tuple[dict[str, Any], str, list[str]]:
+    """From the `totals` of the FLAGS: the summary's entry, the answer's line, and any warning."""
+    total = sum(statuses.values())
     abandoned = sum(count for cause, count in statuses.items() if is_abandoned(cause))
     count, unknown = totals["success"], totals.get("success_unknown", abandoned)  # a run of the first release has none
     least, most = count / total, (count + unknown) / total

@@ -1,11 +1,15 @@
 """What a finished Monte Carlo says."""
 
+import functools
+import itertools
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ....core.statistics import sensitivity
+from ....results.blocks import Batch, Blocks
 from ....results.run import Run
 from ....results.statistics import QUANTILES, describe_columns
 from ....results.text import counted, format_statistics
@@ -15,7 +19,7 @@ from ...schema.outputs import Output, headline_columns
 from ...study import Finding
 from ...variables import Variable
 from ..common.findings import describe_failures, left_out, stored_columns
-from .success import chance_of_success
+from .success import FLAGS, chance_of_success
 
 _NEARLY_A_TURN = 340.0  # degrees
 _MOST_INDICES_PRINTED = 3
@@ -32,7 +36,9 @@ def sum_up(
     """`factors` are the dispersions whose Sobol indices were asked for."""
     inputs, total = [variable.column for variable in variables], sum(statuses.values())
     shown = list(dict.fromkeys([each.output.column for each in criteria] + headline_columns(outputs)))
-    found = describe_columns(run, "cases", list(dict.fromkeys(inputs + stored_columns(run, outputs))))
+    columns = list(dict.fromkeys(inputs + stored_columns(run, outputs)))
+    flags = [name for name in FLAGS if criteria and name in run.columns("cases")]
+    found = describe_columns(Blocks(run, "cases", total), columns, drawn=shown, flags=flags)
     failed, (failures, about_failures) = total - statuses["ok"], describe_failures(run, statuses, outputs)
     summary = {"inputs": inputs, "headline": shown, "failed": failed, "statistics": found.by_column}
     summary |= {"covariance": found.covariance, "failure_statistics": failures}
@@ -41,7 +47,7 @@ def sum_up(
     lines = [f"{counted(total, 'sample')}{of_which}.", table, *about_failures]
     warnings = left_out(statuses) + _doubtful_columns(outputs, shown, found.by_column, statuses)
     if criteria:
-        summary["success"], line, unknown = chance_of_success(run, statuses)
+        summary["success"], line, unknown = chance_of_success(found.flags, statuses)
         summary["limits"] = {each.output.column: [each.low, each.high] for each in criteria}
         lines, warnings = [*lines, line], unknown + warnings
     if factors:
@@ -53,7 +59,8 @@ def sum_up(
     for column in (each.output.column for each in criteria):
         if found.by_column[column]["count"] > 1 and found.by_column[column]["min"] == found.by_column[column]["max"]:
             warnings.append(f"{column} is the same in every case, so no dispersion puts its criterion to the test.")
-    return Finding("\n".join(lines), summary, {"convergence": found.convergence}, failed < total, warnings)
+    tables = {"convergence": found.convergence, "histograms": found.histograms}
+    return Finding("\n".join(lines), summary, tables, failed < total, warnings)
 
 
 def _doubtful_columns(
@@ -78,11 +85,22 @@ def _wraps(entry: dict[str, Any]) -> bool:
 
 
 def _indices(run: Run, factors: list[str]) -> dict[str, Any]:
-    table = run.arrow("sensitivity_sums")
-    names = list(dict.fromkeys(table["column"].to_pylist()))
-    columns, sums, found = np.array(table["column"]), np.column_stack(table.select(sensitivity.SUMS).columns), {}
-    for name in names:
-        own = sums[columns == name].reshape(-1, len(factors), len(sensitivity.SUMS))
-        first, total = (dict(zip(factors, each, strict=True)) for each in sensitivity.indices(own))
-        found[name] = {"first": first, "total": total, "count": int(own[:, 0, 0].sum())}
+    names = list(dict.fromkeys(next(run.batches("sensitivity_sums", ["column"]))["column"].to_pylist()))
+    blocks = Blocks(run, "sensitivity_sums", unit=len(names) * len(factors))
+    stretches = blocks.map(functools.partial(_merged_sums, len(names), len(factors)), sensitivity.SUMS)
+    found = {}
+    for name, sums in zip(names, sensitivity.merged(np.concatenate(list(stretches))), strict=True):
+        first, total = (dict(zip(factors, each, strict=True)) for each in sensitivity.indices(sums))
+        found[name] = {"first": first, "total": total, "count": int(sums[0, 0])}
     return found
+
+
+def _merged_sums(outputs: int, factors: int, batches: Iterator[Batch]) -> np.ndarray:
+    """The sums (blocks, outputs, factors, 6)."""
+
+    def merged(batch: Batch) -> np.ndarray:
+        rows = np.column_stack([column.to_numpy() for column in batch.rows.columns])
+        return sensitivity.merged(rows.reshape(-1, outputs, factors, len(sensitivity.SUMS)))
+
+    blocks = itertools.groupby(batches, key=lambda batch: batch.block)
+    return np.array([sensitivity.merged(np.array(list(map(merged, own)))) for _, own in blocks])

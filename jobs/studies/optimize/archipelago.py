@@ -1,8 +1,10 @@
-"""The island model as shards: one for each group of islands in each epoch, which stores the group's whole state."""
+"""The island model as shards: one for each group of islands in each stint, which stores the group's whole state."""
 
-import time
-from collections.abc import Sequence
-from dataclasses import dataclass
+import copy
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from time import monotonic, time
 
 import numpy as np
 import pyarrow as pa
@@ -11,131 +13,202 @@ from ....core.search.differential import TRAITS
 from ....core.search.islands import Algorithm, Islands
 from ....core.statistics.draws import stream
 from ....results.parts import make_table
-from ...cuts import SHARD_SECONDS
-from ...study import Tables
+from ...agenda import Shard, Timing, useful_pieces
+from ...study import Product, Tables
+from ...timing import Estimate
+from .island_layout import IslandBudget, IslandLayout
 from .problem import Problem
-from .stage import Search, history_table, notes, point_column, read_points
+from .stage import ENDED, SPENT, Search, history_table, notes, point_column, read_points
 
-_BATCH = 640
-_NOTES_AN_EPOCH = 8
+BREEDING_SECONDS = 3e-7  # of one member
+_GENERATION_SECONDS = 3e-4  # beside its members'
+_NOTES_A_STINT = 8
+_NUMBERS_OF_AN_OPEN_END = 50_000_000  # a part's name has eight digits
+_USUAL_STINTS_OF_AN_OPEN_END = 30
+_STINTS_BEFORE = 10  # where the search may end at any time, a stint is no longer than this share of those before it
 
 
 @dataclass
 class Archipelago(Search):
     problem: Problem
-    algorithms: list[Algorithm]  # dealt out to the islands in turn
-    islands: int
-    members: int
-    evaluations: int
-    epoch: int | None
+    algorithms: list[Algorithm]
+    budget: IslandBudget
     topology: str
     migrants: int
     target: float | None  # a cost
-    time: float | None
     seed: int
     seeds: np.ndarray
 
     def __post_init__(self) -> None:
-        per_case = self.problem.searches[0].seconds_per_case() + 3e-7
-        most = min(-(-self.islands // 2), -(-_BATCH // self.members)) if per_case < 1e-4 else 1
-        kinds = [range(first, self.islands, len(self.algorithms)) for first in range(len(self.algorithms))]
-        self.groups = [kind[first : first + most] for kind in kinds for first in range(0, len(kind), most)]
-        self._homes = {
-            island: (group, place) for group, each in enumerate(self.groups) for place, island in enumerate(each)
-        }
-        self.generations = max(1, self.evaluations // (self.islands * self.members))
-        self._epoch = self.epoch or int(np.clip(SHARD_SECONDS / (most * self.members * per_case), 10, 400))
-        self.shards = -(-self.generations // self._epoch) * len(self.groups)
-        self.last, self.finds = range(self.shards - len(self.groups), self.shards), self.islands
-        self.seconds = min(self.evaluations * per_case, (self.time or np.inf) * len(self.groups))
+        self.members, self.time, self.has_target = self.budget.members, self.budget.time, self.target is not None
+        self._lay_out(self.budget.layout())
 
-    def _generations(self, epoch: int) -> range:
-        return range(epoch * self._epoch, min((epoch + 1) * self._epoch, self.generations))
+    def _lay_out(self, layout: IslandLayout) -> None:
+        self._layout, self.finds, self.is_open_ended = layout, layout.islands, not layout.generations
+        self._groups = self.budget.groups(layout.islands, layout.group)
+        self._homes = {
+            island: (group, place) for group, each in enumerate(self._groups) for place, island in enumerate(each)
+        }
+        self.groups, per_case = len(self._groups), self.budget.seconds_per_case
+        self.batch = Timing(layout.group * self.members, per_case)
+        if self.is_open_ended:
+            self.numbers = _NUMBERS_OF_AN_OPEN_END // self.groups * self.groups
+            self.shards, self.last = self.groups * _USUAL_STINTS_OF_AN_OPEN_END, range(0)
+            self.cases = max(1, int((self.time or 0.0) * self.groups / per_case))
+        else:
+            self._first_epochs = self._stints(-(-layout.generations // layout.epoch))
+            self.shards = self.numbers = len(self._first_epochs) * self.groups
+            self.last = range(self.numbers - self.groups, self.numbers)
+            self.cases = layout.generations * layout.islands * self.members
+        self.seconds = min(self.cases * per_case, (self.time or math.inf) * self.groups)
+
+    def _stints(self, epochs: int) -> Sequence[int]:
+        """The first epoch of each."""
+        if self._layout.stint == 1 or not (self.has_target or self.time):
+            return range(0, epochs, self._layout.stint)
+        firsts = [0]
+        while (later := firsts[-1] + min(max(firsts[-1] // _STINTS_BEFORE, 1), self._layout.stint)) < epochs:
+            firsts.append(later)
+        return firsts
+
+    @property
+    def layout(self) -> dict[str, int]:
+        return self._layout._asdict()
+
+    def adopt(self, layout: Mapping[str, int]) -> None:
+        stored = [layout[key] for key in IslandLayout._fields if key in layout]
+        self._lay_out(IslandLayout(*stored) if stored else self.budget.layout_of_first_release())
+
+    def widen(self, count_cores: Callable[[], int], time_a_case: Callable[[], float]) -> None:
+        if self.budget.is_open_ended:
+            self.budget = replace(self.budget, seconds_per_case=time_a_case() + BREEDING_SECONDS)
+            self._lay_out(self.budget.layout(count_cores()))
+
+    def estimate(self, seconds_per_case: float) -> Estimate:
+        pieces = useful_pieces(self.batch.cases, seconds_per_case)
+        if self.is_open_ended:
+            widest = replace(self.budget, seconds_per_case=seconds_per_case + BREEDING_SECONDS).layout(10**6)
+            return Estimate(self.time or 0.0, self.shards, -(-widest.islands // widest.group) * pieces)
+        each = seconds_per_case + BREEDING_SECONDS + _GENERATION_SECONDS / self.batch.cases
+        return Estimate(min(self.cases * each, self.time or math.inf), self.shards, self.groups * pieces)
+
+    def _generations(self, stint: int) -> range:
+        """Of a search with a budget of evaluations."""
+        first, *later = (epoch * self._layout.epoch for epoch in self._first_epochs[stint : stint + 2])
+        return range(first, later[0] if later else self._layout.generations)
 
     def size(self, shard: int) -> int:
-        epoch, group = divmod(shard, len(self.groups))
-        return len(self._generations(epoch)) * len(self.groups[group]) * self.members
+        stint, group = divmod(shard, self.groups)
+        generations = self._layout.epoch if self.is_open_ended else len(self._generations(stint))
+        return generations * len(self._groups[group]) * self.members
 
-    def _senders(self, epoch: int, island: int) -> list[int]:
-        if self.topology == "none" or self.islands == 1:
+    def _senders(self, island: int, *occasion: int) -> list[int]:
+        islands = self._layout.islands
+        if self.topology == "none" or islands == 1:
             return []
         if self.topology == "full":
-            return [other for other in range(self.islands) if other != island]
-        step = (
-            1
-            if self.topology == "ring"
-            else np.random.default_rng(stream(self.seed, "topology", epoch, island)).integers(1, self.islands)
-        )
-        return [int(island - step) % self.islands]
+            return [other for other in range(islands) if other != island]
+        if self.topology == "ring":
+            return [(island - 1) % islands]
+        step = np.random.default_rng(stream(self.seed, "topology", *occasion, island)).integers(1, islands)
+        return [int(island - step) % islands]
 
     def _heard(self, shard: int) -> list[int]:
-        """The groups whose last epoch this shard reads: its own first."""
-        epoch, group = divmod(shard, len(self.groups))
-        senders = (self._homes[sender][0] for island in self.groups[group] for sender in self._senders(epoch, island))
-        return list(dict.fromkeys([group, *senders])) if epoch else []
+        """The groups whose last stint this shard reads: its own first."""
+        stint, group = divmod(shard, self.groups)
+        senders = (self._homes[sender][0] for island in self._groups[group] for sender in self._senders(island, stint))
+        return list(dict.fromkeys([group, *senders])) if stint else []
 
     def needs(self, shard: int) -> Sequence[int]:
-        return [(shard // len(self.groups) - 1) * len(self.groups) + group for group in self._heard(shard)]
+        return [(shard // self.groups - 1) * self.groups + group for group in self._heard(shard)]
 
-    def run(self, shard: int, earlier: list[Tables]) -> Tables:
-        (epoch, group), began = divmod(shard, len(self.groups)), time.time()
-        own, problem, states = self.groups[group], self.problem, [tables["search"] for tables in earlier]
-        heard = {number: _unpack(state, self.members) for number, state in zip(self._heard(shard), states, strict=True)}
-        islands = _unpack(states[0], self.members) if states else Islands.empty(len(own), self.members, problem.size)
-        done, spent, history = any(state["done"][0].as_py() for state in states), 0.0, []
-        if states and self.time:  # time between epochs counts, unless it was the run lying stopped
-            spent, pause = states[0]["spent_s"][0].as_py(), began - states[0]["clock_s"][0].as_py()
-            spent += min(pause, 10.0 + len(self.groups) * spent / epoch)
-        arrivals = [
-            0 if done or not epoch else self._immigrate(islands, place, island, epoch, heard)
-            for place, island in enumerate(own)
-        ]
-        random = np.random.default_rng(stream(self.seed, "islands", epoch, group))
-        score = problem.scorer(problem.searches[0])
-        generations = self._generations(epoch)
-        for generation in () if done else generations:
-            islands.evolve(random, self.algorithms[own[0] % len(self.algorithms)], score, self.seeds)
-            done = self.target is not None and bool(
-                np.any((islands.violation[:, -1] == 0) & (islands.cost[:, -1] <= self.target))
-            )
-            done |= self.time is not None and spent + time.time() - began >= self.time
-            if done or (generations[-1] - generation) % -(-len(generations) // _NOTES_AN_EPOCH) == 0:
-                counts = epoch, generation + 1, (generation + 1) * self.members
-                figures = zip(
-                    own,
-                    problem.sign * islands.cost[:, -1],
-                    islands.violation[:, -1],
-                    islands.restarts,
-                    arrivals,
-                    strict=True,
-                )
-                history += [(island, *counts, *rest) for island, *rest in figures]
-                arrivals = [0] * len(own)
-            if done:
+    def run(self, shard: Shard, earlier: list[Tables]) -> Product:
+        """Migrants from other groups arrive at the start of a stint, and those of its own at every epoch."""
+        (stint, group), began = divmod(shard.number, self.groups), monotonic()
+        own, epoch, states = self._groups[group], self._layout.epoch, [tables["search"] for tables in earlier]
+        heard = {k: _unpack(state, self.members) for k, state in zip(self._heard(shard.number), states, strict=True)}
+        islands = (
+            _unpack(states[0], self.members) if states else Islands.empty(len(own), self.members, self.problem.size)
+        )
+        ended = any(state["done"][0].as_py() for state in states)
+        spent = max(shard.spent, states[0]["spent_s"][0].as_py() if states else 0.0)
+        generations, history = self._to_run(stint, states), []
+        arrivals, score = np.zeros(len(own), int), self.problem.scorer(self.problem.searches[0])
+        algorithm, reached, noted = self.algorithms[own[0] % len(self.algorithms)], generations.start, 0
+        for first in () if ended else generations[::epoch]:
+            if first > generations.start:
+                arrivals += self._immigrate(islands, own, {group: copy.deepcopy(islands)}, stint, first // epoch)
+            elif stint:
+                arrivals += self._immigrate(islands, own, heard, stint)
+            random = np.random.default_rng(stream(self.seed, "islands", first // epoch, group))
+            for reached in range(first + 1, min(first + epoch, generations.stop) + 1):
+                islands.evolve(random, algorithm, score, self.seeds)
+                taken = monotonic() - began
+                ended = self._reaches_target(islands) or spent + taken >= (self.time or math.inf)
+                if self._layout.stint:
+                    is_due = (generations.stop - reached) % -(-len(generations) // _NOTES_A_STINT) == 0
+                else:
+                    is_due = taken * _NOTES_A_STINT >= (noted + 1) * shard.seconds and noted < _NOTES_A_STINT - 1
+                    is_due |= reached == first + epoch and taken >= shard.seconds
+                if ended or is_due:
+                    history += self._notes(islands, own, (first // epoch, reached), arrivals)
+                    arrivals, noted = np.zeros(len(own), int), noted + 1
+                if ended:
+                    break
+            if ended or (not self._layout.stint and monotonic() - began >= shard.seconds):
                 break
-        clock = (spent + time.time() - began, time.time()) if self.time else (0.0, 0.0)
-        tables = {"history": history_table(history), "search": _pack(islands, own, done, *clock)}
-        if shard in self.last:
-            tables["candidates"] = problem.candidates(
-                islands.points[:, -1], notes(0, len(own), "island", self.generations) | {"candidate": np.array(own)}
-            )
-        return tables
+        spent, clock = (spent + monotonic() - began, time()) if self.time else (0.0, 0.0)
+        progress = {"done": ended, "spent_s": spent, "clock_s": clock, "generation": reached}
+        tables = {"history": history_table(history), "search": _pack(islands, own, progress)}
+        if shard.number in self.last:
+            tables["candidates"] = self.close(tables, shard.number)
+        cases = (reached - generations.start) * len(own) * self.members
+        return Product(tables, cases=cases, marks={ENDED: ended, SPENT: spent})
 
-    def _immigrate(self, islands: Islands, place: int, island: int, epoch: int, heard: dict[int, Islands]) -> int:
-        """Take in the best of the senders' living members, and say how many found a place."""
-        offers = []
-        for sender in self._senders(epoch, island):
-            group, at = self._homes[sender]
-            source = heard[group]
-            offers += [
-                (source.violation[at, k], source.cost[at, k], source.points[at, k])
-                for k in source.order()[at, : self.migrants]
+    def _to_run(self, stint: int, states: list[pa.Table]) -> range:
+        if not self.is_open_ended:
+            return self._generations(stint)
+        first = states[0]["generation"][0].as_py() if states else 0
+        return range(first, first + (self._layout.epoch if self._layout.stint else 10**15))
+
+    def _reaches_target(self, islands: Islands) -> bool:
+        if self.target is None:
+            return False
+        return bool(np.any((islands.violation[:, -1] == 0) & (islands.cost[:, -1] <= self.target)))
+
+    def _notes(self, islands: Islands, own: range, when: tuple[int, int], arrivals: np.ndarray) -> list[tuple]:
+        """Rows of `history`, at an epoch and a count of generations."""
+        best = self.problem.sign * islands.cost[:, -1], islands.violation[:, -1]
+        figures = zip(own, *best, islands.restarts, arrivals, strict=True)
+        return [(island, *when, when[1] * self.members, *rest) for island, *rest in figures]
+
+    def close(self, state: Tables, shard: int) -> pa.Table:
+        table, (stint, group) = state["search"], divmod(shard, self.groups)
+        reached = (
+            table["generation"][0].as_py() if "generation" in table.column_names else self._generations(stint).stop
+        )
+        own = self._groups[group]
+        about = notes(0, len(own), "island", reached) | {"candidate": np.array(own)}
+        return self.problem.candidates(_unpack(table, self.members).points[:, -1], about)
+
+    def _immigrate(self, islands: Islands, own: range, heard: dict[int, Islands], *occasion: int) -> list[int]:
+        """Each island takes in the best living members of those senders that it hears. Says how many found a place."""
+        best = {group: source.order()[:, : self.migrants] for group, source in heard.items()}
+        arrivals = []
+        for place, island in enumerate(own):
+            homes = (self._homes[sender] for sender in self._senders(island, *occasion))
+            offers = [
+                (heard[group].violation[at, k], heard[group].cost[at, k], heard[group].points[at, k])
+                for group, at in homes
+                if group in heard
+                for k in best[group][at]
             ]
-        offers.sort(key=lambda offer: offer[:2])
-        return sum(islands.welcome(place, point, cost, violation) for violation, cost, point in offers[: self.migrants])
+            chosen = sorted(offers, key=lambda offer: offer[:2])[: self.migrants]
+            arrivals.append(sum(islands.welcome(place, point, cost, violation) for violation, cost, point in chosen))
+        return arrivals
 
 
-def _pack(islands: Islands, numbers: range, done: bool, spent: float, clock: float) -> pa.Table:
+def _pack(islands: Islands, numbers: range, progress: Mapping[str, float]) -> pa.Table:
     count, rows = islands.cost.size, islands.cost.shape[1]
     each = {"island": np.array(numbers), "idle": islands.idle, "restarts": islands.restarts}
     each |= {"mark_cost": islands.mark[:, 0], "mark_violation": islands.mark[:, 1]}
@@ -149,9 +222,7 @@ def _pack(islands: Islands, numbers: range, done: bool, spent: float, clock: flo
         "point": point_column(islands.points.reshape(count, -1)),
         "traits": point_column(islands.traits.reshape(count, -1)),
     }
-    return make_table(
-        columns | {"done": np.full(count, done), "spent_s": np.full(count, spent), "clock_s": np.full(count, clock)}
-    )
+    return make_table(columns | {name: np.full(count, value) for name, value in progress.items()})
 
 
 def _unpack(table: pa.Table, members: int) -> Islands:

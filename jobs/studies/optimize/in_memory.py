@@ -1,46 +1,54 @@
-"""A whole optimisation inside one shard of a trade study, which can go on from its last epoch."""
+"""A whole optimisation inside one shard of a trade study, which can go on from its last stint."""
 
 import io
 import json
 import time
 import zipfile
+from dataclasses import dataclass, field
 
 import pyarrow as pa
 
 from ... import shard_context
+from ...agenda import Advance
 from ...study import Plan, Tables
 
 _SAVE_EVERY_SECONDS = 2.0
 
 
+@dataclass
+class _Progress:
+    done: dict[int, Advance] = field(default_factory=dict)
+    made: dict[int, Tables] = field(default_factory=dict)  # the tables that are still needed
+    warnings: list[str] = field(default_factory=list)
+
+
 def run_in_memory(plan: Plan) -> tuple[pa.Table, list[str]]:
     """All of an optimisation's shards, one after another, for its candidates and its warnings."""
-    checkpoint = shard_context.settings().checkpoint
-    last_reader = {earlier: shard for shard in range(plan.shards) for earlier in plan.needs(shard)}
-    first, made, warnings = _unpacked(checkpoint.read() if checkpoint else None, plan)
-    saved = time.monotonic()
-    for shard in range(first, plan.shards):
-        product = plan.run(shard, [made[earlier] for earlier in plan.needs(shard)])
-        tables, warnings = product.tables, sorted({*warnings, *product.warnings})
-        made[shard] = {name: table for name, table in tables.items() if name in ("candidates", *plan.carried)}
-        for earlier in plan.needs(shard):
-            if last_reader[earlier] == shard and "candidates" not in made[earlier]:
-                del made[earlier]
-        if checkpoint and time.monotonic() - saved > _SAVE_EVERY_SECONDS:
-            checkpoint.write(_packed(plan, shard + 1, made, warnings))
+    context = shard_context.settings()
+    progress = _unpacked(context.checkpoint.read() if context.checkpoint else None, plan)
+    agenda, made, saved = plan.agenda(progress.done), progress.made, time.monotonic()
+    while agenda.count_ready(1):
+        shard = agenda.take(1)
+        with shard_context.running(context._replace(checkpoint=None)):
+            product = plan.perform(shard, [made[earlier] for earlier in shard.needs])
+        progress.done[shard.number] = Advance(product.cases, product.marks)
+        agenda.record(shard, progress.done[shard.number])
+        progress.warnings = sorted({*progress.warnings, *product.warnings})
+        made[shard.number] = {name: product.tables[name] for name in product.tables.keys() & {"candidates", "search"}}
+        if shard.needs and "search" in product.tables:  # stints run in order, so none reads its own last but one
+            made.pop(2 * shard.needs[0] - shard.number, None)
+        if context.checkpoint and time.monotonic() - saved > _SAVE_EVERY_SECONDS:
+            context.checkpoint.write(_packed(plan, progress))
             saved = time.monotonic()
-    return pa.concat_tables(tables["candidates"] for tables in made.values() if "candidates" in tables), warnings
+    found = (made[number]["candidates"] for number in sorted(made) if "candidates" in made[number])
+    return pa.concat_tables(found), progress.warnings
 
 
-def _shape(plan: Plan) -> list[int]:
-    """It differs for a plan that was cut in another way."""
-    return [plan.shards, plan.size(0)]
-
-
-def _packed(plan: Plan, shards_done: int, made: dict[int, Tables], warnings: list[str]) -> bytes:
+def _packed(plan: Plan, progress: _Progress) -> bytes:
+    done = [[number, each.cases, each.marks] for number, each in progress.done.items()]
     with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
-        archive.comment = json.dumps([shards_done, _shape(plan), warnings]).encode()
-        for shard, tables in made.items():
+        archive.writestr("progress", json.dumps([plan.layout, done, progress.warnings]))
+        for shard, tables in progress.made.items():
             for name, table in tables.items():
                 with pa.ipc.new_stream(sink := pa.BufferOutputStream(), table.schema) as writer:
                     writer.write_table(table)
@@ -48,15 +56,17 @@ def _packed(plan: Plan, shards_done: int, made: dict[int, Tables], warnings: lis
     return data.getvalue()
 
 
-def _unpacked(data: bytes | None, plan: Plan) -> tuple[int, dict[int, Tables], list[str]]:
+def _unpacked(data: bytes | None, plan: Plan) -> _Progress:
+    """Nothing, if it is of a plan that was laid out in another way."""
     if data is None:
-        return 0, {}, []
-    made: dict[int, Tables] = {}
+        return _Progress()
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        shards_done, shape, warnings = json.loads(archive.comment)
-        if shape != _shape(plan):
-            return 0, {}, []
-        for entry in archive.namelist():
+        first, *entries = archive.namelist()
+        layout, done, warnings = json.loads(archive.read(first)) if first == "progress" else ({}, [], [])
+        if layout != plan.layout:
+            return _Progress()
+        progress = _Progress({number: Advance(*advance) for number, *advance in done}, {}, warnings)
+        for entry in entries:
             shard, name = entry.split("/")
-            made.setdefault(int(shard), {})[name] = pa.ipc.open_stream(archive.read(entry)).read_all()
-    return shards_done, made, warnings
+            progress.made.setdefault(int(shard), {})[name] = pa.ipc.open_stream(archive.read(entry)).read_all()
+    return progress

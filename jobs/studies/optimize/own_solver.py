@@ -10,13 +10,13 @@ from ....results.parts import make_table
 from ....results.run import Run
 from ...model import Model
 from ...optimizable import SelfSolving
-from ...study import Finding, Plan, Product, Tables
+from ...study import Finding, NumberedPlan, Product, Tables
 from .problem import Problem
 from .stage import notes, point_column, read_points
 from .summary import sum_up
 
 
-class OwnSolverPlan(Plan):
+class OwnSolverPlan(NumberedPlan):
     tables = ("candidates", "solutions")
 
     def __init__(self, problem: Problem, model: SelfSolving, starts: int, seed: int) -> None:

@@ -1,7 +1,8 @@
 """An optimisation's shards: a global search, and then a polish of each of its best distinct finds."""
 
+import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 import pyarrow as pa
@@ -11,13 +12,19 @@ from ....core.search.scores import cluster, ranking
 from ....core.search.sqp import descend, project
 from ....core.statistics.draws import stream
 from ....results.run import Run
+from ...agenda import Advance, Agenda, Shard, Timing
 from ...study import Finding, Plan, Product, Tables
+from ...timing import Estimate, Stopwatch
+from . import evaluations
 from .problem import Problem
+from .search_agenda import SearchAgenda
 from .stage import Search, notes, read_points
 from .summary import SAME_WITHIN, sum_up
 
 _LEADERS = 2  # how many of the best finds also try the model's own suggestions
 _MOST_SUGGESTIONS = 3
+_POLISH_SECONDS = 0.5  # of a cheap model
+_POLISH_EVALUATIONS = 100  # for each variable, of a costly one
 
 
 class OptimizePlan(Plan):
@@ -25,40 +32,87 @@ class OptimizePlan(Plan):
 
     tables = ("candidates", "history", "search")
     carried = ("search",)
+    _has_adopted = False
 
     def __init__(self, problem: Problem, search: Search, polished: int, smooth: bool, seed: int) -> None:
         self.problem, self.search, self.smooth, self.seed = problem, search, smooth, seed
         self.outputs, self.variants = problem.outputs, problem.binding.variants
         self.warnings = problem.binding.warnings + problem.own_warnings
-        polished = min(polished, search.finds)
-        self.shards = search.shards + polished
-        self.cases = sum(map(search.size, range(search.shards))) + polished
-        self.seconds, self.stored_bytes = search.seconds + 0.5 * polished, 3e4 * self.shards
+        self._most_polishes = polished
+        self._follow_search()
 
-    def size(self, shard: int) -> int:
-        return self.search.size(shard) if shard < self.search.shards else 1
+    def _follow_search(self) -> None:
+        search = self.search
+        self.polishes, self.batch = min(self._most_polishes, search.finds), search.batch
+        self.shards, self.cases = search.shards + self.polishes, search.cases + self.polishes
+        self.seconds, self.stored_bytes = search.seconds + _POLISH_SECONDS * self.polishes, 3e4 * self.shards
+
+    @property
+    def layout(self) -> dict[str, int]:
+        return {"shards": self.search.numbers + self.polishes} | self.search.layout
+
+    def fits(self, shard: int, cases: int, layout: Mapping[str, int] | None) -> bool:
+        if layout == self.layout:
+            return True
+        size = self.search.size(shard) if shard < self.search.numbers else 1
+        shards = self.layout["shards"]
+        return self._has_adopted and layout in (None, {"shards": shards}) and shard < shards and cases == size
+
+    def adopt(self, layout: Mapping[str, int]) -> None:
+        self.search.adopt(layout)
+        self._has_adopted = True
+        self._follow_search()
+
+    def widen(self, count_cores: Callable[[], int]) -> None:
+        patience = min(max(0.01 * (self.search.time or 0.0), 1.0), 60.0) * self.runs_users_code
+        self.search.widen(count_cores, lambda: self._time_a_case(Stopwatch(patience), 0))
+        self._follow_search()
+
+    def _time_a_case(self, stopwatch: Stopwatch, form: int) -> float:
+        model, most = self.problem.searches[form], self.batch.cases
+        points = np.random.default_rng(0).random((most, self.problem.size))
+        return stopwatch.per_case(
+            lambda count: self.problem.scorer(model)(points[:count]), most, model.seconds_per_case()
+        )
+
+    def estimate(self, stopwatch: Stopwatch) -> Estimate:
+        rough = self._time_a_case(stopwatch, 0)
+        fine = self._time_a_case(stopwatch, -1) if len(self.problem.searches) > 1 else rough
+        search, polish = self.search.estimate(rough), _POLISH_EVALUATIONS * self.problem.size * fine
+        seconds = search.seconds + self.polishes * (polish + 0.2 * _POLISH_SECONDS)
+        return Estimate(seconds, search.shards + self.polishes, search.cores)
+
+    def expected_seconds(self, shard: Shard) -> float:
+        if shard.number >= self.search.numbers:
+            return _POLISH_SECONDS
+        by_size = self.search.seconds * self.search.size(shard.number) / self.search.cases
+        return max(by_size, shard.seconds if self.search.time else 0.0)
+
+    def agenda(self, stored: Mapping[int, Advance], retried: Collection[int] = ()) -> Agenda:
+        return SearchAgenda(self.search, self.polishes, stored)
 
     def writes(self, shard: int) -> tuple[str, ...]:
-        if shard >= self.search.shards:
+        if shard >= self.search.numbers:
             return ("candidates",)
         return self.tables if shard in self.search.last else self.tables[1:]
 
-    def needs(self, shard: int) -> Sequence[int]:
-        return self.search.needs(shard) if shard < self.search.shards else self.search.last
-
-    def run(self, shard: int, earlier: list[Tables]) -> Product:
-        self.problem.take_warnings()  # of a shard that was cut short
-        if shard < self.search.shards:
-            tables = self.search.run(shard, earlier)
-        else:
-            tables = {"candidates": self._polish_one(shard - self.search.shards, earlier)}
-        statuses = tables["candidates"]["status"].to_pylist() if "candidates" in tables else []
-        counts = Counter(status.partition(":")[0] for status in statuses)
-        return Product(tables, counts, warnings=self.problem.take_warnings())
+    def perform(self, shard: Shard, earlier: list[Tables]) -> Product:
+        rank, began = shard.number - self.search.numbers, time.perf_counter()
+        with evaluations.of_a_shard() as made:
+            if rank < 0:
+                product = self.search.run(shard, earlier)
+            elif rank < self.polishes:
+                product = Product({"candidates": self._polish_one(rank, earlier)}, cases=1)
+            else:
+                product = Product({"candidates": self.search.close(earlier[0], shard.needs[0])})
+        statuses = product.tables["candidates"]["status"].to_pylist() if "candidates" in product.tables else []
+        product.statuses, product.warnings = Counter(each.partition(":")[0] for each in statuses), made.warnings()
+        product.timings = [Timing(made.count, time.perf_counter() - began)] * (made.count > 0 and rank < 0)
+        return product
 
     def _polish_one(self, rank: int, earlier: list[Tables]) -> pa.Table:
-        finds = pa.concat_tables(tables["search"] for tables in earlier)
-        finds = finds.filter(finds["find"])
+        states = (tables["search"] for tables in earlier)
+        finds = pa.concat_tables(state.select(["point", "cost", "violation"]).filter(state["find"]) for state in states)
         points = read_points(finds["point"])[ranking(finds["cost"].to_numpy(), finds["violation"].to_numpy())]
         leaders, counts = np.unique(cluster(self.problem.identity(points), SAME_WITHIN), return_counts=True)
         if rank >= len(leaders):

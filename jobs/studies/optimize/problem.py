@@ -21,6 +21,7 @@ from ...schema.paths import free_fields
 from ...schema.sections import inside
 from ...statuses import INFEASIBLE, NOT_FINITE, is_abandoned
 from ...variables import Variable
+from . import evaluations
 
 _END_CONDITIONS = "end_conditions"
 _EQUAL_WITHIN = 1e-8
@@ -127,33 +128,28 @@ class Problem:
     def outcome(self, model: Model, points: np.ndarray) -> Outcome:
         changes = self._changes(self._values(points))
         count = len(points)
-        outcome = self.binding(changes, count) if self._shaped else evaluate_cases(model, changes, count)
-        if model.is_users_code and not outcome.statuses.ok.all():
-            self._failures.update(filter(is_abandoned, outcome.statuses.counts()))
-        return outcome
+        return self.binding(changes, count) if self._shaped else evaluate_cases(model, changes, count)
 
-    @functools.cached_property
-    def _failures(self) -> set[str]:
-        return set()
-
-    def take_warnings(self) -> list[str]:
-        """About the evaluations of a user's code that have failed since this was last asked."""
-        causes = sorted(self._failures)
-        self._failures.clear()
-        return [
-            f"Some evaluations failed ({cause}). The search kept away from those points and may have stopped at their "
-            "edge, so a better optimum may lie among them or beyond."
-            for cause in causes
-        ]
+    def _failures(self, outcome: Outcome) -> set[str]:
+        is_sound = not self.model.is_users_code or outcome.statuses.ok.all()
+        return set() if is_sound else set(filter(is_abandoned, outcome.statuses.counts()))
 
     def scorer(self, model: Model) -> Scorer:
         """For the model, or one of its `searches`. Those need not give every output, so then it serves itself."""
         needed = {self.objective.column, *(limit.output.column for limit in self.limits)}
         usable = needed <= {output.column for output in model.outputs()}
-        return functools.partial(self._score, model if usable else self.model)
+        forms = [*self.searches, self.model]
+        return functools.partial(
+            self._score, next(k for k, each in enumerate(forms) if each is model) if usable else -1
+        )
 
-    def _score(self, model: Model, points: np.ndarray) -> Scores:
-        return self.scores_of(self.outcome(model, points))
+    def _score(self, form: int, points: np.ndarray) -> Scores:
+        task = functools.partial(Problem._score_here, form=form)
+        return evaluations.current().scores(form, points, lambda: evaluations.made(self, task, points))
+
+    def _score_here(self, points: np.ndarray, form: int) -> evaluations.Scored:
+        outcome = self.outcome([*self.searches, self.model][form], points)
+        return self.scores_of(outcome), self._failures(outcome)
 
     def _conditions(self, outcome: Outcome) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray], list[float]]:
         """By name, columns (cases, k) that must be zero and that must not be negative; and the former's tolerances."""
@@ -192,12 +188,19 @@ class Problem:
 
     def candidates(self, points: np.ndarray, notes: Mapping[str, Any]) -> pa.Table:
         """Rows for these points, flown by the accurate model."""
+        task = functools.partial(Problem._candidates_here, notes=notes)
+        ((rows, failures),) = evaluations.made(self, task, points, whole=True)
+        evaluations.current().failures |= failures
+        return rows
+
+    def _candidates_here(self, points: np.ndarray, notes: Mapping[str, Any]) -> tuple[pa.Table, set[str]]:
         outcome, values, columns = self.outcome(self.model, points), self._values(points), dict(notes)
+        failures = self._failures(outcome)
         for field, row in zip(self.fields, values, strict=False):
             columns |= field.columns(row)
         design = dict(zip(self.names[len(self.fields) :], values[len(self.fields) :], strict=True))
         outcome.doubts = self._bounds_reached(points, values) | outcome.doubts
-        return self.rows(columns, outcome, design)
+        return self.rows(columns, outcome, design), failures
 
     def _bounds_reached(self, points: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]:
         sides = on_bounds(points).T

@@ -1,32 +1,70 @@
 """What a global search hands to the polish, and the tables that they share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from ....results.parts import make_table
-from ...study import Tables
+from ...agenda import Shard, Timing
+from ...study import Product, Tables
+from ...timing import Estimate
+
+ENDED, SPENT = "ended", "spent_s"
+"""A shard's marks: that it reached the target or the time budget, and how much of that budget had gone by then."""
 
 
 class Search(ABC):
-    """The first shards of an optimisation. Each writes `history` and `search`, and the last ones `candidates` too."""
+    """The first shards of an optimisation: the stints of some groups.
 
-    shards: int
+    Each writes `history` and `search`, and the `last` ones `candidates` too.
+    """
+
+    groups: int
+    numbers: int  # every stint has a lower one
     last: range
     finds: int  # how many candidates they give
+    batch: Timing
+    shards: int  # this and the next two are expected, and a search that ends early has fewer
+    cases: int
     seconds: float
+    time: float | None = None
+    has_target = is_open_ended = False
+
+    @property
+    def keeps_step(self) -> bool:
+        """Whether no group starts a stint before all have done the last, so that the seed alone decides the end."""
+        return self.has_target and not self.time
+
+    @property
+    @abstractmethod
+    def layout(self) -> dict[str, int]: ...
 
     @abstractmethod
-    def size(self, shard: int) -> int: ...
+    def adopt(self, layout: Mapping[str, int]) -> None:
+        """Take a stored run's layout, which is the first release's if it lacks this search's keys."""
+
+    def widen(self, count_cores: Callable[[], int], time_a_case: Callable[[], float]) -> None:
+        return
+
+    @abstractmethod
+    def size(self, shard: int) -> int:
+        """Its cases, unless the search ends in it."""
 
     def needs(self, shard: int) -> Sequence[int]:
         return ()
 
     @abstractmethod
-    def run(self, shard: int, earlier: list[Tables]) -> Tables: ...
+    def run(self, shard: Shard, earlier: list[Tables]) -> Product: ...
+
+    def close(self, state: Tables, shard: int) -> pa.Table:
+        """The candidates of a group whose last stint was this shard, which is not one of the `last`."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def estimate(self, seconds_per_case: float) -> Estimate: ...
 
 
 def point_column(points: np.ndarray) -> pa.Array:

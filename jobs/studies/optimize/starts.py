@@ -1,5 +1,6 @@
 """Multi-start SQP: many cheap descents on the model's roughest form."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,13 +8,16 @@ import numpy as np
 from ....core.search.sqp import descend
 from ....core.statistics.draws import sobol_draws
 from ....results.parts import make_table
-from ...cuts import SHARD_SECONDS
+from ...agenda import SHARD_SECONDS, Shard, Timing, shard_seconds, useful_pieces
 from ...optimizable import hooks_of
-from ...study import Tables
+from ...study import Product, Tables
+from ...timing import Estimate
 from .problem import Problem
 from .stage import Search, history_table, notes, point_column
 
 NEARLY_FEASIBLE = 1e-4
+_STARTS_A_SHARD = "starts_a_shard"
+_USUAL_SHARE = 0.4  # of its cap on iterations, that a descent takes
 
 
 @dataclass
@@ -25,11 +29,33 @@ class Starts(Search):
     seeds: np.ndarray  # the first starts; NaN where they leave a variable open
 
     def __post_init__(self) -> None:
+        self.batch = Timing(2 * self.problem.size + 1, self.problem.searches[0].seconds_per_case())
+        self._longest = self._seconds_a_start(self.batch.seconds)
+        self.finds = self.cases = self.count
+        self.seconds = self.count * self._longest
+        self._divide(shard_seconds(self.seconds))
+
+    def _seconds_a_start(self, seconds_per_case: float) -> float:
         size = self.problem.size
-        each = self.iterations * (5e-4 + 3e-7 * size**2 + (2 * size + 3) * self.problem.searches[0].seconds_per_case())
-        self._each = max(1, min(int(SHARD_SECONDS / each), self.count // 4))
-        self.shards = -(-self.count // self._each)
-        self.last, self.finds, self.seconds = range(self.shards), self.count, self.count * each
+        return self.iterations * (5e-4 + 3e-7 * size**2 + (2 * size + 3) * seconds_per_case)
+
+    def _divide(self, seconds: float) -> None:
+        self.adopt({_STARTS_A_SHARD: max(1, min(int(seconds / self._longest), self.count // 4))})
+
+    @property
+    def layout(self) -> dict[str, int]:
+        return {_STARTS_A_SHARD: self._each}
+
+    def adopt(self, layout: Mapping[str, int]) -> None:
+        if _STARTS_A_SHARD not in layout:
+            return self._divide(SHARD_SECONDS)
+        self._each = layout[_STARTS_A_SHARD]
+        self.shards = self.numbers = self.groups = -(-self.count // self._each)
+        self.last = range(self.shards)
+
+    def estimate(self, seconds_per_case: float) -> Estimate:
+        seconds = self.count * self._seconds_a_start(seconds_per_case) * _USUAL_SHARE
+        return Estimate(seconds, self.shards, self.groups * useful_pieces(self.batch.cases, seconds_per_case))
 
     def _numbers(self, shard: int) -> range:
         return range(self.count)[shard * self._each :][: self._each]
@@ -37,8 +63,8 @@ class Starts(Search):
     def size(self, shard: int) -> int:
         return len(self._numbers(shard))
 
-    def run(self, shard: int, earlier: list[Tables]) -> Tables:
-        problem, numbers = self.problem, self._numbers(shard)
+    def run(self, shard: Shard, earlier: list[Tables]) -> Product:
+        problem, numbers = self.problem, self._numbers(shard.number)
         score, ends, history = problem.scorer(problem.searches[0]), [], []
         spread = np.column_stack([sobol_draws(self.seed, name, numbers, k) for k, name in enumerate(problem.names)])
         for number, point in zip(numbers, spread, strict=True):
@@ -57,8 +83,5 @@ class Starts(Search):
         about = notes(
             numbers.start, len(points), "start", [end.iterations for end in ends], 1, [not end.capped for end in ends]
         )
-        return {
-            "history": history_table(history),
-            "search": make_table(search),
-            "candidates": problem.candidates(points, about),
-        }
+        tables = {"history": history_table(history), "search": make_table(search)}
+        return Product(tables | {"candidates": problem.candidates(points, about)}, cases=len(numbers))

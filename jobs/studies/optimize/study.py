@@ -18,7 +18,8 @@ from ...schema.files import Folder
 from ...schema.measures import Measure, count
 from ...schema.sections import Ignored, choose, inside, one_of, read_by, read_key
 from ...study import MOST_CASES, Plan, Study, require_fixed
-from .archipelago import Archipelago
+from .archipelago import BREEDING_SECONDS, Archipelago
+from .island_layout import MOST_GENES, IslandBudget
 from .own_solver import OwnSolverPlan
 from .plan import OptimizePlan
 from .problem import Problem
@@ -129,20 +130,19 @@ class Optimize(Study):
                 raise InputError(f"is for the method {' or '.join(owners[key])}. Remove it, or change the method.", key)
 
     def _archipelago(self, problem: Problem, methods: list[str], seed: int, seeds: np.ndarray) -> Archipelago:
-        size, seconds = problem.size, problem.searches[0].seconds_per_case() + 3e-7
+        size, seconds = problem.size, problem.searches[0].seconds_per_case() + BREEDING_SECONDS
         members = self.population or min(100, (4 + 2 * max(size, 6)) * (2 if methods[0].startswith("ga") else 1))
         for method in methods:
             if members < LEAST_POPULATION[method]:
                 raise InputError(f"is too small for {method}. Give at least {LEAST_POPULATION[method]}.", "population")
         usual = int(np.clip(_USUAL_SECONDS * problem.goal.effort / seconds, 2000 * size, 80_000 * size**2))
-        evaluations = self.evaluations or problem.goal.evaluations or usual
-        islands = self.islands or max(
-            len(methods), 2 * int(np.clip(evaluations / (members * (150 + 60 * size)), 1, 40))
-        )
-        if islands < len(methods):
+        given = self.evaluations, self.time, self.islands, self.epoch, self.topology == "full"
+        budget = IslandBudget(size, members, len(methods), seconds, problem.goal.evaluations or usual, *given)
+        layout = budget.layout()
+        if layout.islands < len(methods):
             raise InputError(f"is fewer than the {len(methods)} methods. Raise it.", "islands")
-        if evaluations < islands * members:
-            raise InputError(f"is less than one generation of {islands * members}. Raise it.", "evaluations")
+        if not (layout.generations or budget.is_open_ended):
+            raise InputError(f"is less than one generation of {layout.islands * members}. Raise it.", "evaluations")
         target = None
         if self.target is not None:
             target = problem.sign * read_key(
@@ -159,17 +159,7 @@ class Optimize(Study):
             )
             for name in methods
         ]
-        settings = self.epoch, self.topology, self.migrants, target, self.time, seed, seeds
-        search = Archipelago(problem, algorithms, islands, members, evaluations, *settings)
-        if self.time and not self.evaluations:  # more than the time can hold, even with a worker for each group
-            search = Archipelago(
-                problem,
-                algorithms,
-                islands,
-                members,
-                max(evaluations, int(2 * self.time * len(search.groups) / seconds)),
-                *settings,
-            )
-        if search.shards > _MOST_SHARDS or islands * members * size > 1e8:
+        search = Archipelago(problem, algorithms, budget, self.topology, self.migrants, target, seed, seeds)
+        if (search.shards > _MOST_SHARDS and not self.time) or layout.islands * members * size > MOST_GENES:
             raise InputError(f"makes over {_MOST_SHARDS:,} shards or 1e8 genes. Lengthen epoch, or lower the budget.")
         return search

@@ -1,11 +1,13 @@
 """The `porkchop` study: every transfer on a grid of dates."""
 
 import functools
+import itertools
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 import numpy as np
+import pyarrow as pa
 
 from ....core.errors import InputError, suggest
 from ....results.parts import make_table
@@ -19,11 +21,22 @@ from ...schema.orbits import endpoint_name
 from ...schema.paths import unread_warnings
 from ...schema.sections import Ignored, inside, one_of
 from ...statuses import OUTSIDE_LIMITS, Statuses
-from ...study import CASES_A_SHARD, Finding, Plan, Product, Tables, cases_per_shard, require_few_enough
+from ...study import (
+    CASES_A_SHARD,
+    Finding,
+    NumberedPlan,
+    Plan,
+    Product,
+    Tables,
+    cases_per_shard,
+    joined,
+    require_few_enough,
+)
 from ..common.date_grid import DateGrid, OverDates, on_an_edge
 from ..common.overview import overview, pixel_axes
 
-_MOST_ROWS_A_SHARD = 1 << 19
+_MOST_ROWS_AT_ONCE = 1 << 19
+_MOST_ROWS_A_SHARD = 1 << 21
 _GAVE_UP = ("not_converged", "step_budget")
 
 
@@ -54,7 +67,26 @@ def choose_columns(wanted: list[str] | None, model: ArcModel) -> list[str]:
     return list(dict.fromkeys([*(names[name.lower()] for name in wanted or known), "status"]))
 
 
-class PorkchopPlan(Plan):
+def _pieces(whole: range, most: int) -> list[range]:
+    size = -(-len(whole) // -(-len(whole) // most))
+    return [whole[first : first + size] for first in range(0, len(whole), size)]
+
+
+def _minima(cost: str, overview: Iterator[pa.Table]) -> dict[str, dict[str, Any]]:
+    """The first of the cheapest rows of each type."""
+    minima: dict[str, dict[str, Any]] = {}
+    for batch in overview:
+        kinds, costs = np.minimum(batch[TYPE.column].to_numpy(), 3), batch[cost].to_numpy()
+        for kind in np.unique(kinds):
+            index = int(np.argmin(np.where(kinds == kind, costs, np.inf)))
+            name = f"type_{kind}" if kind < 3 else "multi_revolution"
+            if name not in minima or costs[index] < minima[name][cost]:
+                row = batch.drop_columns(["pixel_x", "pixel_y"]).slice(index, 1).to_pylist()[0]
+                minima[name] = row | {"status": "ok"}
+    return minima
+
+
+class PorkchopPlan(NumberedPlan):
     """A shard is a run of whole rows of the grid, or a piece of one very long row."""
 
     tables = ("cells", "overview")
@@ -69,7 +101,7 @@ class PorkchopPlan(Plan):
         with inside("study.limits"):
             self.limits = read_limits(study.limits, model.outputs())
         self.columns = choose_columns(study.columns, model)
-        rows_a_cell = len(model.families()) if self.all_branches else 1
+        self._rows_a_cell = rows_a_cell = len(model.families()) if self.all_branches else 1
         cells = cases_per_shard(grid.cells, model.seconds_per_case(), _MOST_ROWS_A_SHARD // rows_a_cell)
         self.adopt({CASES_A_SHARD: cells})
         self.cases, self.seconds = grid.cells, grid.cells * model.seconds_per_case()
@@ -95,7 +127,13 @@ class PorkchopPlan(Plan):
         return len(rows) * len(columns)
 
     def run(self, shard: int, earlier: list[Tables]) -> Product:
-        model, extent = self.model, self._extent(shard)
+        rows, columns = self._extent(shard)
+        at_once = _MOST_ROWS_AT_ONCE // self._rows_a_cell
+        tiles = itertools.product(_pieces(rows, max(1, at_once // len(columns))), _pieces(columns, at_once))
+        return joined([self._solve(extent) for extent in tiles])
+
+    def _solve(self, extent: tuple[range, range]) -> Product:
+        model = self.model
         tile = self.grid.tile(model, *extent)
         grid = tile.grid(functools.partial(model.states, model.destination))
         if self.all_branches:
@@ -112,14 +150,8 @@ class PorkchopPlan(Plan):
 
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:
         cost, minima = self.model.cost.column, {}
-        for batch in run.batches("overview"):
-            kinds, costs = np.minimum(batch[TYPE.column].to_numpy(), 3), batch[cost].to_numpy()
-            for kind in np.unique(kinds):
-                index = int(np.argmin(np.where(kinds == kind, costs, np.inf)))
-                name = f"type_{kind}" if kind < 3 else "multi_revolution"
-                if name not in minima or costs[index] < minima[name][cost]:
-                    row = batch.drop_columns(["pixel_x", "pixel_y"]).slice(index, 1).to_pylist()[0]
-                    minima[name] = row | {"status": "ok"}
+        for found in run.map_parts("overview", functools.partial(_minima, cost)):
+            minima |= {name: row for name, row in found.items() if name not in minima or row[cost] < minima[name][cost]}
         minima = dict(sorted(minima.items(), key=lambda item: item[1][TYPE.column]))
         best = min(minima.values(), key=lambda row: row[cost], default=None)
         title = f"{endpoint_name(self.model.origin, 'Origin')} to {endpoint_name(self.model.destination, 'target')}"

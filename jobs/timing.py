@@ -1,0 +1,69 @@
+"""Timing a few of a job's cases, to say how long it will take and how many cores it can use."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..core import interrupts
+
+_ENOUGH_SECONDS = 0.1  # a batch this long shows the pace
+_TOO_LONG_TO_REPEAT = 5.0
+
+
+class Estimate(NamedTuple):
+    seconds: float  # on one core
+    shards: int
+    cores: int  # that it can keep busy
+
+
+class _CompileWatch(logging.Filter):
+    seen = False
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        self.seen = True
+        return True
+
+
+class Stopwatch:
+    """Gives each piece of work `patience` seconds, beside any compiling. With none it times nothing, and guesses."""
+
+    def __init__(self, patience: float = 0.0) -> None:
+        self.patience, self.has_timed, self.gave_up = patience, False, False
+
+    def time(self, work: Callable[[], object], guess: float) -> float:
+        """The seconds that it takes once its code is loaded, or more than which it takes if the stopwatch `gave_up`."""
+        if not self.patience:
+            return guess
+        compiling, log = _CompileWatch(), logging.getLogger("orbitsweep.compile")
+        level = log.level
+        log.setLevel(logging.INFO)
+        log.addFilter(compiling)
+        try:
+            seconds = self._once(work)
+        finally:
+            log.removeFilter(compiling)
+            log.setLevel(level)
+        return self._once(work) if compiling.seen or seconds < _TOO_LONG_TO_REPEAT else seconds
+
+    def _once(self, work: Callable[[], object]) -> float:
+        began, self.has_timed, self.gave_up = time.perf_counter(), True, False
+        try:
+            with interrupts.stopping_when(lambda: time.perf_counter() - began > self.patience):
+                work()
+        except KeyboardInterrupt:
+            if time.perf_counter() - began <= self.patience:
+                raise
+            self.gave_up = True
+        return time.perf_counter() - began
+
+    def per_case(self, batch: Callable[[int], object], most: int, guess: float) -> float:
+        """The seconds of a case in batches of up to `most`, which grow for as long as that makes a case cheaper."""
+        seconds, count, before = self.time(lambda: batch(1), guess), 1, math.inf
+        while self.patience and count < most and seconds < _TOO_LONG_TO_REPEAT:
+            if seconds > _ENOUGH_SECONDS and seconds / count > 0.7 * before:
+                break
+            before, count = seconds / count, min(most, count * (4 if seconds > _ENOUGH_SECONDS / 4 else 16))
+            seconds = self._once(lambda count=count: batch(count))
+        return seconds / count
