@@ -23,6 +23,14 @@ bench: .venv/.bench
 	$(BIN)/pip install -q -e .
 	touch $@
 
+SLURM_PACKAGES := slurmctld slurmd slurm-client slurm-wlm-basic-plugins libhwloc15 liblua5.1-0 libmunge2
+
+.venv/.slurm: .venv/.base
+	apt-get update -qq
+	mkdir -p .venv/slurm
+	cd .venv/slurm && apt-get download -qq $(SLURM_PACKAGES) && for each in *.deb; do dpkg-deb -x $$each .; done
+	touch $@
+
 .venv/.test .venv/.lint .venv/.bench: .venv/.%: .venv/.base
 	$(BIN)/pip install -q -e ".[$*]"
 	touch $@

@@ -78,6 +78,7 @@ class Plan(ABC):
     variants: list[Model]  # the model, in each shape that the study is known to give it
     warnings: list[str]  # those that are known before any case has run
     is_cut_freely = False  # whether its cases are independent, so that any range of them can be a shard
+    suits_threads = False  # whether its shards are mostly compiled code, and use no solver with a global state
     can_retry = False  # whether its failed rows can be run again by themselves
     batch = Timing(0, 0.0)  # the evaluations that a shard asks for at once, if other workers can share them
 

@@ -29,6 +29,13 @@ app = typer.Typer(
 app.add_typer(service.app)
 
 RunArgument = Annotated[str, typer.Argument(metavar="RUN", help="A run folder or its URI.")]
+Out = Annotated[str | None, typer.Option(metavar="DIR", help="A folder or URI; by default runs/<name>.")]
+ShardTimeout = Annotated[float | None, typer.Option(metavar="SECONDS", help="When a shard counts as hung.")]
+RetryFailed = Annotated[bool, typer.Option("--retry-failed", help="Run the stored failed rows again.")]
+StoreFaults = Annotated[
+    bool, typer.Option("--store-faults", help="Store a case that lacks memory or a module as failed.")
+]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Skip report.html.")]
 TableOption = Annotated[str | None, typer.Option(help="The table; by default the run's main one.")]
 Where = Annotated[str | None, typer.Option(metavar="EXPR", help='Keep rows such as "c3_km2_s2 < 10 and type == 1".')]
 
@@ -50,17 +57,15 @@ def _options(
 @app.command()
 def run(
     job: JobArgument,
-    out: Annotated[str | None, typer.Option(metavar="DIR", help="A folder or URI; by default runs/<name>.")] = None,
+    out: Out = None,
     settings: Settings = None,
     engine: Annotated[str, typer.Option(metavar="auto|inline|ray", help="Where the shards run.")] = "auto",
-    workers: Annotated[int | None, typer.Option(metavar="N", help="Ray actors; by default one a CPU.")] = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="At most; by default one a CPU.")] = None,
     address: Annotated[str | None, typer.Option(metavar="RAY_ADDRESS", help="Join this Ray cluster.")] = None,
-    shard_timeout: Annotated[float | None, typer.Option(metavar="SECONDS", help="When a shard counts as hung.")] = None,
-    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Run the stored failed rows again.")] = False,
-    store_faults: Annotated[
-        bool, typer.Option("--store-faults", help="Store a case that lacks memory or a module as failed.")
-    ] = False,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
+    shard_timeout: ShardTimeout = None,
+    retry_failed: RetryFailed = False,
+    store_faults: StoreFaults = False,
+    no_report: NoReport = False,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print the answer alone.")] = False,
 ) -> None:
     """Run a job, or resume it."""
@@ -79,6 +84,30 @@ def run(
         raise typer.Exit(130) from None
     terminal.print_answer(done, quiet, not no_report)
     raise typer.Exit(0 if done.summary["succeeded"] else 1)
+
+
+@app.command()
+def sbatch(
+    job: JobArgument,
+    options: Annotated[
+        list[str] | None, typer.Argument(metavar="[-- SBATCH_OPTION...]", help="Such as --nodes=4.")
+    ] = None,
+    out: Out = None,
+    settings: Settings = None,
+    only_print: Annotated[bool, typer.Option("--print", help="Print the batch script, and submit nothing.")] = False,
+    shard_timeout: ShardTimeout = None,
+    retry_failed: RetryFailed = False,
+    store_faults: StoreFaults = False,
+    no_report: NoReport = False,
+) -> None:
+    """Submit a job to Slurm. It requeues itself at its time limit, and resumes."""
+    from .dispatch import Placement
+    from .slurm import submit
+
+    Placement(shard_timeout=shard_timeout)  # which checks it
+    flags = {"--retry-failed": retry_failed, "--store-faults": store_faults, "--no-report": no_report}
+    flags[f"--shard-timeout={shard_timeout}"] = shard_timeout is not None
+    submit.sbatch(job, out, settings or (), [flag for flag in flags if flags[flag]], options or (), not only_print)
 
 
 @app.command()

@@ -18,7 +18,7 @@ from .engines.cpus import usable_cpus
 from .engines.inline import run_inline
 from .engines.pool import Pool
 from .engines.ray_cluster import RayCluster
-from .engines.threads import MOST_THREADS, ThreadWorker
+from .engines.threads import MOST_THREADS, Contention, ThreadWorker
 from .engines.workers import Usage
 from .resume import Stored
 from .scheduler import Scheduler
@@ -30,7 +30,8 @@ ENGINES = ("auto", "inline", "ray")
 WORTH_RAY_SECONDS = 10.0
 """Starting Ray takes several seconds, which less work than this cannot repay."""
 _WORTH_SHARING_SECONDS = 0.05  # of reading
-_SLOW_SECONDS = 3.0  # without a result, while other work waits
+_WORTH_THREADS_SECONDS = 1.5
+_SLOW_SECONDS = 3.0  # of work whose pace is still unknown
 
 
 @dataclass(frozen=True)
@@ -119,43 +120,67 @@ class Crew(Readers):
             )
         if not scheduler.count_ready():
             return
-        is_long = plan.seconds * (1.0 - scheduler.cases_done / max(scheduler.agenda.cases, 1)) > WORTH_RAY_SECONDS
-        if self._is_told_ray or self._pool or (self._may_move and is_long and not plan.runs_users_code):
+        expected = plan.seconds * (1.0 - scheduler.cases_done / max(scheduler.agenda.cases, 1))
+        if self._is_told_ray or self._pool:
             yield from self._on_ray(self._width(scheduler)).run(scheduler)
-        elif self._may_move and plan.runs_users_code:
-            yield from self._of_unknown_cost(scheduler)
-        else:
-            yield from run_inline(self._assignment, scheduler, lambda: not (self._may_move and _proves_long(scheduler)))
-            if scheduler.count_ready():
-                yield from self._on_ray(self._width(scheduler)).run(scheduler)
+            return
+        worth_moving = _WORTH_THREADS_SECONDS if self._suits_threads else WORTH_RAY_SECONDS
+        if not (self._may_move and (plan.runs_users_code or expected > WORTH_RAY_SECONDS)):
+
+            def stays() -> bool:
+                return not (self._may_move and scheduler.seconds_left > worth_moving and scheduler.count_ready(2) == 2)
+
+            yield from run_inline(self._assignment, scheduler, stays)
+        if scheduler.count_ready() and (self._suits_threads or plan.runs_users_code):
+            yield from self._from_threads(scheduler)
+        elif scheduler.count_ready():
+            yield from self._on_ray(self._width(scheduler)).run(scheduler)
+
+    @property
+    def _may_compute(self) -> bool:
+        """Whether threads of the driver may. They cannot be ended at a deadline, which users' code has in its child."""
+        return self._may_move and (self._placement.shard_timeout is None or self._job.plan.runs_users_code)
+
+    @property
+    def _suits_threads(self) -> bool:
+        plan = self._job.plan
+        return self._may_compute and self._cpus <= MOST_THREADS and (plan.suits_threads or plan.runs_users_code)
 
     def _width(self, scheduler: Scheduler) -> int:
         plan = self._job.plan
         return self._cpus if plan.is_cut_freely or plan.batch.cases else max(1, min(self._cpus, scheduler.left))
 
-    def _of_unknown_cost(self, scheduler: Scheduler) -> Iterator[Receipt | None]:
-        """Users' code starts in a thread, so that even a slow first case does not hold up Ray's start."""
-        suits_threads = self._job.model.runs_programs and self._cpus <= MOST_THREADS
-        pool, last_receipt = self._in_threads(self._cpus if suits_threads else 1), time.monotonic()
+    def _from_threads(self, scheduler: Scheduler) -> Iterator[Receipt | None]:
+        """Threads cost nothing to start. So Ray starts only if they get in each other's way, or would be too many.
+
+        Users' code starts in one, since it may be quick; and not inline, since even its first case may be slow.
+        """
+        plan, began = self._job.plan, time.monotonic()
+        pool, contention = self._in_threads(1), Contention(plan.runs_users_code)
         for receipt in pool.run(scheduler):
             yield receipt
-            if suits_threads or pool.staff.cluster:
+            if pool.staff.cluster or not pool.count_waiting(1):
                 continue
-            last_receipt = time.monotonic() if receipt else last_receipt
-            has_lasted = time.monotonic() - self.usage.clock > WORTH_RAY_SECONDS
-            is_slow = has_lasted or time.monotonic() - last_receipt > _SLOW_SECONDS
-            if (is_slow and pool.count_waiting(1)) or _proves_long(scheduler):
+            taken, threads = time.monotonic() - began, len(pool.staff.all)
+            if not self._suits_threads:
+                if scheduler.seconds_left > WORTH_RAY_SECONDS or (taken > _SLOW_SECONDS and not scheduler.seconds_left):
+                    self._on_ray(self._cpus)
+            elif threads < self._cpus:
+                is_free = self._job.model.runs_programs or not plan.runs_users_code  # or else each starts a Python
+                if is_free or max(scheduler.seconds_left, taken) > _WORTH_THREADS_SECONDS:
+                    self._in_threads(pool.count_waiting(self._cpus - threads))
+            elif receipt and contention.lost_share(receipt, threads) * scheduler.seconds_left > WORTH_RAY_SECONDS:
                 self._on_ray(self._cpus)
 
     def _new_pool(self) -> Pool:
         if self._pool is None:
             self._pool = Pool(self._assignment, self.usage, self._placement.workers, self._oversight.sharers)
             self._pool.staff.capacity = self._cpus
+            self._held.callback(self._pool.close)
         return self._pool
 
     def _in_threads(self, threads: int) -> Pool:
         pool = self._new_pool()
-        self._held.callback(pool.close)
         for _ in range(threads):
             pool.staff.add(ThreadWorker(), is_local=True)
         return pool
@@ -165,11 +190,8 @@ class Crew(Readers):
         if self._pool and self._pool.staff.cluster:
             return self._pool
         placement = self._placement
-        is_timed = (
-            placement.shard_timeout is not None and not self._job.plan.runs_users_code
-        )  # a thread cannot be ended
-        pool = self._pool or (self._in_threads(1) if self._may_move and not is_timed else self._new_pool())
-        pool.staff.keeps_local = cpus <= MOST_THREADS
+        pool = self._pool or (self._in_threads(1) if self._may_compute else self._new_pool())
+        pool.staff.most_local = int(cpus <= MOST_THREADS)
         log.info(
             f"Joining Ray at {placement.address}." if placement.address else f"Starting Ray on {counted(cpus, 'CPU')}."
         )
@@ -185,8 +207,3 @@ class Crew(Readers):
         pool.staff.cluster, self.usage.engine = cluster, "ray"
         pool.staff.adjust(lambda _: 0)
         return pool
-
-
-def _proves_long(scheduler: Scheduler) -> bool:
-    """Whether the shards so far show that the rest would be quicker on Ray."""
-    return scheduler.seconds_left > WORTH_RAY_SECONDS and scheduler.count_ready(2) == 2

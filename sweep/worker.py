@@ -86,7 +86,7 @@ class Assignment:
     columns: dict[str, list[str]] = field(default_factory=dict)  # of the tables that have parts already
     context: ShardContext = field(default_factory=ShardContext)
     _first_failed: list[int] = field(default_factory=list)
-    _is_warm: bool = False
+    _is_warm: bool = field(default=False, init=False)
 
     def _named(self, shard: Shard, only: tuple[str, ...] | None = None) -> list[tuple[str, str]]:
         """The shard's tables, and their parts' names."""

@@ -124,11 +124,11 @@ def spawn(*arguments, **options):
     return finish(start(*arguments, **options))
 
 
-def wait_until(condition, seconds=90):
+def wait_until(condition, seconds=90, pause=0.05):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.02)
+        time.sleep(pause)
     return found
 
 
@@ -141,9 +141,11 @@ def manifest(folder):
 
 
 def assert_same_tables(one, other):
-    """Every part of every table has the same bytes."""
+    """Every part of every table has the same bytes, or the same rows where the cuts follow the pace."""
     runs = open_run(one), open_run(other)
     assert runs[0].tables == runs[1].tables
+    if any(Path(one).glob(f"cases/part-{'?' * 12}.parquet")):
+        return assert_same_rows(one, other)
     for table in runs[0].tables:
         names = [[name for name in run.store.names(table) if name[0] != "."] for run in runs]
         assert names[0] == names[1]

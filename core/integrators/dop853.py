@@ -1,15 +1,21 @@
 """One step of Dormand and Prince's method of order 8 (Hairer, Norsett and Wanner, 1993), for lanes of cases."""
 
 import math
+import runpy
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
-from scipy.integrate._ivp import dop853_coefficients as tableau
+import scipy
 
 from ..dynamics.forces import SLOPES, TRIAL, WIDTH, rates, row, rows, set_row, set_rows
 from ..dynamics.setting import ELAPSED, MASS, STATE, Physics
 from ..jit.decorators import inlined, kernel
 from ..jit.lanes import Real
 from ..jit.vectors import Vector, add, dot, scale
+
+# SciPy's file of coefficients is read alone, because importing its package would add a third of a second to each start.
+tableau = SimpleNamespace(**runpy.run_path(str(Path(scipy.__file__).parent / "integrate/_ivp/dop853_coefficients.py")))
 
 # Rows 0 to 15 weigh the slopes for the stages, of which 12 is the step's end; then come the two error estimates.
 _WEIGHTS = np.vstack([tableau.A, np.pad([tableau.E5, tableau.E3], ((0, 0), (0, 3)))])

@@ -28,7 +28,7 @@ _PRIVATE = {
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 USERS_HOME = "ORBITSWEEP_USERS_HOME"
 """The variable in which a node that was started with a private home folder keeps the user's own, for its actors."""
-_UNUSED_SERVICES = ("start_monitor", "start_api_server", "start_log_monitor")
+_UNUSED_SERVICES = ("start_monitor", "start_api_server", "start_log_monitor", "start_ray_client_server")
 _WORKERS_ON_DEMAND = {"RAY_enable_worker_prestart": "0", "RAY_prestart_worker_first_driver": "0"}
 _LONGEST_FOLDER = 40  # Ray puts its sockets some 65 bytes below, and a socket's path ends at 107
 _callers_environment: dict[str, str | None] = {}  # while an embedded Ray runs, for every run that uses it
@@ -61,7 +61,7 @@ def new_home() -> Path:
 
 @contextlib.contextmanager
 def without_unused_services() -> Iterator[None]:
-    """A node that is started meanwhile has no autoscaler, dashboard or log monitor, which are a third of its cost."""
+    """A node started meanwhile has no autoscaler, dashboard, log monitor or client server: a third of its cost."""
     from ray._private.node import Node
 
     with contextlib.ExitStack() as stack:

@@ -154,9 +154,9 @@ class Pool:
     def _send_ahead(self, worker: Worker, scheduler: Scheduler) -> None:
         """Only while shards are quick and plentiful, so that no worker idles while another holds a queue."""
         staff = self.staff
-        if worker.fault or worker not in staff.all or len(staff.all) > staff.capacity or len(staff.idle) > 1:
+        if worker.fault or worker.is_local or staff.is_leaving(worker) or len(staff.idle) > 1:
             return
-        if (worker.is_local and not staff.keeps_local) or staff.assignment.plan.is_cut_freely:
+        if staff.assignment.plan.is_cut_freely:  # its shards are quick only at the start and at the end
             return
         plenty = 2 * staff.capacity + 1
         while len(worker.calls) < 2 and 0 < scheduler.pace < _QUICK_SECONDS and scheduler.count_ready(plenty) == plenty:

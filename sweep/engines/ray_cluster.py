@@ -5,6 +5,7 @@ import pickle
 import threading
 from collections.abc import Mapping
 from concurrent.futures import Future
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
@@ -73,7 +74,7 @@ class RayCluster:
 
         if not self._briefings or self._briefings[-1][0] is not assignment:
             about_run = self._lease_token, self._shared_files, self._environment.result()
-            briefing = Briefing(pickle.dumps(assignment), version("orbitsweep"), *about_run)
+            briefing = Briefing(pickle.dumps(replace(assignment)), version("orbitsweep"), *about_run)
             self._briefings.append((assignment, ray.put(briefing)))
         return self._briefings[-1][1]
 

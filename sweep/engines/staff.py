@@ -31,14 +31,16 @@ class Staff:
         self.assignment, self._watch, self._clock, self._usage = assignment, watch, clock, usage
         self._most, self._sharers = most, sharers
         self.cluster: Cluster | None = None
-        self.keeps_local = True  # or else the driver stops computing once an actor can
+        self.most_local = 0  # how many of the driver's threads go on computing once actors can
         self.capacity = most or 1
         self.all: dict[Worker, None] = {}
         self.idle: dict[Worker, None] = {}  # the longest idle first
+        self._local = 0
         self._failed_starts, self._no_starts_before, self._told = 0, 0.0, set[str]()
 
     def add(self, handle: Handle, is_local: bool = False) -> None:
         self.all[worker := Worker(handle, self._clock(), is_local)] = None
+        self._local += is_local
         self.call(worker, Call(handle.brief(self.assignment)))
 
     def rebrief(self, assignment: Assignment) -> None:
@@ -56,10 +58,16 @@ class Staff:
         """After a call. A worker beyond the capacity goes: its CPU has been lost, or is now another run's."""
         if worker.calls or worker.fault or worker not in self.all:
             return
-        if len(self.all) > self.capacity and not worker.is_local and not self._dismiss_one_starting():
+        if self.is_leaving(worker) and (worker.is_local or not self._dismiss_one_starting()):
             self.dismiss(worker)
         else:
             self.idle[worker] = None
+
+    def is_leaving(self, worker: Worker) -> bool:
+        leaving = max(self._local - self.most_local, 0)
+        if worker.is_local:
+            return leaving > 0 and any(each.ready and not (each.is_local or each.fault) for each in self.all)
+        return len(self.all) - leaving > self.capacity
 
     def _dismiss_one_starting(self) -> bool:
         if starting := next((worker for worker in reversed(self.all) if not worker.ready), None):
@@ -68,6 +76,7 @@ class Staff:
 
     def dismiss(self, worker: Worker) -> None:
         del self.all[worker]
+        self._local -= worker.is_local
         self.idle.pop(worker, None)
         worker.handle.dismiss()
 
@@ -75,18 +84,17 @@ class Staff:
         """To the cluster's CPUs, and to the pieces of work that could start now."""
         if self.cluster is None or (cpus := self.cluster.count_cpus()) is None:
             return
-        now, local = self._clock(), [worker for worker in self.all if worker.is_local]
-        self.capacity = self._most or max(1, cpus // self._sharers())
+        now, self.capacity = self._clock(), self._most or max(1, cpus // self._sharers())
         starting = [worker for worker in self.all if not worker.ready]
-        if not self.keeps_local and len(self.all) > len(starting) + len(local):
-            for worker in (worker for worker in local if not worker.calls):
-                self.dismiss(worker)
+        for worker in [worker for worker in self.idle if worker.is_local]:
+            self.rest(worker)
+        leaving = max(self._local - self.most_local, 0)
         waiting = count_waiting(self.capacity)
-        spare = len(self.idle) + len(starting) - waiting
+        spare = len(self.idle) + len(starting) - waiting - leaving
         for worker in [*reversed(starting), *self.idle][: max(spare, 0)]:
             if now - worker.since > IDLE_SECONDS and not worker.is_local:
                 self.dismiss(worker)
-        for _ in range(min(-spare, self.capacity - len(self.all)) if now >= self._no_starts_before else 0):
+        for _ in range(min(-spare, self.capacity - len(self.all) + leaving) if now >= self._no_starts_before else 0):
             self.add(self.cluster.hire())
         if starting and len(starting) == len(self.all) and now - starting[0].since > _WAIT_WORTH_TELLING:
             self.tell("Waiting for a free CPU on the cluster.")

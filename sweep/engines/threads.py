@@ -1,9 +1,11 @@
-"""A worker that is a thread of the driver. It starts at once, so it computes while Ray starts, or in place of Ray."""
+"""A worker that is a thread of the driver. It starts at once, so it computes in place of Ray, or while Ray starts."""
 
 import contextlib
 import os
+import pickle
 import queue
 import threading
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
@@ -12,11 +14,31 @@ from typing import Any
 from ...core import interrupts
 from ...jobs.agenda import Shard
 from ...jobs.isolation import host
-from ..worker import Assignment, Parts
+from ..worker import Assignment, Parts, Receipt
 from .errands import Errand
 
 MOST_THREADS = 8
-"""A program's case holds the interpreter for about a millisecond, so more CPUs are better fed by Ray's actors."""
+"""They share one interpreter, so more CPUs are better fed by Ray's actors."""
+_SECONDS_TO_JUDGE = 1.0
+_BUSY_ENOUGH = 0.95
+
+
+class Contention:
+    """Whether threads wait for the interpreter. Compiled code and child processes run without it."""
+
+    def __init__(self, runs_users_code: bool) -> None:
+        self._runs_users_code, self._recent = runs_users_code, deque[Receipt](maxlen=64)
+
+    def lost_share(self, receipt: Receipt, threads: int) -> float:
+        """The share of the threads' time that Ray's actors would save, as far as this and earlier receipts show."""
+        self._recent.extend([receipt] * (receipt.is_warm and not receipt.error))
+        seconds = sum(each.seconds for each in self._recent)
+        if seconds < _SECONDS_TO_JUDGE * threads and len(self._recent) < 64:
+            return 0.0
+        busy = sum(each.cpu_seconds for each in self._recent) / seconds
+        if self._runs_users_code:  # a thread should do little but wait for its child
+            return 0.5 * (busy * threads > 0.6)
+        return (1.0 - busy) * (busy < _BUSY_ENOUGH)
 
 
 class ThreadWorker:
@@ -45,7 +67,9 @@ class ThreadWorker:
         return future
 
     def brief(self, assignment: Assignment) -> Future[bool]:
-        self._assignment = replace(assignment, context=assignment.context._replace(environment=self._environment))
+        """It has its own copy of the plan, as an actor does."""
+        context = assignment.context._replace(environment=self._environment)
+        self._assignment = replace(assignment, plan=pickle.loads(pickle.dumps(assignment.plan)), context=context)
         return self._call(lambda: True)
 
     def run(self, bundle: list[Shard], sent: Parts | None) -> Future[Any]:

@@ -1,9 +1,9 @@
 """Large runs: memory, growth, a second worker, and the driver's share."""
 
-import pickle
+import contextlib
+import dataclasses
 import tempfile
 import time
-from importlib.metadata import version
 from unittest import mock
 
 from harness import benchmark, row, run_job
@@ -12,12 +12,11 @@ from idle import IdlePlan
 from orbitsweep.jobs.job import load_job
 from orbitsweep.results.lock import FolderLock
 from orbitsweep.results.store import Store
-from orbitsweep.sweep.engines.actor import Briefing
-from orbitsweep.sweep.engines.connection import connect
+from orbitsweep.sweep.dispatch import Crew, Oversight, Placement
+from orbitsweep.sweep.engines import pool
 from orbitsweep.sweep.ledger import Ledger
-from orbitsweep.sweep.resume import find_stored
+from orbitsweep.sweep.resume import Stored
 from orbitsweep.sweep.scheduler import Scheduler
-from orbitsweep.sweep.worker import Assignment
 
 
 def grid(cells):
@@ -56,44 +55,74 @@ def growth():
     )
 
 
+def _one_and_two(what, job, settings, *arguments):
+    """Whole commands, each way twice in turn."""
+
+    def run(workers):
+        return run_job(job, "--workers", workers, "--no-report", *arguments, settings=settings)
+
+    one, two = map(min, zip(*((run(1), run(2)) for _ in range(2)), strict=True))
+    engine = "Ray" if two.manifest["runs"][0]["engine"] == "ray" else "threads"
+    row(
+        f"Two workers against one: {what} ({engine})",
+        f"{two.seconds:.1f} s",
+        f"{one.seconds:.1f} s",
+        one.seconds / two.seconds,
+    )
+
+
+def _for_a_minute(job, settings, samples):
+    """With as many samples as take one worker about that long."""
+    for _ in range(2):  # the first may compile
+        trial = run_job(job, "--workers", 1, "--no-report", settings=[*settings, f"study.samples={samples}"])
+    return [*settings, f"study.samples={int(samples * 62 / trial.manifest['runs'][0]['wall_s'])}"]
+
+
+UNDER_A_FIELD = ["model.forces={ gravity = { degree = 4 } }"]
+
+
 @benchmark
 def scaling():
-    """A job of about a minute on two workers, each way twice in turn. Fifty samples give the cost of starting."""
+    _one_and_two("a Monte Carlo", "injection-errors", _for_a_minute("injection-errors", UNDER_A_FIELD, 50_000))
 
-    def seconds(workers, samples):
-        settings = ["model.forces={ gravity = { degree = 4 } }", f"study.samples={samples}"]
-        return run_job(
-            "injection-errors", "--engine", "ray", "--workers", workers, "--no-report", settings=settings
-        ).seconds
 
-    start = min(seconds(2, 50) for _ in range(2))  # the first compiles
-    one, two = map(min, zip(*((seconds(1, 280_000), seconds(2, 280_000)) for _ in range(2)), strict=True))
-    row("Two workers against one, the whole command", f"{two:.0f} s", f"{one:.0f} s", one / two)
+@benchmark
+def scaling_on_ray():
+    settings = _for_a_minute("injection-errors", UNDER_A_FIELD, 50_000)
+    _one_and_two("a Monte Carlo, with --engine ray", "injection-errors", settings, "--engine", "ray")
+    _one_and_two("a closed loop", "gto-dv99", _for_a_minute("gto-dv99", [], 60_000))
+
+
+@benchmark
+def driver_share():
+    """With the report."""
+    runs = [run_job("injection-errors", "--engine", "ray", settings=[f"study.samples={n}e6"]) for n in (1, 1, 5)]
+    small, large = (each.manifest["runs"][0] for each in runs[1:])
+    own, whole = (large[key] - small[key] for key in ("driver_cpu_s", "cpu_s"))
     row(
-        f"The same, less {start:.1f} s to start and stop",
-        f"{two - start:.0f} s",
-        f"{one - start:.0f} s",
-        (one - start) / (two - start),
+        "The driver's share of the work added from 1e6 to 5e6 samples",
+        f"{own:.2f} s of {whole:.0f} s, {own / whole:.2%}",
     )
+
+
+def driver_costs():
+    """The driver's CPU time for a call of one shard, and for a shard in a bundle. The shards do nothing."""
+    job, costs = dataclasses.replace(load_job("mars-2028"), plan=IdlePlan(300_000)), []
+    with tempfile.TemporaryDirectory() as folder, FolderLock(Store(folder)) as lock:
+        with contextlib.closing(Crew(job, lock.store, Placement("ray", 16), lock.token, Oversight())) as crew:
+            for shards, bundling in ((12_000, 0.0), (300_000, pool.CALL_SECONDS_PER_WORKER)):
+                scheduler, mark = Scheduler(plan := IdlePlan(shards), plan.agenda({})), None
+                ledger = Ledger(job, lock.store, Stored(None), scheduler, crew.usage)
+                with mock.patch.object(pool, "CALL_SECONDS_PER_WORKER", bundling):
+                    for receipt in filter(None, crew._on_ray(16).run(scheduler)):
+                        ledger.record(receipt)
+                        if mark is None and scheduler.done > shards // 3:
+                            mark = time.process_time(), scheduler.left
+                costs.append((time.process_time() - mark[0]) / mark[1])
+    return costs
 
 
 @benchmark
 def driver():
-    """The driver's CPU time for shards that do nothing, with enough actors that it must choose among them."""
-
-    with tempfile.TemporaryDirectory() as folder, FolderLock(Store(folder)) as lock, connect(None, 16) as environment:
-        from orbitsweep.sweep.engines import pool
-
-        job = load_job("mars-2028")
-        for what, shards, bundling in (("a call of one shard", 12_000, 0.0), ("a shard in a bundle", 300_000, 0.004)):
-            plan = IdlePlan(shards)
-            assignment, scheduler = Assignment(plan, lock.store, ""), Scheduler(plan, set())
-            ledger = Ledger(job, lock.store, find_stored(job, lock.store), scheduler)
-            briefing = Briefing(pickle.dumps(assignment), version("orbitsweep"), lock.token, {}, environment)
-            actors, mark = pool.Pool(assignment, briefing, scheduler, None), None
-            with mock.patch.object(pool, "_CALL_SECONDS_PER_WORKER", bundling):
-                for receipt in filter(None, actors.run()):
-                    ledger.record(receipt)
-                    if mark is None and len(scheduler.done) > shards // 3:
-                        mark = time.process_time(), scheduler.left
-            row(f"Driver's CPU time for {what}", f"{1e6 * (time.process_time() - mark[0]) / mark[1]:.0f} µs")
+    for what, seconds in zip(("a call of one shard", "a shard in a bundle"), driver_costs(), strict=True):
+        row(f"Driver's CPU time for {what}", f"{1e6 * seconds:.0f} µs")

@@ -2,23 +2,17 @@
 
 from collections import Counter
 
-from orbitsweep.jobs.study import Product
+from orbitsweep.jobs.study import NumberedPlan, Product
 
 
-class IdlePlan:
-    carried = ()
-    cuts, layout, runs_users_code, seconds = None, {}, False, 0.0
+class IdlePlan(NumberedPlan):
+    tables, variants, seconds, finish = (), [], 0.0, None
 
     def __init__(self, shards):
         self.shards = self.cases = shards
 
     def size(self, shard):
         return 1
-
-    def needs(self, shard):
-        return ()
-
-    writes = needs
 
     def run(self, shard, earlier):
         return Product({}, Counter(ok=1))

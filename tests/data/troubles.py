@@ -2,6 +2,8 @@
 
 import ctypes
 import os
+import resource
+import socket
 import time
 
 WAYS = {"segfault": lambda: ctypes.string_at(0), "exit": lambda: os._exit(0), "hang": lambda: time.sleep(1e6)}
@@ -44,3 +46,26 @@ def licensed(x, folder):
 
 def greedy(x):
     return {"y": len(bytes(1 << 60)) if x == 5 else x}
+
+
+def gated(x, folder):
+    with open(os.path.join(folder, f"on-{socket.gethostname()}"), "a") as notes:
+        print(os.environ["HOME"], len(set(resource.getrlimit(resource.RLIMIT_NOFILE))), file=notes)
+    time.sleep(0.0 if os.path.exists(os.path.join(folder, "open")) else 0.4)
+    return {"y": x * x}
+
+
+def slow_bowl(x, y, folder, seconds):
+    with open(os.path.join(folder, "calls"), "a") as calls:
+        print(os.getpid(), file=calls)
+    time.sleep(seconds)
+    return {"z": (x - 1) ** 2 + (y + 2) ** 2}
+
+
+def uneven_share(x):
+    return 0.2 + 1.6 * (x * 0.618034 % 1.0)
+
+
+def uneven(x, usual):
+    time.sleep(usual * uneven_share(x))
+    return {"y": x}

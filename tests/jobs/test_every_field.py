@@ -6,6 +6,7 @@ a job leaves out is tried once for each kind of table.
 
 import fnmatch
 import functools
+import itertools
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from samples import SAMPLES, WITH_EVERY_KEY
 from support import changed, example, without_none
 
 from orbitsweep import InputError
+from orbitsweep.jobs.agenda import Advance
 from orbitsweep.jobs.examples import FOLDER, example_files
 from orbitsweep.jobs.job import make_job
 from orbitsweep.jobs.optimizable import Designed, SelfSolving
@@ -81,17 +83,21 @@ class Rows:
 
     def __init__(self, job):
         self.job, self.plan, self._made = job, job.plan, []
+        self._agenda, self._by_number = job.plan.agenda({}), {}
 
-    def shard(self, number):
-        while len(self._made) <= number:
-            earlier = [self._made[k] for k in self.plan.needs(len(self._made))]
-            self._made.append(self.plan.run(len(self._made), earlier).tables)
-        return {name: table.to_pandas() for name, table in self._made[number].items()}
+    def shard(self, place):
+        while len(self._made) <= place and self._agenda.count_ready(1):
+            shard = self._agenda.take(1)
+            product = self.plan.perform(shard, [self._by_number[earlier] for earlier in shard.needs])
+            self._agenda.record(shard, Advance(product.cases, product.marks))  # untimed, so that the cuts repeat
+            self._by_number[shard.number] = product.tables
+            self._made.append({name: table.to_pandas() for name, table in product.tables.items()})
+        return self._made[place] if place < len(self._made) else {}
 
     def same_as(self, other, within=0.0):
         if (self.plan.cases, self.plan.shards) != (other.plan.cases, other.plan.shards):
             return False
-        pairs = ((self.shard(number), other.shard(number)) for number in range(self.plan.shards))
+        pairs = itertools.takewhile(any, ((self.shard(place), other.shard(place)) for place in itertools.count()))
         return all(a.keys() == b.keys() and all(alike(a[name], b[name], within) for name in a) for a, b in pairs)
 
 

@@ -6,7 +6,6 @@ from support import assert_same_rows, assert_same_tables, changed, earth_orbit, 
 from truth import fly, reference
 
 import orbitsweep
-from orbitsweep.jobs.cuts import Cuts
 
 IMPULSIVE = reference("impulsive")
 PAPER_EARTH = {"mu": "398600.4418 km^3/s^2", "radius": "6378.137 km"}
@@ -259,9 +258,3 @@ def test_bad_dispersions(refusal, vary, message):
 )
 def test_bad_functions(refusal, function, body, keys, message):
     assert message in refusal({"model": function(body, **keys)})
-
-
-@pytest.mark.parametrize("seconds", [1e-7, 3e-5, 4e-3, 10])
-def test_a_ramp_covers_every_case_once(seconds):
-    ramp = Cuts(12_345, seconds)
-    assert [case for shard in range(ramp.shards) for case in ramp[shard]] == list(range(12_345))

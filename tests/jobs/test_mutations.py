@@ -70,7 +70,7 @@ def test_check_answers_every_mutation(name, tmp_path):
         job, chance = tomllib.loads(example_files()[name].read_text()), random.Random(f"{name} {seed}")
         mutate(job, chance)
         path.write_text(tomli_w.dumps(job))
-        reply = call("check", path)
+        reply = call("check", path, "--no-timing")
         if reply.code == 0:
             assert "is valid" in reply.out
             assert "nan" not in reply.out

@@ -105,7 +105,7 @@ def test_a_program_of_routes(released):
 def test_the_released_examples_are_accepted(released):
     jobs = sorted((released / "examples").glob("*.toml"))
     assert len(jobs) == 26
-    assert [job.name for job in jobs if call("check", job).code] == []
+    assert [job.name for job in jobs if call("check", job, "--no-timing").code] == []
 
 
 STATE = {"center": "earth", "epoch": "2027-01-01", "position": ["7000 km", "0 km", "0 km"]}

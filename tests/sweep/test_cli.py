@@ -21,7 +21,7 @@ def test_run_prints_the_answer_alone_on_stdout(tmp_path, monkeypatch):
 def test_each_example_is_listed_printed_and_valid(name):
     assert name in call("examples").out
     assert call("examples", name).out == example_files()[name].read_text()
-    assert "is valid" in call("check", name).out
+    assert "is valid" in call("check", name, "--no-timing").out
 
 
 @pytest.mark.parametrize(

@@ -143,7 +143,7 @@ def chaos(host, folder, seed):
     undisturbed = orbitsweep.run(saved(job, folder), folder / "undisturbed", "inline", report=False)
     assert undisturbed.summary["statuses"].keys() == {"ok", "crashed", "ZeroDivisionError"}
     for last in (False, False, True):
-        recut = f"import orbitsweep.jobs.cuts as c; c.SHARD_SECONDS = {random.uniform(0.02, 0.06)}"
+        recut = f"import orbitsweep.jobs.cuts as c; c.MOST_CASES_A_SHARD = {random.integers(5, 15)}"
         stored = count_parts(out, "cases")
         driver = host.run(
             job, folder, command=[sys.executable, "-c", f"{recut}; from orbitsweep.sweep.cli import main; main()"]
@@ -178,7 +178,7 @@ def test_a_wrong_token_is_said_plainly(host, tmp_path):
     ("pretence", "code", "message"),
     [
         ("import ray; ray.__version__ = '2.0.1'", 2, "Ray: 2.0.1"),
-        ("import orbitsweep.sweep.dispatch as d; d.version = lambda _: '0.0.1'", 1, "and the driver 0.0.1"),
+        ("import orbitsweep.sweep.engines.ray_cluster as d; d.version = lambda _: '0.0.1'", 1, "and the driver 0.0.1"),
     ],
 )
 def test_differing_versions_are_said_plainly(host, tmp_path, pretence, code, message):

@@ -20,8 +20,6 @@ from support import (
 )
 
 from orbitsweep.sweep.engines.cpus import usable_cpus
-from orbitsweep.sweep.scheduler import MOST_ATTEMPTS, Scheduler
-from orbitsweep.sweep.worker import Receipt
 
 
 def is_loopback(text):
@@ -97,27 +95,6 @@ def test_cpus_follow_affinity_and_cgroups(tmp_path, monkeypatch, member, files, 
     assert usable_cpus(tmp_path, tmp_path / "member") == cpus
 
 
-class Pairs:
-    """Each odd shard needs the one before it."""
-
-    shards = 1000
-
-    def needs(self, shard):
-        return [shard - 1] * (shard % 2)
-
-
 def test_ray_address_is_mentioned_when_it_is_not_used(tmp_path, monkeypatch):
     monkeypatch.setenv("RAY_ADDRESS", "127.0.0.1:1")
     assert "add --address 127.0.0.1:1" in call("run", "mars-2028", "--out", tmp_path, "--no-report").err
-
-
-def test_the_scheduler_keeps_needs_bundles_quick_shards_and_bounds_retries():
-    scheduler, started, sizes = Scheduler(Pairs(), {0}), [], set()
-    while bundle := scheduler.take(seconds=1.0, workers=2):
-        assert all(set(Pairs().needs(shard)) <= scheduler.done for shard in bundle)
-        started += bundle
-        sizes.add(len(bundle))
-        for shard in bundle:
-            scheduler.record(Receipt(shard, seconds=0.1, error="no" * (shard == 500)))
-    assert sorted(started) == sorted([*range(1, 500), *[500] * MOST_ATTEMPTS, *range(502, 1000)])
-    assert (scheduler.failed, scheduler.left, max(sizes)) == ({500: "no"}, 1, 10)

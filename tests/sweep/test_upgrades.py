@@ -1,17 +1,17 @@
 """A run resumes with its parts under a release that would have cut its shards in another way."""
 
-import itertools
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import assert_same_rows, call, example, files_in, manifest, saved
+from support import assert_same_rows, assert_same_tables, call, example, files_in, manifest
 
 import orbitsweep
-from orbitsweep.jobs import cuts, study
+from orbitsweep.jobs import agenda, cuts, study
+from orbitsweep.jobs.agenda import Shard
 from orbitsweep.jobs.job import load_job
-from orbitsweep.jobs.studies.optimize import archipelago, in_memory
+from orbitsweep.jobs.studies.optimize import in_memory, island_layout
 from orbitsweep.jobs.studies.optimize.plan import OptimizePlan
 from orbitsweep.sweep.scheduler import Scheduler
 
@@ -29,9 +29,10 @@ ISLANDS = example("cassini1", study__evaluations=60_000, study__islands=2, study
 
 def recut(monkeypatch, job, shards=23):
     seconds = load_job(job).plan.seconds / shards
-    for module in (cuts, study, archipelago):
-        monkeypatch.setattr(module, "SHARD_SECONDS", seconds)
-    monkeypatch.setattr(cuts, "_OF_EACH_SIZE", 5)
+    monkeypatch.setattr(agenda, "SHARD_SECONDS", seconds)
+    monkeypatch.setattr(study, "_QUICK_SECONDS", seconds)
+    monkeypatch.setattr(island_layout, "_EPOCH_SECONDS", seconds)
+    monkeypatch.setattr(cuts, "MOST_CASES_A_SHARD", 1 + load_job(job).plan.cases // shards)
 
 
 def lose_some(folder, table):
@@ -81,25 +82,22 @@ def test_cases_that_two_parts_hold_are_kept_once(run, monkeypatch):
     assert_same_rows(run(JOBS["grid"], whole.path).path, other.path)
 
 
-def test_a_search_that_is_cut_in_another_way_is_refused_untouched(run, tmp_path, monkeypatch):
-    job = example("cassini1", study__evaluations=60_000, study__islands=2)
-    folder = run(job).path
-    lose_some(folder, "candidates")
-    before = files_in(folder)
+@pytest.mark.parametrize("method", ["de", "sqp"])
+def test_a_search_keeps_the_layout_that_it_began_with(run, tmp_path, monkeypatch, method):
+    budget = {"study__evaluations": 60_000, "study__islands": 2} if method == "de" else {"study__iterations": 3}
+    whole = run(job := example("cassini1", study__method=method, study__polish=1, **budget))
+    lose_some(folder := shutil.copytree(whole.path, tmp_path / "half"), "search")
     recut(monkeypatch, job, 2000)
-    reply = call("run", saved(job, tmp_path), "--out", folder)
+    assert load_job(job).plan.shards != whole.manifest["shards"]
+    assert_same_tables(run(job, folder).path, whole.path)
+
+
+def test_a_run_that_no_layout_fits_is_refused_untouched(released, monkeypatch):
+    folder, job = released / "half" / "optimize-rendezvous", released / "jobs" / "optimize-rendezvous.toml"
+    before = files_in(folder)
+    monkeypatch.setattr(OptimizePlan, "adopt", lambda *_: None)
+    reply = call("run", job, "--out", folder)
     assert (reply.code, "another --out" in reply.err, files_in(folder) == before) == (2, True, True)
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_any_stored_ranges_and_their_gaps_cover_each_case_once(seed):
-    random = np.random.default_rng(seed)
-    plan = cuts.Cuts(cases := int(random.integers(1, 3000)), 10 ** random.uniform(-6, 0))
-    bounds = sorted({*random.integers(0, cases + 1, 12).tolist(), *[0, cases] * (seed % 2)})
-    stored = [range(*pair) for pair in itertools.pairwise(bounds) if random.random() < 0.6]
-    assert [plan[shard] for shard in plan.fit_around(stored)] == stored
-    assert all(len(plan[shard]) for shard in range(plan.shards))
-    assert [case for shard in range(plan.shards) for case in plan[shard]] == list(range(cases))
 
 
 def trade(**each):
@@ -109,19 +107,19 @@ def trade(**each):
 
 def test_a_long_point_has_time_to_finish():
     plan = load_job(trade(evaluations=20_000_000_000, epoch=100_000)).plan
-    assert Scheduler(plan, set()).deadline([0]) > 5 * plan.seconds > 5 * 7200
+    assert Scheduler(plan, plan.agenda({})).deadline([Shard(0)]) > 5 * plan.seconds > 5 * 7200
 
 
 def test_a_long_point_resumes_from_its_last_epoch(run, tmp_path, monkeypatch):
-    whole, ran, run_epoch = run(trade()), [], OptimizePlan.run
+    whole, ran, run_epoch = run(trade()), [], OptimizePlan.perform
 
     def interrupted(plan, shard, earlier):
-        ran.append(shard)
+        ran.append(shard.number)
         if len(ran) == 10:
             raise KeyboardInterrupt
         return run_epoch(plan, shard, earlier)
 
-    monkeypatch.setattr(OptimizePlan, "run", interrupted)
+    monkeypatch.setattr(OptimizePlan, "perform", interrupted)
     monkeypatch.setattr(in_memory, "_SAVE_EVERY_SECONDS", 0.0)
     with pytest.raises(KeyboardInterrupt):
         run(trade(), tmp_path / "long")

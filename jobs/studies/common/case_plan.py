@@ -20,7 +20,7 @@ _LEAST_SECONDS_A_CORE = 0.05
 
 
 class CasePlan(Plan):
-    can_retry = is_cut_freely = True
+    can_retry = is_cut_freely = suits_threads = True
 
     @property
     def shards(self) -> int:  # pyright: ignore[reportIncompatibleVariableOverride]

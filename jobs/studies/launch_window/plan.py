@@ -20,6 +20,7 @@ _MOST_ROWS_A_SHARD = 1 << 17
 
 class WindowPlan(NumberedPlan):
     carried = ("days",)
+    suits_threads = True
 
     def __init__(self, finder: PeriodFinder, site: LaunchSite | None, keep_cells: bool) -> None:
         self.finder, self.site, self.keep_cells = finder, site, keep_cells

@@ -90,6 +90,7 @@ class PorkchopPlan(NumberedPlan):
     """A shard is a run of whole rows of the grid, or a piece of one very long row."""
 
     tables = ("cells", "overview")
+    suits_threads = True
 
     def __init__(self, study: Porkchop, model: ArcModel, grid: DateGrid) -> None:
         self.model, self.grid, self.all_branches = model, grid, study.branches == "all"

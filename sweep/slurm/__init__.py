@@ -1,0 +1,1 @@
+"""`orbitsweep sbatch`, and what it runs in a Slurm allocation."""
