@@ -34,7 +34,8 @@ class Advance(NamedTuple):
 
     cases: int
     marks: Mapping[str, Any] = {}  # these are stored with its parts
-    timings: Sequence[Timing] = ()  # of its batches, but for one that paid for a worker's warming up
+    timings: Sequence[Timing] = ()  # of its batches
+    is_warm: bool = False  # whether its worker had run a shard before, and so had its code loaded
 
 
 class Agenda(ABC):

@@ -3,16 +3,18 @@
 import math
 from collections import deque
 from collections.abc import Callable, Collection, Mapping
+from time import monotonic
 
 from .agenda import LONGEST_SHARD_SECONDS, SHARD_SECONDS, Advance, Agenda, Shard, Timing, shard_seconds
 
 MOST_CASES_A_SHARD = 1 << 18
 _MOST_CASES_A_BATCH = 1 << 16
-_MOST_BATCHES = 16
+_MOST_BATCHES = 64
 _FIRST_SECONDS = 0.004  # of a shard that is cut by the model's own guess, which may be far too low
-_GROWTH = 8
+_FIRST_GROWTH, _GROWTH = 8, 64  # of a shard over the largest so far, before and after the overhead is known
 _OVERHEADS_A_BATCH = 20
-_DRIVER_SECONDS = 0.0005  # what handing out a shard costs
+_OVERHEADS_AT_THE_END = 10  # a worker's share of what is left is halved until it is worth only this many
+_DRIVER_SECONDS = 0.0007  # what handing out a shard costs
 _PATIENCE = 3.0  # a shard that takes this many times the usual hands back the rest of its cases
 
 
@@ -65,6 +67,10 @@ class Cuts(Agenda):
         self._retries = deque(Shard(each.start, cases=each, retry=True) for each in held if each.start in retried)
         self._uncut, self._cut = sum(map(len, self._gaps)), len(held)
         self._least = self._most = max(1, min(int(_FIRST_SECONDS / guess), _MOST_CASES_A_BATCH))
+        self._per_case_at_most = 0.0  # with the overhead, and perhaps a worker's warming up
+        self._has_tried_least = False  # on a warm worker
+        self._running: dict[int, tuple[float, int]] = {}  # when each shard began, and its cases
+        self._began, self._given = 0.0, 0  # the sums of those
 
     @property
     def shards(self) -> int:  # pyright: ignore[reportIncompatibleVariableOverride]
@@ -92,18 +98,41 @@ class Cuts(Agenda):
         if cases.stop < gap.stop:
             self._gaps.appendleft(range(cases.stop, gap.stop))
         self._uncut, self._cut = self._uncut - len(cases), self._cut + 1
+        self._note_running(cases.start, (monotonic(), len(cases)))
         expected = len(cases) * pace.per_case + pace.overhead
         return Shard(cases.start, (), cases, self._batches(len(cases), expected), _PATIENCE * max(usual, expected))
 
+    def _note_running(self, number: int, now: tuple[float, int] | None) -> None:
+        began, cases = self._running.pop(number, (0.0, 0))
+        if now:
+            self._running[number] = now
+            began, cases = began - now[0], cases - now[1]
+        self._began, self._given = self._began - began, self._given - cases
+
     def _size(self, usual: float, workers: int) -> int:
         pace = self.pace
-        size = min((usual - pace.overhead) / pace.per_case, self._most)
-        if pace.is_measured and not pace.knows_overhead:  # several cases may take no longer than one
-            size = max(size, min(4 * self._least, LONGEST_SHARD_SECONDS / pace.per_case))
-        if workers > 1:
-            worth_sending = (2 * pace.overhead + _DRIVER_SECONDS * (workers + 20)) / pace.per_case
-            size = min(size, max(self._uncut // (2 * workers), min(worth_sending, -(-self.cases // workers))))
-        return max(1, min(int(size), MOST_CASES_A_SHARD))
+        if pace.knows_overhead or (pace.is_measured and self._most < 2 * self._least):
+            size = min((usual - pace.overhead) / pace.per_case, self._most)
+        else:  # two sizes tell the overhead from the cases
+            size = self._most if self._has_tried_least else self._least
+            self._has_tried_least = self._most > self._least
+        return max(1, min(int(min(size, self._share(workers))), MOST_CASES_A_SHARD))
+
+    def _share(self, workers: int) -> float:
+        """The most cases that one worker may take, if all are to finish together."""
+        pace, half = self.pace, self._uncut // (2 * workers)
+        if workers == 1:
+            return math.inf
+        if not pace.knows_overhead:
+            worth_sending = _DRIVER_SECONDS * (workers + 20) / max(pace.per_case, self._per_case_at_most)
+            return max(half, min(worth_sending, -(-self.cases // workers)))
+        elapsed = len(self._running) * monotonic() - self._began
+        under_way = min(
+            max(self._given - (elapsed - len(self._running) * pace.overhead) / pace.per_case, 0), self._given
+        )
+        whole = round((self._uncut + under_way) / workers)
+        is_last = whole * pace.per_case < _OVERHEADS_AT_THE_END * pace.overhead + 2 * _DRIVER_SECONDS * (workers + 20)
+        return max(whole, (pace.overhead + _FIRST_SECONDS) / pace.per_case) if is_last else half
 
     def _batches(self, cases: int, expected: float) -> int:
         """Several where that costs little, so that a shard can end early if its cases prove slow."""
@@ -113,13 +142,17 @@ class Cuts(Agenda):
 
     def record(self, shard: Shard, advance: Advance) -> None:
         assert shard.cases is not None
+        self._note_running(shard.number, None)
         if rest := shard.cases[advance.cases :]:
             self._gaps.appendleft(rest)
             self._uncut += len(rest)
             self.pace.forget()
-        self.pace.note(advance.timings[-1:] if rest else advance.timings)
-        if advance.timings:
-            self._most = max(self._most, _GROWTH * advance.cases)
+        if advance.is_warm and shard.number:  # case 0 comes with extra ones
+            self.pace.note(advance.timings[-1:] if rest else advance.timings)
+        if seconds := sum(each.seconds for each in advance.timings):
+            self._per_case_at_most = seconds / advance.cases
+            growth = _GROWTH if self.pace.knows_overhead else _FIRST_GROWTH
+            self._most = max(self._most, int(advance.cases * min(growth, LONGEST_SHARD_SECONDS / seconds)))
 
     def again(self, shard: Shard) -> Shard:
         """Whole, because a worker that was given up for lost may yet store these very cases."""
@@ -132,4 +165,5 @@ class Cuts(Agenda):
         if shard.retry or not first < middle < stop:
             return []
         self._cut += 1
+        self._note_running(shard.number, None)
         return [Shard(each.start, (), each, shard.batches) for each in (range(first, middle), range(middle, stop))]

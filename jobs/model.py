@@ -3,12 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, Self, cast
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from ..core.jit.lanes import Real
 from .details import Detail
+from .masked import unmasked
 from .schema.limits import Preference
 from .schema.outputs import Output
 from .schema.paths import Field, covering, ignored_keys, measured_fields
@@ -42,15 +43,6 @@ class EndState(NamedTuple):
 
     outputs: list[Output]
     at_fixed_time: bool  # or else the time of the end varies too, and with it the state
-
-
-def unmasked(value: Any) -> Any:
-    """With NaN for what a masked array hides, which would otherwise pass for a result."""
-    if isinstance(value, list | tuple):
-        return [unmasked(item) for item in value]
-    return (
-        cast(Any, value).astype(float).filled(np.nan) if hasattr(value, "mask") and hasattr(value, "filled") else value
-    )
 
 
 class Model(Section):
@@ -128,8 +120,13 @@ class Model(Section):
     # How it is run.
 
     def seconds_per_case(self) -> float:
-        """A rough cost on one core. Shards are sized by it, so it must depend on the job alone."""
+        """A rough cost on one core. An optimiser's defaults follow it, so it must depend on the job alone."""
         return 1e-4
+
+    @property
+    def knows_its_cost(self) -> bool:
+        """Whether `seconds_per_case` is so near that `check` need time no case."""
+        return False
 
     @property
     def is_random(self) -> bool:

@@ -45,10 +45,14 @@ class Stopwatch:
         finally:
             log.removeFilter(compiling)
             log.setLevel(level)
+        self.gave_up &= not compiling.seen
         return self._once(work) if compiling.seen or seconds < _TOO_LONG_TO_REPEAT else seconds
 
+    def time_if_quick(self, work: Callable[[], object], guess: float) -> float:
+        return self.time(work, guess) if guess < _TOO_LONG_TO_REPEAT else guess
+
     def _once(self, work: Callable[[], object]) -> float:
-        began, self.has_timed, self.gave_up = time.perf_counter(), True, False
+        began, self.has_timed = time.perf_counter(), True
         try:
             with interrupts.stopping_when(lambda: time.perf_counter() - began > self.patience):
                 work()

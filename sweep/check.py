@@ -22,7 +22,8 @@ _SILENT_SECONDS = 3.0
 
 def print_check(source: str, settings: Sequence[str], with_timing: bool) -> None:
     job = load_job(source, settings)
-    plan, stopwatch = job.plan, Stopwatch(PATIENCE_SECONDS * with_timing)
+    plan, is_known = job.plan, all(model.knows_its_cost for model in job.plan.variants)
+    stopwatch = Stopwatch(PATIENCE_SECONDS * (with_timing and not is_known))
     print(f"{job.name} is valid: the {job.study.kind} study of the {job.model.kind} model.")
     print_warnings(job.warnings)
     estimate = _timed(plan, stopwatch)
@@ -33,7 +34,7 @@ def print_check(source: str, settings: Sequence[str], with_timing: bool) -> None
     about = "More than" if stopwatch.gave_up else "Roughly"
     print(f"{about} {time} on one core, and up to about {format_size(plan.stored_bytes)} stored.")
     print(f"It can keep {'up to ' * (estimate.cores > 1)}{counted(estimate.cores, 'core')} busy.")
-    if not stopwatch.has_timed:
+    if not (is_known or stopwatch.has_timed):
         print("No case was timed, so those figures are the model's own guess, and may be far out.")
 
 

@@ -125,13 +125,14 @@ class Crew(Readers):
             yield from self._on_ray(self._width(scheduler)).run(scheduler)
             return
         worth_moving = _WORTH_THREADS_SECONDS if self._suits_threads else WORTH_RAY_SECONDS
-        if not (self._may_move and (plan.runs_users_code or expected > WORTH_RAY_SECONDS)):
+        may_be_slow = plan.runs_users_code or (plan.is_cut_freely and self._may_compute)
+        if not (self._may_move and (may_be_slow or expected > WORTH_RAY_SECONDS)):
 
             def stays() -> bool:
                 return not (self._may_move and scheduler.seconds_left > worth_moving and scheduler.count_ready(2) == 2)
 
             yield from run_inline(self._assignment, scheduler, stays)
-        if scheduler.count_ready() and (self._suits_threads or plan.runs_users_code):
+        if scheduler.count_ready() and (self._suits_threads or may_be_slow):
             yield from self._from_threads(scheduler)
         elif scheduler.count_ready():
             yield from self._on_ray(self._width(scheduler)).run(scheduler)
@@ -153,7 +154,7 @@ class Crew(Readers):
     def _from_threads(self, scheduler: Scheduler) -> Iterator[Receipt | None]:
         """Threads cost nothing to start. So Ray starts only if they get in each other's way, or would be too many.
 
-        Users' code starts in one, since it may be quick; and not inline, since even its first case may be slow.
+        Work of unknown cost starts in one, since it may be quick; and not inline, since its first case may be slow.
         """
         plan, began = self._job.plan, time.monotonic()
         pool, contention = self._in_threads(1), Contention(plan.runs_users_code)
@@ -166,8 +167,8 @@ class Crew(Readers):
                 if scheduler.seconds_left > WORTH_RAY_SECONDS or (taken > _SLOW_SECONDS and not scheduler.seconds_left):
                     self._on_ray(self._cpus)
             elif threads < self._cpus:
-                is_free = self._job.model.runs_programs or not plan.runs_users_code  # or else each starts a Python
-                if is_free or max(scheduler.seconds_left, taken) > _WORTH_THREADS_SECONDS:
+                guess = plan.seconds * (not plan.runs_users_code)
+                if self._job.model.runs_programs or max(guess, scheduler.seconds_left, taken) > _WORTH_THREADS_SECONDS:
                     self._in_threads(pool.count_waiting(self._cpus - threads))
             elif receipt and contention.lost_share(receipt, threads) * scheduler.seconds_left > WORTH_RAY_SECONDS:
                 self._on_ray(self._cpus)

@@ -162,7 +162,9 @@ def _run_shards(ledger: Ledger, lock: FolderLock, crew: Crew, show_progress: boo
 
 
 def _name(shard: Shard) -> str:
-    return f"cases {shard.cases[0]:,} to {shard.cases[-1]:,}" if shard.cases else f"shard {shard.number}"
+    if not shard.cases:
+        return f"shard {shard.number}"
+    return f"cases {shard.cases[0]:,} to {shard.cases[-1]:,}" if len(shard.cases) > 1 else f"case {shard.number:,}"
 
 
 def _finish(ledger: Ledger, crew: Crew) -> None:

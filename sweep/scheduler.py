@@ -113,7 +113,7 @@ class Scheduler:
         else:
             self.done, self.cases_done = self.done + 1, self.cases_done + receipt.advance.cases
             self._faults_in_a_row, self._slowest = 0, max(self._slowest, receipt.seconds)
-            if receipt.is_warm:
+            if receipt.advance.is_warm:
                 self._recent.append(Timing(receipt.advance.cases, receipt.seconds))
                 self.pace = statistics.median_low(each.seconds for each in self._recent)
             self.agenda.record(shard, receipt.advance)

@@ -37,7 +37,6 @@ class Receipt:
 
     shard: Shard
     advance: Advance = field(default_factory=lambda: Advance(0))
-    is_warm: bool = False  # whether its worker had run a shard before, and so had its code loaded
     statuses: Counter[str] = field(default_factory=Counter)
     cpu_seconds: float = 0.0
     seconds: float = 0.0
@@ -101,7 +100,7 @@ class Assignment:
     def compute(self, shard: Shard, sent: Parts | None = None, spread: Spread | None = None) -> Receipt:
         """Run a shard and encode its parts. Those that it needs are read from the folder, unless they are `sent`."""
         started, cpu_started = time.perf_counter(), time.thread_time()
-        receipt = Receipt(shard, is_warm=self._is_warm)
+        receipt = Receipt(shard)
         checkpoint = StoredCheckpoint(self.store, shard.number, self.job_hash)
         context = self.context._replace(checkpoint=checkpoint if sent is None else None, spread=spread)
         try:
@@ -134,7 +133,7 @@ class Assignment:
         notes |= {"range": [first, first + product.cases]} if shard.cases else {"layout": self.plan.layout}
         notes |= {"statuses": product.statuses, "doubts": product.doubts, "warnings": product.warnings}
         notes |= {"marks": product.marks} if product.marks else {}
-        receipt.advance = Advance(product.cases, product.marks, product.timings if receipt.is_warm else ())
+        receipt.advance = Advance(product.cases, product.marks, product.timings, self._is_warm)
         kept = {
             name: table.select(self.columns.get(name, table.column_names)) for name, table in product.tables.items()
         }

@@ -1,10 +1,13 @@
 import itertools
+import os
 import tarfile
 
 import pytest
 from support import ROOT, finish, start_troubled
 
 import orbitsweep
+
+os.environ.update(RAY_worker_niceness="0")  # or else the other tests would starve Ray's workers
 
 
 @pytest.fixture
@@ -53,8 +56,9 @@ def released(tmp_path):
     return tmp_path / "released"
 
 
-LONGEST = ["test_every_field", "test_cluster", "test_resume", "test_every_pair", "test_object_store", "test_trust"]
-LONGEST += ["test_own_models", "test_service", "test_bad_cases", "test_optimize", "test_control", "test_engines"]
+LONGEST = ["test_every_field", "test_cluster", "test_slurm", "test_every_pair", "test_two_hosts", "test_resume"]
+LONGEST += ["test_trust", "test_object_store", "test_bad_cases", "test_service", "test_optimize", "test_own_models"]
+LONGEST += ["test_stored_runs", "test_control", "test_engines"]
 
 
 def pytest_collection_modifyitems(items):

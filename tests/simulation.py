@@ -12,6 +12,7 @@ from collections import Counter
 from concurrent.futures import Future
 from unittest import mock
 
+from orbitsweep.jobs import cuts
 from orbitsweep.jobs.agenda import Advance, Timing
 from orbitsweep.jobs.studies.optimize import search_agenda
 from orbitsweep.results.store import Store
@@ -78,8 +79,7 @@ class _Worker:
         seconds, advance = self.cluster.cost(shard)
         is_warm, self.is_warm = self.is_warm, True
         self.cluster.shards.append((shard, advance.cases))
-        advance = advance if is_warm else advance._replace(timings=())
-        return Receipt(shard, advance, is_warm, Counter(ok=advance.cases), seconds, seconds)
+        return Receipt(shard, advance._replace(is_warm=is_warm), Counter(ok=advance.cases), seconds, seconds)
 
     def run(self, bundle, sent):
         def work():
@@ -121,7 +121,10 @@ class SimulatedPool(Pool):
 def simulated_crew(job, cluster, folder="."):
     crew = Crew(job, Store(folder), Placement("ray"), "", Oversight())
     crew._pool = SimulatedPool(cluster, crew._assignment, crew.usage, None)
-    with mock.patch.object(search_agenda, "monotonic", cluster.clock):
+    with (
+        mock.patch.object(search_agenda, "monotonic", cluster.clock),
+        mock.patch.object(cuts, "monotonic", cluster.clock),
+    ):
         yield crew
 
 
@@ -145,7 +148,7 @@ def cost_of_cases(seconds_of, overhead=0.0, storing=0.0):
             if sum(each.seconds for each in timings) > shard.seconds:
                 break
         cases, seconds = map(sum, zip(*timings, strict=True))
-        return seconds + storing, Advance(cases, {}, timings[shard.number == 0 :])
+        return seconds + storing, Advance(cases, {}, timings)
 
     return cost
 

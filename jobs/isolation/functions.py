@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model import unmasked
+from ..masked import unmasked
 from ..schema.files import InputFile
 from ..user_code import UserFunction
 from .failures import describe, raise_if_machine_fault

@@ -149,6 +149,10 @@ class FlybyTour(Optimizable, Propagated):
         flybys = self._flyby_names() if self.form == "mga" and not self._may_pass_inside else []
         return flybys + ["capture_radius"] * isinstance(self.arrival, Capture)
 
+    @property
+    def knows_its_cost(self) -> bool:
+        return True
+
     def seconds_per_case(self) -> float:
         each = (2e-7 if self.form == "mga" else 3e-7) + (3e-7 if self.planets == "de440" else 0.0)
         return len(self.sequence) * (each if self._searching else 1e-5)

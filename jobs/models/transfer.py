@@ -117,6 +117,10 @@ class Transfer(BetweenEndpoints):
         names = [output.column for output in self.outputs()]
         return ["depart_utc", names[0], "arrive_utc", *names[1:4], *["branch"] * (self.max_revolutions > 0), *names[4:]]
 
+    @property
+    def knows_its_cost(self) -> bool:
+        return not self.forces.perturb
+
     def seconds_per_case(self) -> float:
         if self.forces.perturb:
             flight = 1e-5 * (1 + len(self.forces.bodies)) if self.dynamics().suits_taylor else 1e-4

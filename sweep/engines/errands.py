@@ -71,7 +71,7 @@ class Leaders:
             with interrupts.stopping_when(self._stopping.is_set):
                 receipt = self._assignment.compute(shard, spread=self._spread)
                 interrupts.check()
-                receipt.advance, receipt.is_warm = receipt.advance._replace(timings=()), False
+                receipt.advance = receipt.advance._replace(is_warm=False)  # its times are of waiting
                 self._post(self._assignment.keep(receipt))
         except KeyboardInterrupt:
             return

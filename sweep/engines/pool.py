@@ -194,7 +194,7 @@ class Pool:
         worker.proved |= not receipt.error
         if receipt.faulty_worker:
             self._blame(worker, receipt)
-        if self.staff.assignment.plan.batch.cases:
+        if self.staff.assignment.plan.batch.cases and receipt.advance.is_warm:
             for timing in receipt.advance.timings:
                 self.leaders.note(timing)
         return self.staff.assignment.keep(receipt)

@@ -65,7 +65,7 @@ class RayCluster:
     def hire(self) -> "_Actor":
         import ray
 
-        self._class = self._class or ray.remote(num_cpus=1, max_restarts=0)(ShardActor)
+        self._class = self._class or ray.remote(num_cpus=1, max_restarts=0, enable_task_events=False)(ShardActor)
         return _Actor(self, self._class.remote())
 
     def briefing(self, assignment: Assignment) -> Any:

@@ -31,7 +31,7 @@ class Contention:
 
     def lost_share(self, receipt: Receipt, threads: int) -> float:
         """The share of the threads' time that Ray's actors would save, as far as this and earlier receipts show."""
-        self._recent.extend([receipt] * (receipt.is_warm and not receipt.error))
+        self._recent.extend([receipt] * receipt.advance.is_warm)
         seconds = sum(each.seconds for each in self._recent)
         if seconds < _SECONDS_TO_JUDGE * threads and len(self._recent) < 64:
             return 0.0

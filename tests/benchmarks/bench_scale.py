@@ -105,20 +105,29 @@ def driver_share():
     )
 
 
+@contextlib.contextmanager
+def sixteen_actors(job):
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        FolderLock(Store(folder)) as lock,
+        contextlib.closing(Crew(job, lock.store, Placement("ray", 16), lock.token, Oversight())) as crew,
+    ):
+        yield crew, lock.store
+
+
 def driver_costs():
     """The driver's CPU time for a call of one shard, and for a shard in a bundle. The shards do nothing."""
     job, costs = dataclasses.replace(load_job("mars-2028"), plan=IdlePlan(300_000)), []
-    with tempfile.TemporaryDirectory() as folder, FolderLock(Store(folder)) as lock:
-        with contextlib.closing(Crew(job, lock.store, Placement("ray", 16), lock.token, Oversight())) as crew:
-            for shards, bundling in ((12_000, 0.0), (300_000, pool.CALL_SECONDS_PER_WORKER)):
-                scheduler, mark = Scheduler(plan := IdlePlan(shards), plan.agenda({})), None
-                ledger = Ledger(job, lock.store, Stored(None), scheduler, crew.usage)
-                with mock.patch.object(pool, "CALL_SECONDS_PER_WORKER", bundling):
-                    for receipt in filter(None, crew._on_ray(16).run(scheduler)):
-                        ledger.record(receipt)
-                        if mark is None and scheduler.done > shards // 3:
-                            mark = time.process_time(), scheduler.left
-                costs.append((time.process_time() - mark[0]) / mark[1])
+    with sixteen_actors(job) as (crew, store):
+        for shards, bundling in ((12_000, 0.0), (300_000, pool.CALL_SECONDS_PER_WORKER)):
+            scheduler, mark = Scheduler(plan := IdlePlan(shards), plan.agenda({})), None
+            ledger = Ledger(job, store, Stored(None), scheduler, crew.usage)
+            with mock.patch.object(pool, "CALL_SECONDS_PER_WORKER", bundling):
+                for receipt in filter(None, crew._on_ray(16).run(scheduler)):
+                    ledger.record(receipt)
+                    if mark is None and scheduler.done > shards // 3:
+                        mark = time.process_time(), scheduler.left
+            costs.append((time.process_time() - mark[0]) / mark[1])
     return costs
 
 

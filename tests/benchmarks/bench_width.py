@@ -4,7 +4,6 @@ The shards run on simulated workers. The summing up is really done, by those wor
 the run folder. Efficiency is one core's time over the cores' time, from ready workers to the summary.
 """
 
-import contextlib
 import functools
 import os
 import shutil
@@ -17,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 import simulation
-from bench_scale import driver_costs, grid
+from bench_scale import driver_costs, grid, sixteen_actors
 from data.troubles import uneven_share
 from harness import benchmark, row
 from support import changed, example, troubled_grid
@@ -26,11 +25,10 @@ from threadpoolctl import threadpool_limits
 from orbitsweep.jobs.agenda import Advance, Shard
 from orbitsweep.jobs.examples import FOLDER
 from orbitsweep.jobs.job import load_job
-from orbitsweep.results.lock import FolderLock
 from orbitsweep.results.run import Run
 from orbitsweep.results.store import Store
 from orbitsweep.sweep import runner
-from orbitsweep.sweep.dispatch import Crew, Oversight, Placement
+from orbitsweep.sweep.dispatch import Placement
 from orbitsweep.sweep.ledger import Ledger
 from orbitsweep.sweep.resume import Stored
 from orbitsweep.sweep.scheduler import Scheduler
@@ -64,11 +62,13 @@ def timer(job, folder):
     return seconds
 
 
-def stored(job, folder, settings=(), cores=1):
+def stored(job, folder, settings=(), cores=1, layout=None):
     """A real run, laid out as on this many cores."""
     loaded = load_job(job, settings)
     loaded.plan.widen(lambda: cores)
     loaded.plan.widen = lambda _: None
+    if layout:
+        loaded.plan.adopt(layout(loaded.plan))
     runner.run_job(loaded, Store(folder), Placement("inline"), report=False)
     return loaded, folder
 
@@ -90,7 +90,7 @@ def cells(folder):
 
 
 def asteroids(folder):
-    """The shipped survey, of 100,000 made-up orbits. The stand-in has them all, on a coarse grid."""
+    """The shipped survey, of 100,000 made-up orbits. The stand-in has as many parts, on a coarse grid."""
     lines = (FOLDER / "synthetic-asteroids.csv").read_text().splitlines()
     head, *rows = (line for line in lines if not line.startswith("#"))
     named = (f"{number},{rows[number % len(rows)].partition(',')[2]}" for number in range(100_000))
@@ -101,7 +101,8 @@ def asteroids(folder):
     seconds = timer(job, folder)
     scan, periods = seconds(Shard(0)) / job.plan.size(0), seconds(Shard(1, [0]))
     coarse = changed(survey, study__depart__step="70 d", study__flight_time__step="150 d", study__period="70 d")
-    small, out = stored(coarse, folder / "run")
+    group = job.plan.size(0) // job.plan.finder.grid.cells
+    small, out = stored(coarse, folder / "run", layout=lambda plan: {"cases_a_shard": group * plan.finder.grid.cells})
 
     def cost(plan):
         return lambda shard: ((scan * plan.size(shard.number) or periods) * noise(), Advance(plan.size(shard.number)))
@@ -183,13 +184,15 @@ def simulate(workload, cores, call_seconds):
         return workload.seconds(scheduler) + cluster.errand_seconds, cluster.clock() - began, scheduler.done
 
 
-UNDER_FULL_FORCES = example("gto-dv99", model__forces={"gravity": {"degree": 4}, "bodies": ["sun", "moon"]})
+ERRORS = {"segments.keep.navigation_error": {"sigma": [*["1 km"] * 3, *["1 mm/s"] * 3]}}
+ERRORS["segments.trim.magnitude_error"] = {"distribution": "normal", "sigma": 0.01}
+HALO = example("halo-keeping", study={"kind": "monte-carlo", "samples": 1, "vary": ERRORS})
 WORKLOADS = {
     "1e10 cells": cells,
     "1e5 asteroids": asteroids,
     "1e8 samples": functools.partial(samples, "injection-errors", 10**8, 5_000_000, 32_768),
-    "1e5 closed-loop samples": functools.partial(samples, "gto-dv99", 10**5, 10**5, 4096),
-    "1e5 closed-loop samples under full forces": functools.partial(samples, UNDER_FULL_FORCES, 10**5, 10**4, 512),
+    "1e5 closed-loop samples of gto-dv99": functools.partial(samples, "gto-dv99", 10**5, 10**5, 4096),
+    "1e5 closed-loop samples of halo-keeping": functools.partial(samples, HALO, 10**5, 10**4, 512),
     "1,000 one-minute cases": slow_cases,
     "6 hours of cassini2": six_hours,
 }
@@ -206,23 +209,22 @@ def width():
             runs = {cores: simulate(workload, cores, call_seconds) for cores in CORES}
         shares = (f"{one / (cores * wall):.0%} on {cores:,} ({wall:,.1f} s)" for cores, (one, wall, _) in runs.items())
         row(f"Simulated: {name}", "; ".join(shares), f"One core, {runs[256][0]:,.0f} s; {runs[256][2]:,} shards on 256")
-    _check_the_simulation(call_seconds)
+    if not os.environ.get("ONLY"):
+        _check_the_simulation(call_seconds)
 
 
 def _check_the_simulation(call_seconds):
     """Against 16 real actors, once all have started, on cases that sleep for uneven times."""
     for cases, usual in ((1000, 0.5), (20_000, 0.01)):
         job = load_job(troubled_grid("uneven", cases, {"usual": usual}))
-        with tempfile.TemporaryDirectory() as folder, FolderLock(Store(folder)) as lock:
-            with contextlib.closing(Crew(job, lock.store, Placement("ray", 16), lock.token, Oversight())) as crew:
-                pool = crew._on_ray(16)
-                for is_timed in (False, True):
-                    scheduler, began = Scheduler(job.plan, job.plan.agenda({})), time.perf_counter()
-                    for receipt in filter(None, pool.run(scheduler)):
-                        scheduler.record(receipt)
-                    real = time.perf_counter() - began
-                    assert len(pool.staff.all) == 16 or not is_timed
-            overhead = timer(job, folder)(Shard(1, (), range(1, 2)))
+        with sixteen_actors(job) as (crew, store):
+            pool = crew._on_ray(16)
+            for _ in range(2):
+                scheduler, began = Scheduler(job.plan, job.plan.agenda({})), time.perf_counter()
+                for receipt in filter(None, pool.run(scheduler)):
+                    scheduler.record(receipt)
+            real, overhead = time.perf_counter() - began, timer(job, store.root)(Shard(1, (), range(1, 2)))
+            assert crew.usage.workers == 16
         sleeps = [usual * uneven_share(case) for case in range(cases)]
         cost = simulation.cost_of_cases(lambda some: sum(sleeps[some.start : some.stop]), 0.0, overhead - sleeps[1])  # noqa: B023
         simulated = simulation.run_shards(job, simulation.Cluster(16, cost, call_seconds))[0]

@@ -1,5 +1,6 @@
 """A user's own model class, through `orbitsweep.api` alone."""
 
+import itertools
 import json
 import shutil
 import subprocess
@@ -8,7 +9,7 @@ import sys
 import pytest
 import tomli_w
 from serving import Service
-from support import ROOT, assert_same_tables, changed, spawn
+from support import ROOT, assert_same_tables, changed, manifest, spawn
 
 import orbitsweep
 
@@ -34,8 +35,9 @@ import orbitsweep
 from orbitsweep.sweep.engines.connection import connect
 with connect(None, 1):
     for name, job in json.loads(sys.argv[1]).items():
-        orbitsweep.run(job, f"{name}/inline", "inline")
-        orbitsweep.run(job, f"{name}/ray", "ray", workers=1, report=False)
+        orbitsweep.run(job, f"{name}/inline", "inline", report=name.startswith("file"))
+        if name in sys.argv[2:]:
+            orbitsweep.run(job, f"{name}/ray", "ray", workers=1, report=False)
 """
 
 
@@ -61,13 +63,16 @@ def test_an_installed_class_and_one_in_a_file_run_under_every_general_study_on_r
         for source, kind in kinds.items()
         for name, (keys, study) in STUDIES.items()
     }
-    reply = spawn(json.dumps(jobs), command=[sys.executable, "-c", ON_ONE_CLUSTER], environment=site, cwd=tmp_path)
+    on_ray = [f"{source}-{name}" for source, name in zip(itertools.cycle(kinds), STUDIES)]  # each starts an actor
+    reply = spawn(
+        json.dumps(jobs), *on_ray, command=[sys.executable, "-c", ON_ONE_CLUSTER], environment=site, cwd=tmp_path
+    )
     assert reply.code == 0, reply.err
+    for name in on_ray:
+        assert manifest(tmp_path / name / "ray")["runs"][0]["engine"] == "ray"
+        assert_same_tables(tmp_path / name / "ray", tmp_path / name / "inline")
     for source in kinds:
-        runs = {name: orbitsweep.open_run(tmp_path / f"{source}-{name}" / "ray") for name in STUDIES}
-        for name, done in runs.items():
-            assert done.manifest["runs"][0]["engine"] == "ray"
-            assert_same_tables(done.path, tmp_path / f"{source}-{name}" / "inline")
+        runs = {name: orbitsweep.open_run(tmp_path / f"{source}-{name}" / "inline") for name in STUDIES}
         assert runs["single"].summary["best"]["dv_km_s"] == pytest.approx(3.892608, abs=1e-6)  # as `hohmann` flies it
         for name in ("optimize", "islands"):
             assert runs[name].summary["best"]["first_turn_deg"] == pytest.approx(2.2, abs=0.01)

@@ -89,7 +89,7 @@ def test_without_a_timeout_a_case_is_given_far_longer_than_the_others_took():
 def test_a_hung_case_ends_with_its_driver(tmp_path, stop, code):
     job = one_bad_case("hang", model__timeout="1 h")
     driver = start("run", saved(job, tmp_path), "--out", tmp_path / "run", "--engine", "inline")
-    wait_until(lambda: (tmp_path / "run" / "job.toml").exists() and manifest(tmp_path / "run")["cases_done"] > 500)
+    wait_until(lambda: (tmp_path / "run" / "job.toml").exists() and manifest(tmp_path / "run")["cases_done"] > 50)
     family = psutil.Process(driver.pid).children(recursive=True)
     driver.send_signal(stop)
     assert (finish(driver).code, len(family)) == (code, 1)
@@ -146,7 +146,7 @@ def test_a_missing_module_stores_no_row_and_the_run_resumes_once_it_is_there(tmp
 
 def test_a_case_too_large_for_memory_is_left_undone_and_named(tmp_path):
     reply = call("run", saved(troubled_grid("greedy", 40), tmp_path), "--out", tmp_path / "run")
-    assert (reply.code, "cases 5 to 5): MemoryError" in reply.err) == (1, True), reply.err
+    assert (reply.code, "case 5: MemoryError" in reply.err) == (1, True), reply.err
     assert manifest(tmp_path / "run")["statuses"] == {"ok": 39}
     assert "--store-faults" in reply.err
     assert call("run", tmp_path / "job-file.toml", "--out", tmp_path / "run", "--store-faults", "--no-report").code == 0

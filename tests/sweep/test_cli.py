@@ -1,10 +1,11 @@
 import os
 import pty
+import re
 import subprocess
 import sys
 
 import pytest
-from support import COARSE, COMMAND, call
+from support import COARSE, COMMAND, call, saved, troubled_grid
 
 from orbitsweep.jobs.examples import example_files
 
@@ -62,3 +63,29 @@ def test_a_terminal_gets_a_bar_with_rate_and_time_left(tmp_path):
     os.close(screen)
     os.close(terminal)
     assert all(text in shown.decode() for text in ("━", "/s, ", " left"))
+
+
+def test_check_times_a_function_and_says_how_many_cores_it_can_use(tmp_path):
+    job = saved(
+        troubled_grid("slow_bowl", 1000, {"y": 0.0, "folder": str(tmp_path), "seconds": 0.5}, outputs=["z"]), tmp_path
+    )
+    assert "model's own guess" in call("check", job, "--no-timing").out
+    assert not (tmp_path / "calls").exists()
+    said = call("check", job).out
+    assert 500 / 3 < 60 * float(re.search(r"Roughly ([\d.]+) min", said)[1]) < 500 * 3
+    assert "up to 1,000 cores" in said
+
+
+def test_check_does_not_wait_for_ever(tmp_path, monkeypatch):
+    monkeypatch.setattr("orbitsweep.sweep.check.PATIENCE_SECONDS", 0.5)
+    monkeypatch.setattr("orbitsweep.jobs.timing._TOO_LONG_TO_REPEAT", 0.4)
+    job = troubled_grid("slow_bowl", 1000, {"y": 0.0, "folder": str(tmp_path), "seconds": 1e6}, outputs=["z"])
+    assert "More than" in call("check", saved(job, tmp_path)).out
+
+
+@pytest.mark.parametrize(
+    "name", ["hohmann", "geo-porkchop", "gto-dv99", "own-function", "geo-rendezvous-trade", "min-time"]
+)
+def test_check_times_each_kind_of_study(name):
+    reply = call("check", name)
+    assert (reply.code, "busy." in reply.out, "guess" in reply.out) == (0, True, False)

@@ -133,6 +133,16 @@ def test_a_case_that_no_worker_has_memory_for_sets_none_aside_for_good(host, tmp
     assert (reply.code, "MemoryError" in reply.err, manifest(tmp_path / "run")["statuses"]) == (1, True, {"ok": 399})
 
 
+def test_actors_share_the_evaluations_of_one_costly_search(host, tmp_path):
+    inputs = {"x": {"min": -5, "max": 5}, "y": {"min": -5, "max": 5}, "folder": str(tmp_path), "seconds": 0.2}
+    study = {"kind": "optimize", "islands": 1, "evaluations": 160, "polish": 0}
+    job = changed(troubled_grid("slow_bowl", inputs=inputs, outputs=["z"]), study=study)
+    assert finish(host.run(job, tmp_path)).code == 0
+    assert len(set((tmp_path / "calls").read_text().split())) > 1
+    alone = orbitsweep.run(changed(job, model__inputs__seconds=0), tmp_path / "alone", "inline", report=False)
+    assert orbitsweep.open_run(tmp_path / "run").table("search").equals(alone.table("search"))
+
+
 def chaos(host, folder, seed):
     """Kill the driver, actors and cases' processes, tear parts and change the cuts, over cases that crash."""
     random, out = np.random.default_rng(seed), folder / "run"

@@ -47,7 +47,9 @@ def test_a_slow_job_moves_to_an_embedded_ray_whose_sockets_are_all_on_loopback(t
     out = tmp_path / "run"
     driver = start_troubled(out, "--workers", 2, PAUSE=0.2, NOTES=tmp_path)
     try:
-        wait_until(lambda: len(list(tmp_path.glob("pid-*"))) == 3 and count_parts(out) > 10)
+        wait_until(lambda: len(list(tmp_path.glob("pid-*"))) == 2)
+        assert (tmp_path / f"pid-{driver.pid}").exists()
+        assert count_parts(out) > 10  # which the driver computed while Ray started
         family = [psutil.Process(driver.pid), *psutil.Process(driver.pid).children(recursive=True)]
         sockets = [each for process in family for each in process.net_connections()]
     finally:

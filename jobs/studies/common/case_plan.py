@@ -58,7 +58,7 @@ class CasePlan(Plan):
         for start, stop in itertools.pairwise(bounds):
             products.append(product := self.compute(range(start, stop), slice(None)))
             product.cases, before, clock = stop - start, clock, time.perf_counter()
-            product.timings = [Timing(stop - start, clock - before)] * (start > 0)  # case 0 comes with extra ones
+            product.timings = [Timing(stop - start, clock - before)]
             if clock - began > shard.seconds:
                 break
         return joined(products)

@@ -85,7 +85,10 @@ class TradePlan(NumberedPlan):
         return [shard - len(self.points), *(case + len(self.points) for case in self.needs(shard))]
 
     def estimate(self, stopwatch: Stopwatch) -> Estimate:
-        each = self._plan(self.variants[0]).estimate(stopwatch).seconds
+        plan, neighbours = self._plan(self.variants[0]), len(self.needs(self.shards - 1)) - 1
+        each = (
+            plan.estimate(stopwatch, neighbours) if isinstance(plan, OptimizePlan) else plan.estimate(stopwatch)
+        ).seconds
         return Estimate(len(self.points) * each, self.shards, len(self.points))
 
     def _model_at(self, values: dict[str, np.ndarray]) -> Model:

@@ -16,6 +16,7 @@ from .site import LaunchSite
 from .summary import sum_up
 
 _MOST_ROWS_A_SHARD = 1 << 17
+_PERIODS_SECONDS = 0.005  # of a target
 
 
 class WindowPlan(NumberedPlan):
@@ -87,11 +88,15 @@ class WindowPlan(NumberedPlan):
         """A group's periods are one shard, which with a fixed arrival solves the group's cells once more."""
         finder, groups = self.finder, self.shards // (self._bands + 1)
         band = max(range(0, self.shards, self._bands + 1)[:16], key=self.size)
-        scan = self.seconds / (1 + finder.fixed_arrival)
+        scan = self.cases * finder.scoring.model.seconds_per_case()
         if size := self.size(band):
             scan = stopwatch.time(lambda: self.run(band, []), scan * size / self.cases) * self.cases / size
         cores = 2 * groups if finder.fixed_arrival else groups * self._bands
-        return Estimate(scan * (1 + finder.fixed_arrival), self.shards, min(cores, groups * self._bands))
+        return Estimate(
+            scan * (1 + finder.fixed_arrival) + _PERIODS_SECONDS * len(finder.scoring.targets),
+            self.shards,
+            min(cores, groups * self._bands),
+        )
 
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:
         return sum_up(self.finder, run)

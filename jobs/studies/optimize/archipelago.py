@@ -15,7 +15,7 @@ from ....core.statistics.draws import stream
 from ....results.parts import make_table
 from ...agenda import Shard, Timing, useful_pieces
 from ...study import Product, Tables
-from ...timing import Estimate
+from ...timing import Estimate, Stopwatch
 from .island_layout import IslandBudget, IslandLayout
 from .problem import Problem
 from .stage import ENDED, SPENT, Search, history_table, notes, point_column, read_points
@@ -84,13 +84,13 @@ class Archipelago(Search):
             self.budget = replace(self.budget, seconds_per_case=time_a_case() + BREEDING_SECONDS)
             self._lay_out(self.budget.layout(count_cores()))
 
-    def estimate(self, seconds_per_case: float) -> Estimate:
+    def estimate(self, seconds_per_case: float, stopwatch: Stopwatch) -> tuple[Estimate, None]:
         pieces = useful_pieces(self.batch.cases, seconds_per_case)
         if self.is_open_ended:
             widest = replace(self.budget, seconds_per_case=seconds_per_case + BREEDING_SECONDS).layout(10**6)
-            return Estimate(self.time or 0.0, self.shards, -(-widest.islands // widest.group) * pieces)
+            return Estimate(self.time or 0.0, self.shards, -(-widest.islands // widest.group) * pieces), None
         each = seconds_per_case + BREEDING_SECONDS + _GENERATION_SECONDS / self.batch.cases
-        return Estimate(min(self.cases * each, self.time or math.inf), self.shards, self.groups * pieces)
+        return Estimate(min(self.cases * each, self.time or math.inf), self.shards, self.groups * pieces), None
 
     def _generations(self, stint: int) -> range:
         """Of a search with a budget of evaluations."""

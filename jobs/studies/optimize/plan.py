@@ -75,11 +75,14 @@ class OptimizePlan(Plan):
             lambda count: self.problem.scorer(model)(points[:count]), most, model.seconds_per_case()
         )
 
-    def estimate(self, stopwatch: Stopwatch) -> Estimate:
+    def estimate(self, stopwatch: Stopwatch, more_polishes: int = 0) -> Estimate:
         rough = self._time_a_case(stopwatch, 0)
         fine = self._time_a_case(stopwatch, -1) if len(self.problem.searches) > 1 else rough
-        search, polish = self.search.estimate(rough), _POLISH_EVALUATIONS * self.problem.size * fine
-        seconds = search.seconds + self.polishes * (polish + 0.2 * _POLISH_SECONDS)
+        search, found = self.search.estimate(rough, stopwatch)
+        polish = _POLISH_EVALUATIONS * self.problem.size * fine * (0.3 if self.smooth else 1.0) + 0.2 * _POLISH_SECONDS
+        if found is not None:
+            polish = stopwatch.time_if_quick(lambda: self.polish(found, _LEADERS, 1), polish)
+        seconds = search.seconds + (self.polishes + more_polishes) * polish
         return Estimate(seconds, search.shards + self.polishes, search.cores)
 
     def expected_seconds(self, shard: Shard) -> float:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from ....results.parts import make_table
 from ...agenda import Shard, Timing
 from ...study import Product, Tables
-from ...timing import Estimate
+from ...timing import Estimate, Stopwatch
 
 ENDED, SPENT = "ended", "spent_s"
 """A shard's marks: that it reached the target or the time budget, and how much of that budget had gone by then."""
@@ -64,7 +64,8 @@ class Search(ABC):
         raise NotImplementedError
 
     @abstractmethod
-    def estimate(self, seconds_per_case: float) -> Estimate: ...
+    def estimate(self, seconds_per_case: float, stopwatch: Stopwatch) -> tuple[Estimate, np.ndarray | None]:
+        """Also a point such as it would hand to the polish, if it came upon one."""
 
 
 def point_column(points: np.ndarray) -> pa.Array:

@@ -1,23 +1,26 @@
 """Multi-start SQP: many cheap descents on the model's roughest form."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from ....core.search.scores import ranking
 from ....core.search.sqp import descend
 from ....core.statistics.draws import sobol_draws
 from ....results.parts import make_table
 from ...agenda import SHARD_SECONDS, Shard, Timing, shard_seconds, useful_pieces
 from ...optimizable import hooks_of
 from ...study import Product, Tables
-from ...timing import Estimate
+from ...timing import Estimate, Stopwatch
 from .problem import Problem
 from .stage import Search, history_table, notes, point_column
 
 NEARLY_FEASIBLE = 1e-4
 _STARTS_A_SHARD = "starts_a_shard"
-_USUAL_SHARE = 0.4  # of its cap on iterations, that a descent takes
+_TOLERANCE = 1e-6
+_USUAL_SHARE = 0.3  # of its cap on iterations, that a descent takes
+_TIMED_STARTS = 3
 
 
 @dataclass
@@ -53,9 +56,18 @@ class Starts(Search):
         self.shards = self.numbers = self.groups = -(-self.count // self._each)
         self.last = range(self.shards)
 
-    def estimate(self, seconds_per_case: float) -> Estimate:
-        seconds = self.count * self._seconds_a_start(seconds_per_case) * _USUAL_SHARE
-        return Estimate(seconds, self.shards, self.groups * useful_pieces(self.batch.cases, seconds_per_case))
+    def estimate(self, seconds_per_case: float, stopwatch: Stopwatch) -> tuple[Estimate, np.ndarray | None]:
+        problem, numbers, ends = self.problem, range(min(self.count, _TIMED_STARTS)), list[np.ndarray]()
+
+        def descend_some() -> None:
+            score, rest = problem.scorer(problem.searches[0]), (problem.stretch, self.iterations, _TOLERANCE)
+            found = np.array([descend(score, point, *rest).point for point in self._first_points(numbers)])
+            ends.append(found[ranking(*score(found)[:2])[0]])
+
+        each = self._seconds_a_start(seconds_per_case) * _USUAL_SHARE
+        each = stopwatch.time_if_quick(descend_some, each * len(numbers)) / len(numbers)
+        cores = self.groups * useful_pieces(self.batch.cases, seconds_per_case)
+        return Estimate(self.count * each, self.shards, cores), ends[0] if ends else None
 
     def _numbers(self, shard: int) -> range:
         return range(self.count)[shard * self._each :][: self._each]
@@ -63,16 +75,21 @@ class Starts(Search):
     def size(self, shard: int) -> int:
         return len(self._numbers(shard))
 
-    def run(self, shard: Shard, earlier: list[Tables]) -> Product:
-        problem, numbers = self.problem, self._numbers(shard.number)
-        score, ends, history = problem.scorer(problem.searches[0]), [], []
+    def _first_points(self, numbers: range) -> Iterator[np.ndarray]:
+        problem = self.problem
         spread = np.column_stack([sobol_draws(self.seed, name, numbers, k) for k, name in enumerate(problem.names)])
         for number, point in zip(numbers, spread, strict=True):
             given = self.seeds[number] if number < len(self.seeds) else np.full(problem.size, np.nan)
             point = np.where(np.isnan(given), point, given)
             if (guess := hooks_of(problem.at(point)).guess()) is not None:
                 point = np.where(np.isnan(given), np.append(point[: len(problem.fields)], guess), given)
-            ends.append(descend(score, point, problem.stretch, self.iterations, 1e-6))
+            yield point
+
+    def run(self, shard: Shard, earlier: list[Tables]) -> Product:
+        problem, numbers = self.problem, self._numbers(shard.number)
+        score, ends, history = problem.scorer(problem.searches[0]), [], []
+        for number, point in zip(numbers, self._first_points(numbers), strict=True):
+            ends.append(descend(score, point, problem.stretch, self.iterations, _TOLERANCE))
             steps = list(enumerate(ends[-1].path, 1))[::-5][::-1]
             history += [(number, 0, k, k * (2 * problem.size + 2), problem.sign * c, v, 0, 0) for k, (c, v) in steps]
         points = np.array([end.point for end in ends])
