@@ -120,19 +120,19 @@ class Cuts(Agenda):
 
     def _share(self, workers: int) -> float:
         """The most cases that one worker may take, if all are to finish together."""
-        pace, half = self.pace, self._uncut // (2 * workers)
+        pace = self.pace
         if workers == 1:
             return math.inf
         if not pace.knows_overhead:
             worth_sending = _DRIVER_SECONDS * (workers + 20) / max(pace.per_case, self._per_case_at_most)
-            return max(half, min(worth_sending, -(-self.cases // workers)))
+            return max(self._uncut // (2 * workers), min(worth_sending, -(-self.cases // workers)))
         elapsed = len(self._running) * monotonic() - self._began
         under_way = min(
             max(self._given - (elapsed - len(self._running) * pace.overhead) / pace.per_case, 0), self._given
         )
         whole = round((self._uncut + under_way) / workers)
         is_last = whole * pace.per_case < _OVERHEADS_AT_THE_END * pace.overhead + 2 * _DRIVER_SECONDS * (workers + 20)
-        return max(whole, (pace.overhead + _FIRST_SECONDS) / pace.per_case) if is_last else half
+        return max(whole, (pace.overhead + _FIRST_SECONDS) / pace.per_case) if is_last else whole // 2
 
     def _batches(self, cases: int, expected: float) -> int:
         """Several where that costs little, so that a shard can end early if its cases prove slow."""
