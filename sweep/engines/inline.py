@@ -12,23 +12,28 @@ from ...jobs.agenda import Shard
 from ..scheduler import Scheduler
 from ..worker import Assignment, Receipt
 
+_QUICK_SECONDS = 0.5
+
 
 class _Overdue(BaseException):
     """Not an Exception, so that a model's own handlers let it pass."""
 
 
 def run_inline(assignment: Assignment, scheduler: Scheduler, go_on: Callable[[], bool]) -> Generator[Receipt]:
-    """Yield receipts, for the caller to record in the scheduler. One shard is stored while the next is computed."""
+    """Yield receipts, for the caller to record in the scheduler. A quick shard is stored while the next runs."""
     with ThreadPoolExecutor(1) as disk:
-        storing = None
+        storing: list[Future[Receipt]] = []
         try:
             while (bundle := go_on() and scheduler.take()) or storing:
-                earlier, storing = storing, None
+                overlaps = False
                 if bundle:  # there is no node to hang, so only the user's own deadline counts
-                    seconds = scheduler.deadline(bundle) if scheduler.timeout else math.inf
-                    storing = disk.submit(assignment.keep, _compute(assignment, bundle[0], seconds))
-                if earlier:
-                    yield (receipt := _awaited(earlier))
+                    computed = _compute(
+                        assignment, bundle[0], scheduler.deadline(bundle) if scheduler.timeout else math.inf
+                    )
+                    overlaps = computed.seconds < _QUICK_SECONDS and not assignment.plan.is_cut_freely
+                    storing.append(disk.submit(assignment.keep, computed))
+                while len(storing) > overlaps:
+                    yield (receipt := _awaited(storing.pop(0)))
                     if receipt.faulty_worker:
                         scheduler.abandon(receipt)
         except BaseException:
