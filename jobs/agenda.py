@@ -21,6 +21,7 @@ class Shard(NamedTuple):
     batches: int = 1  # how many times it may look at the clock
     seconds: float = math.inf  # after which it ends where it can, and leaves the rest
     spent: float = 0.0  # of a search's time budget
+    allowance: float = 0.0  # seconds to add to its deadline, since it was made long to save files or overhead
     retry: bool = False  # whether it is stored, and its failed rows are to run again
 
 
@@ -98,6 +99,10 @@ class NumberedAgenda(Agenda):
             if not self._unmet[later.number]:
                 del self._unmet[later.number]
                 self._ready.append(later)
+
+
+def allowance_for(expected_seconds: float) -> float:
+    return 3.0 * expected_seconds * (expected_seconds > 2 * SHARD_SECONDS)
 
 
 def shard_seconds(run_seconds: float) -> float:

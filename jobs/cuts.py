@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Mapping
 from time import monotonic
 
-from .agenda import LONGEST_SHARD_SECONDS, SHARD_SECONDS, Advance, Agenda, Shard, Timing, shard_seconds
+from .agenda import LONGEST_SHARD_SECONDS, SHARD_SECONDS, Advance, Agenda, Shard, Timing, allowance_for, shard_seconds
 
 MOST_CASES_A_SHARD = 1 << 18
 _MOST_CASES_A_BATCH = 1 << 16
@@ -84,8 +84,12 @@ class Cuts(Agenda):
         is_sure = pace.is_measured and (pace.knows_overhead or pace.per_case * self._least > SHARD_SECONDS)
         return self._uncut * pace.per_case * is_sure
 
+    @property
+    def _per_case(self) -> float:
+        return self.pace.per_case if self.pace.knows_overhead else max(self.pace.per_case, self._per_case_at_most)
+
     def count_ready(self, most: int) -> int:
-        least = max(1, int(_FIRST_SECONDS / self.pace.per_case))
+        least = max(1, int(_FIRST_SECONDS / self.pace.per_case)) if self.pace.is_measured else 1
         return min(len(self._retries) + -(-self._uncut // least), most)
 
     def take(self, workers: int) -> Shard:
@@ -99,8 +103,9 @@ class Cuts(Agenda):
             self._gaps.appendleft(range(cases.stop, gap.stop))
         self._uncut, self._cut = self._uncut - len(cases), self._cut + 1
         self._note_running(cases.start, (monotonic(), len(cases)))
-        expected = len(cases) * pace.per_case + pace.overhead
-        return Shard(cases.start, (), cases, self._batches(len(cases), expected), _PATIENCE * max(usual, expected))
+        expected = len(cases) * self._per_case + pace.overhead
+        shard = Shard(cases.start, (), cases, self._batches(len(cases), expected), _PATIENCE * max(usual, expected))
+        return shard._replace(allowance=allowance_for(expected) * (len(cases) > 1))
 
     def _note_running(self, number: int, now: tuple[float, int] | None) -> None:
         began, cases = self._running.pop(number, (0.0, 0))
@@ -124,7 +129,7 @@ class Cuts(Agenda):
         if workers == 1:
             return math.inf
         if not pace.knows_overhead:
-            worth_sending = _DRIVER_SECONDS * (workers + 20) / max(pace.per_case, self._per_case_at_most)
+            worth_sending = _DRIVER_SECONDS * (workers + 20) / self._per_case
             return max(self._uncut // (2 * workers), min(worth_sending, -(-self.cases // workers)))
         elapsed = len(self._running) * monotonic() - self._began
         under_way = min(
@@ -166,4 +171,4 @@ class Cuts(Agenda):
             return []
         self._cut += 1
         self._note_running(shard.number, None)
-        return [Shard(each.start, (), each, shard.batches) for each in (range(first, middle), range(middle, stop))]
+        return [shard._replace(number=each.start, cases=each) for each in (range(first, middle), range(middle, stop))]

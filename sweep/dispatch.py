@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 from ..core.errors import InputError, suggest
 from ..jobs.job import Job
 from ..jobs.shard_context import ShardContext
-from ..results.readers import Item, Readers, Result
+from ..results.readers import Item, Readers, Result, reading_seconds
 from ..results.store import Store
 from ..results.text import counted
+from .engines.connection import is_connected
 from .engines.cpus import usable_cpus
 from .engines.inline import run_inline
 from .engines.pool import Pool
@@ -86,15 +87,27 @@ class Crew(Readers):
         self._cpus = placement.workers or usable_cpus()
         self._is_told_ray = placement.engine == "ray" or placement.address is not None
         self._may_move = not self._is_told_ray and placement.engine == "auto" and self._cpus > 1
+        self._has_cluster = is_connected()
         self.usage, self._held = Usage(), contextlib.ExitStack()
         self._pool: Pool | None = None
 
     def close(self) -> None:
         self._held.close()
 
+    def dismiss_unless_reading(self) -> None:
+        """Give the workers back now, if the summing up is too little to share."""
+        store, tables = self._assignment.store, self._job.plan.tables
+        if (
+            self._pool
+            and max(reading_seconds(list(store.sizes(each).values())) for each in tables) < _WORTH_SHARING_SECONDS
+        ):
+            self._pool.close()
+            self._pool, self._may_move, self._is_told_ray = None, False, False
+
     def count_cores(self) -> int:
         """That the run has, if it can use them."""
-        if self._placement.address and not self._placement.workers:
+        has_cluster = self._placement.address or (self._has_cluster and self._placement.engine != "inline")
+        if has_cluster and not self._placement.workers:
             cluster = self._on_ray(self._cpus).staff.cluster
             return max(1, (cluster.count_cpus() if cluster else None) or 1)
         return 1 if self._placement.engine == "inline" else self._cpus
@@ -145,7 +158,8 @@ class Crew(Readers):
     @property
     def _suits_threads(self) -> bool:
         plan = self._job.plan
-        return self._may_compute and self._cpus <= MOST_THREADS and (plan.suits_threads or plan.runs_users_code)
+        is_small = self._cpus <= MOST_THREADS and not self._has_cluster
+        return self._may_compute and is_small and (plan.suits_threads or plan.runs_users_code)
 
     def _width(self, scheduler: Scheduler) -> int:
         plan = self._job.plan
@@ -192,7 +206,7 @@ class Crew(Readers):
             return self._pool
         placement = self._placement
         pool = self._pool or (self._in_threads(1) if self._may_compute else self._new_pool())
-        pool.staff.most_local = int(cpus <= MOST_THREADS)
+        pool.staff.most_local = int(cpus <= MOST_THREADS and not self._has_cluster)
         log.info(
             f"Joining Ray at {placement.address}." if placement.address else f"Starting Ray on {counted(cpus, 'CPU')}."
         )

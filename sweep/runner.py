@@ -122,6 +122,7 @@ def _complete(ledger: Ledger, lock: FolderLock, crew: Crew, show_progress: bool)
     lock.on_beat = ledger.save
     try:
         _run_shards(ledger, lock, crew, show_progress)
+        crew.dismiss_unless_reading()
         _finish(ledger, crew)
         ledger.state = "done"
     except BaseException as error:

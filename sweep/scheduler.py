@@ -70,10 +70,12 @@ class Scheduler:
         """
         if self.plan.runs_users_code:
             return math.inf
+        allowance = sum(shard.allowance for shard in bundle)
         if self.timeout is not None:
-            return self.timeout * len(bundle)
+            return self.timeout * len(bundle) + allowance
         expected = sum(map(self.plan.expected_seconds, bundle))
-        return max(LEAST_DEADLINE, 20.0 * max(expected, self._slowest)) * 4 ** self._attempts[bundle[0].number]
+        first = max(LEAST_DEADLINE, 20.0 * max(expected, self._slowest)) + allowance
+        return first * 4 ** self._attempts[bundle[0].number]
 
     def give_back(self, bundle: list[Shard]) -> None:
         """Shards that never started."""

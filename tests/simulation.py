@@ -46,7 +46,7 @@ class Cluster:
         with self.off_the_clock(max(0.0, min(seconds, self._due[0][0] - now if self._due else seconds))) as now:
             while self._due and self._due[0][0] <= now + 1e-9:
                 _, _, future, result = heapq.heappop(self._due)
-                future.set_result(result)
+                (future.set_exception if isinstance(result, Exception) else future.set_result)(result)
 
     def answer(self, when, result):
         heapq.heappush(self._due, (when, next(self._order), future := Future(), result))
@@ -62,12 +62,14 @@ class Cluster:
 
 
 class _Worker:
+    is_lost = False
+
     def __init__(self, cluster):
         self.cluster, self.free_at, self.is_warm = cluster, cluster.clock() + cluster.start_seconds, False
 
     def _call(self, work):
         with self.cluster.off_the_clock(self.cluster.call_seconds) as now:
-            seconds, result = work()
+            seconds, result = (0.0, ConnectionError("its node is lost")) if self.is_lost else work()
             self.free_at = max(self.free_at, now + LATENCY) + seconds
             return self.cluster.answer(self.free_at + LATENCY, result)
 

@@ -71,10 +71,15 @@ def without_unused_services() -> Iterator[None]:
         yield
 
 
+def is_connected() -> bool:
+    """As the service always is, and a program that has started Ray itself."""
+    return bool(getattr(sys.modules.get("ray"), "is_initialized", bool)())
+
+
 @contextlib.contextmanager
 def connect(address: str | None, cpus: int) -> Iterator[dict[str, str | None]]:
     """Be connected to Ray. Yields the environment variables that the actors must put back."""
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+    if is_connected():
         yield dict(_callers_environment)
     elif address is None:
         with _embedded(cpus) as restore:

@@ -48,7 +48,8 @@ class Pool:
         self._calls_of_shards, self._next_tick = 0, 0.0
 
     def brief(self, assignment: Assignment) -> None:
-        self.staff.rebrief(assignment)
+        self.staff.assignment = assignment
+        self.staff.rebrief(self.staff.all)
         self.leaders = Leaders(assignment, self._events.put)
 
     def close(self) -> None:
@@ -252,6 +253,8 @@ class Pool:
         """End a worker. Only the call that it was running counts as an attempt."""
         self.staff.dismiss(worker)
         running, *queued = worker.calls
+        if running.bundle or running.errand:  # idle ones may have gone with its node, and would use up the attempts
+            self.staff.rebrief(each for each in self.staff.idle if not each.is_local)
         self._calls_of_shards -= sum(bool(call.bundle) for call in worker.calls)
         for call in queued:
             if self._scheduler:

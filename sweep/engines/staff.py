@@ -1,7 +1,7 @@
 """Which workers a run holds. It hires as many as it has work for, and gives idle ones back to the cluster."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from ...core.errors import RunError
 from ..worker import Assignment
@@ -43,10 +43,9 @@ class Staff:
         self._local += is_local
         self.call(worker, Call(handle.brief(self.assignment)))
 
-    def rebrief(self, assignment: Assignment) -> None:
-        self.assignment = assignment
-        for worker in self.all:
-            self.call(worker, Call(worker.handle.brief(assignment)))
+    def rebrief(self, workers: Iterable[Worker]) -> None:
+        for worker in list(workers):
+            self.call(worker, Call(worker.handle.brief(self.assignment)))
 
     def call(self, worker: Worker, call: Call) -> None:
         self.idle.pop(worker, None)

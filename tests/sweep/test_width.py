@@ -78,6 +78,27 @@ def test_a_job_holds_only_the_workers_that_it_has_work_for():
     assert set(held[int(3 * (IDLE_SECONDS + 2)) :]) == {1}
 
 
+def test_idle_workers_on_a_lost_node_do_not_use_up_a_shards_attempts():
+    cluster = Cluster(16, lambda shard: (1.0 + 2.0 * (shard.number == 0), Advance(1)))
+
+    def lose_all():
+        for worker in cluster.workers:
+            worker.is_lost |= 1.2 < cluster.clock() < 2.9
+
+    job = load_job(example("cassini1", study__method="sqp", study__starts=4000, study__polish=1))
+    job.plan.adopt({"starts_a_shard": 250})
+    scheduler = run_shards(job, cluster, lose_all)[1]
+    assert (scheduler.failed, scheduler.done, scheduler.retries) == ({}, 17, 1)
+
+
+def test_a_users_deadline_allows_for_shards_that_were_made_long():
+    job, cluster = samples(10**6, 1e-3), Cluster(8, cost_of_cases(len))
+    run_shards(job, cluster)
+    scheduler = Scheduler(job.plan, job.plan.agenda({}), timeout=10.0)
+    assert max(cases for _, cases in cluster.shards) > 200
+    assert all(scheduler.deadline([shard]) > cases for shard, cases in cluster.shards)
+
+
 @pytest.mark.parametrize("keys", [{}, {"study__islands": 256}])
 def test_six_hours_of_search_fill_the_cluster_and_end_on_time(keys):
     job = load_job(example("cassini2", study__time="6 h", **keys))

@@ -20,6 +20,7 @@ Scored = tuple[Scores, set[str]]
 
 _WORTH_KEEPING_SECONDS = 0.05
 _SAVE_EVERY_SECONDS = 10.0
+_USUAL_SAVE_SECONDS = 0.1  # saves that take longer come less often
 _FIELDS = (*Scores._fields, "failures")
 
 
@@ -28,7 +29,7 @@ class Evaluations:
 
     def __init__(self, checkpoint: Checkpoint | None = None) -> None:
         self.count, self.failures = 0, set[str]()
-        self._checkpoint, self._saved = checkpoint, time.monotonic()
+        self._checkpoint, self._next_save = checkpoint, time.monotonic() + _SAVE_EVERY_SECONDS
         self._kept: dict[str, np.ndarray] = {}
         if checkpoint and (data := checkpoint.read()):
             self._kept = dict(np.load(io.BytesIO(data)))
@@ -46,10 +47,10 @@ class Evaluations:
         if self._checkpoint and (now := time.monotonic()) - began > _WORTH_KEEPING_SECONDS:
             arrays, key = (*scores, np.array(sorted(failures), str)), _key(form, points)
             self._kept |= {f"{key} {name}": each.copy() for name, each in zip(_FIELDS, arrays, strict=True)}
-            if now - self._saved > _SAVE_EVERY_SECONDS:
+            if now >= self._next_save:
                 np.savez(data := io.BytesIO(), **cast(Any, self._kept))
                 self._checkpoint.write(data.getvalue())
-                self._saved = time.monotonic()
+                self._next_save = now + _SAVE_EVERY_SECONDS * max(1.0, (time.monotonic() - now) / _USUAL_SAVE_SECONDS)
         return scores
 
     def warnings(self) -> list[str]:

@@ -88,8 +88,7 @@ class OptimizePlan(Plan):
     def expected_seconds(self, shard: Shard) -> float:
         if shard.number >= self.search.numbers:
             return _POLISH_SECONDS
-        by_size = self.search.seconds * self.search.size(shard.number) / self.search.cases
-        return max(by_size, shard.seconds if self.search.time else 0.0)
+        return self.search.seconds * self.search.size(shard.number) / self.search.cases
 
     def agenda(self, stored: Mapping[int, Advance], retried: Collection[int] = ()) -> Agenda:
         return SearchAgenda(self.search, self.polishes, stored)

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from time import monotonic
 
-from ...agenda import SHARD_SECONDS, Advance, Agenda, Shard
+from ...agenda import SHARD_SECONDS, Advance, Agenda, Shard, allowance_for
 from .stage import ENDED, SPENT, Search
 
 _LEAST_STINTS = 16
@@ -107,12 +107,16 @@ class SearchAgenda(Agenda):
     def take(self, workers: int) -> Shard:
         shard, search = heapq.heappop(self._ready)[1], self._search
         self._running.add(shard.number)
-        if not search.time or self._is_closing:
+        if self._is_closing:
             return shard
+        if not search.time:
+            return shard._replace(allowance=allowance_for(search.seconds * search.size(shard.number) / search.cases))
         self._began = monotonic() if math.isnan(self._began) else self._began
         longest = min(search.time / _LEAST_STINTS, _LONGEST_STINT_SECONDS)
         seconds = min(self._spent * (_OVERRUN if search.has_target else 1.0), longest)
-        return self.again(shard._replace(seconds=max(seconds * min(1.0, workers / self._groups), SHARD_SECONDS)))
+        seconds = max(seconds * min(1.0, workers / self._groups), SHARD_SECONDS)
+        expected = seconds if search.is_open_ended else search.batch.seconds * search.size(shard.number)
+        return self.again(shard._replace(seconds=seconds, allowance=allowance_for(expected)))
 
     def again(self, shard: Shard) -> Shard:
         return shard._replace(spent=self._spent)
