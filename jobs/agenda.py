@@ -22,6 +22,7 @@ class Shard(NamedTuple):
     seconds: float = math.inf  # after which it ends where it can, and leaves the rest
     spent: float = 0.0  # of a search's time budget
     allowance: float = 0.0  # seconds to add to its deadline, since it was made long to save files or overhead
+    is_first: bool = False  # on its worker, which has yet to load the model's code
     retry: bool = False  # whether it is stored, and its failed rows are to run again
 
 
@@ -37,6 +38,7 @@ class Advance(NamedTuple):
     marks: Mapping[str, Any] = {}  # these are stored with its parts
     timings: Sequence[Timing] = ()  # of its batches
     is_warm: bool = False  # whether its worker had run a shard before, and so had its code loaded
+    stalled: int = 0  # the cases after those, whose batch it broke off since that took too long
 
 
 class Agenda(ABC):
@@ -44,6 +46,7 @@ class Agenda(ABC):
 
     shards: int
     cases: int
+    surplus: Sequence[int] = ()  # shards that were done, and proved not to be part of the run
 
     @abstractmethod
     def count_ready(self, most: int) -> int:
@@ -112,4 +115,4 @@ def shard_seconds(run_seconds: float) -> float:
 
 def useful_pieces(evaluations: int, seconds_each: float, workers: int = 0) -> int:
     """Among how many workers a batch of evaluations is worth sharing. A larger cluster keeps the driver busier."""
-    return max(1, min(evaluations, int(evaluations * seconds_each / (0.02 + 0.001 * workers))))
+    return max(1, min(evaluations, int(evaluations * seconds_each / (0.02 + 0.002 * workers))))

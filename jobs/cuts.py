@@ -15,6 +15,7 @@ _FIRST_GROWTH, _GROWTH = 8, 64  # of a shard over the largest so far, before and
 _OVERHEADS_A_BATCH = 20
 _OVERHEADS_AT_THE_END = 10  # a worker's share of what is left is halved until it is worth only this many
 _DRIVER_SECONDS = 0.0007  # what handing out a shard costs
+_PIECES_OF_A_STALL = 16
 _PATIENCE = 3.0  # a shard that takes this many times the usual hands back the rest of its cases
 
 
@@ -64,10 +65,11 @@ class Cuts(Agenda):
         held = [range(first, first + stored[first].cases) for first in sorted(stored)]
         ends = zip([0, *(each.stop for each in held)], [*(each.start for each in held), cases], strict=True)
         self._gaps = deque(range(*pair) for pair in ends if pair[0] < pair[1])
-        self._retries = deque(Shard(each.start, cases=each, retry=True) for each in held if each.start in retried)
+        self._already_cut = deque(Shard(each.start, cases=each, retry=True) for each in held if each.start in retried)
         self._uncut, self._cut = sum(map(len, self._gaps)), len(held)
         self._least = self._most = max(1, min(int(_FIRST_SECONDS / guess), _MOST_CASES_A_BATCH))
         self._per_case_at_most = 0.0  # with the overhead, and perhaps a worker's warming up
+        self._slowest_alone = 0.0  # of the batches of one case. Others like it are no surprise
         self._has_tried_least = False  # on a warm worker
         self._running: dict[int, tuple[float, int]] = {}  # when each shard began, and its cases
         self._began, self._given = 0.0, 0  # the sums of those
@@ -90,11 +92,11 @@ class Cuts(Agenda):
 
     def count_ready(self, most: int) -> int:
         least = max(1, int(_FIRST_SECONDS / self.pace.per_case)) if self.pace.is_measured else 1
-        return min(len(self._retries) + -(-self._uncut // least), most)
+        return min(len(self._already_cut) + -(-self._uncut // least), most)
 
     def take(self, workers: int) -> Shard:
-        if self._retries:
-            return self._retries.popleft()
+        if self._already_cut:
+            return self._already_cut.popleft()
         pace, gap = self.pace, self._gaps.popleft()
         usual = max(shard_seconds(self.cases * pace.per_case), 4 * _DRIVER_SECONDS * workers)
         usual = min(max(usual, _OVERHEADS_A_BATCH * pace.overhead), LONGEST_SHARD_SECONDS)
@@ -104,7 +106,8 @@ class Cuts(Agenda):
         self._uncut, self._cut = self._uncut - len(cases), self._cut + 1
         self._note_running(cases.start, (monotonic(), len(cases)))
         expected = len(cases) * self._per_case + pace.overhead
-        shard = Shard(cases.start, (), cases, self._batches(len(cases), expected), _PATIENCE * max(usual, expected))
+        patience = _PATIENCE * max(usual, expected, self._slowest_alone) if pace.knows_overhead else math.inf
+        shard = Shard(cases.start, (), cases, self._batches(len(cases), expected), patience)
         return shard._replace(allowance=allowance_for(expected) * (len(cases) > 1))
 
     def _note_running(self, number: int, now: tuple[float, int] | None) -> None:
@@ -148,16 +151,30 @@ class Cuts(Agenda):
     def record(self, shard: Shard, advance: Advance) -> None:
         assert shard.cases is not None
         self._note_running(shard.number, None)
-        if rest := shard.cases[advance.cases :]:
+        self._cut -= not advance.cases
+        stalled, rest = shard.cases[advance.cases :][: advance.stalled], shard.cases[advance.cases + advance.stalled :]
+        self._cut_finely(stalled, 2 * shard.seconds)
+        if rest:
             self._gaps.appendleft(rest)
             self._uncut += len(rest)
-            self.pace.forget()
-        if advance.is_warm and shard.number:  # case 0 comes with extra ones
+        if advance.is_warm and shard.number and advance.timings:  # case 0 comes with extra ones
+            if rest and not stalled:
+                self.pace.forget()
             self.pace.note(advance.timings[-1:] if rest else advance.timings)
+            self._slowest_alone = max(
+                [self._slowest_alone, *(each.seconds for each in advance.timings if each.cases == 1)]
+            )
         if seconds := sum(each.seconds for each in advance.timings):
             self._per_case_at_most = seconds / advance.cases
             growth = _GROWTH if self.pace.knows_overhead else _FIRST_GROWTH
             self._most = max(self._most, int(advance.cases * min(growth, LONGEST_SHARD_SECONDS / seconds)))
+
+    def _cut_finely(self, stalled: range, seconds: float) -> None:
+        first, step = stalled.start, -(-len(stalled) // _PIECES_OF_A_STALL)
+        while first < stalled.stop:
+            piece = range(first, min(self._cut_from(first + step), stalled.stop))
+            self._already_cut.append(Shard(first, (), piece, min(len(piece), _MOST_BATCHES), seconds))
+            first, self._cut = piece.stop, self._cut + 1
 
     def again(self, shard: Shard) -> Shard:
         """Whole, because a worker that was given up for lost may yet store these very cases."""
@@ -171,4 +188,7 @@ class Cuts(Agenda):
             return []
         self._cut += 1
         self._note_running(shard.number, None)
-        return [shard._replace(number=each.start, cases=each) for each in (range(first, middle), range(middle, stop))]
+        return [
+            shard._replace(number=each.start, cases=each, seconds=math.inf)
+            for each in (range(first, middle), range(middle, stop))
+        ]

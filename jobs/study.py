@@ -39,11 +39,13 @@ class Product:
     cases: int = 0  # how many it did, which `perform` must say
     marks: dict[str, Any] = field(default_factory=dict)  # for the agenda, now and when the run resumes
     timings: list[Timing] = field(default_factory=list)
+    stalled: int = 0
 
 
 def joined(products: list[Product]) -> Product:
     """Of pieces of one shard, in order."""
-    whole = Product({name: pa.concat_tables(each.tables[name] for each in products) for name in products[0].tables})
+    names = products[0].tables if products else ()
+    whole = Product({name: pa.concat_tables(each.tables[name] for each in products) for name in names})
     for each in products:
         whole.statuses += each.statuses
         whole.doubts += each.doubts

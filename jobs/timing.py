@@ -9,13 +9,16 @@ from typing import NamedTuple
 from ..core import interrupts
 
 _ENOUGH_SECONDS = 0.1  # a batch this long shows the pace
+_FAIR_SAMPLE_SECONDS = 2.0  # and one this long has met some of the rarer, slower cases
 _TOO_LONG_TO_REPEAT = 5.0
+_WORTH_WAITING_SECONDS = 30.0
 
 
 class Estimate(NamedTuple):
     seconds: float  # on one core
     shards: int
     cores: int  # that it can keep busy
+    is_time_budget: bool = False  # so that it takes as long on any number of them
 
 
 class _CompileWatch(logging.Filter):
@@ -49,16 +52,14 @@ class Stopwatch:
         return self._once(work) if compiling.seen or seconds < _TOO_LONG_TO_REPEAT else seconds
 
     def time_if_quick(self, work: Callable[[], object], guess: float) -> float:
-        return self.time(work, guess) if guess < _TOO_LONG_TO_REPEAT else guess
+        return self.time(work, guess) if guess < _WORTH_WAITING_SECONDS else guess
 
     def _once(self, work: Callable[[], object]) -> float:
         began, self.has_timed = time.perf_counter(), True
         try:
-            with interrupts.stopping_when(lambda: time.perf_counter() - began > self.patience):
+            with interrupts.within(self.patience):
                 work()
-        except KeyboardInterrupt:
-            if time.perf_counter() - began <= self.patience:
-                raise
+        except interrupts.OutOfTime:
             self.gave_up = True
         return time.perf_counter() - began
 
@@ -70,4 +71,6 @@ class Stopwatch:
                 break
             before, count = seconds / count, min(most, count * (4 if seconds > _ENOUGH_SECONDS / 4 else 16))
             seconds = self._once(lambda count=count: batch(count))
+        if self.patience and (larger := min(most, int(count * _FAIR_SAMPLE_SECONDS / seconds))) > 2 * count:
+            return self._once(lambda: batch(larger)) / larger
         return seconds / count

@@ -26,7 +26,6 @@ QUANTILES = {
     "p99.9": 0.999,
 }
 _HISTOGRAM_BINS = 480
-_HISTOGRAM_ENDS = (0.0002, 0.9998)  # quantiles of the first rows, so that a far tail does not flatten the picture
 
 
 class Statistics(NamedTuple):
@@ -84,7 +83,7 @@ def _sum_blocks(choice: _Choice, flags: Sequence[str], batches: Iterator[Batch])
         )
         (values, chosen), start = choice.values(rows), 0
         if values.size and not any(each.rows for each in found.values()):
-            ends = np.array([_histogram_ends(each[np.isfinite(each)]) for each in values]).T
+            ends = np.array([histogram_ends(each[np.isfinite(each)]) for each in values]).T
         for mark in _marks(range(first, first + len(rows))):
             stop = int(np.count_nonzero(chosen[: mark - first]))
             moments.add(values[:, start:stop].T)
@@ -96,8 +95,18 @@ def _sum_blocks(choice: _Choice, flags: Sequence[str], batches: Iterator[Batch])
     return list(found.values())
 
 
-def _histogram_ends(values: np.ndarray) -> np.ndarray:
-    return np.quantile(values, _HISTOGRAM_ENDS) if len(values) else np.full(2, np.nan)
+def histogram_ends(values: np.ndarray) -> tuple[float, float]:
+    """Nearly the whole range, but not so much of a far tail that it flattens the picture."""
+    if not len(values):
+        return np.nan, np.nan
+    least, low, high, most = np.quantile(values, [0.0002, 0.01, 0.99, 0.9998])
+    reach = (high - low) / 2 or np.inf
+    return max(least, low - reach), min(most, high + reach)
+
+
+def histogram_edges(low: float, high: float) -> np.ndarray:
+    pad = max(1e-9 * (high - low), _HISTOGRAM_BINS * np.spacing(max(abs(low), abs(high))))
+    return np.linspace(low - pad, high + pad, _HISTOGRAM_BINS + 1)
 
 
 def _survey(
@@ -119,8 +128,7 @@ def _edges(moments: Moments, ends: np.ndarray, column: int) -> np.ndarray:
     low, high = ends[:, column]
     if not low < high:  # the first rows were all alike
         low, high = moments.least[column], moments.greatest[column]
-    pad = 1e-9 * max(abs(low), abs(high), 1e-300)
-    return np.linspace(low - pad, high + pad, _HISTOGRAM_BINS + 1)
+    return histogram_edges(low, high)
 
 
 def describe_columns(

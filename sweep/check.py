@@ -18,6 +18,7 @@ from .terminal import print_warnings
 
 PATIENCE_SECONDS = 120.0  # for one case
 _SILENT_SECONDS = 3.0
+_SECONDS_A_CORE = 60.0
 
 
 def print_check(source: str, settings: Sequence[str], with_timing: bool) -> None:
@@ -33,9 +34,21 @@ def print_check(source: str, settings: Sequence[str], with_timing: bool) -> None
     time = format_duration(estimate.seconds) if estimate.seconds >= 1 else "a second"
     about = "More than" if stopwatch.gave_up else "Roughly"
     print(f"{about} {time} on one core, and up to about {format_size(plan.stored_bytes)} stored.")
-    print(f"It can keep {'up to ' * (estimate.cores > 1)}{counted(estimate.cores, 'core')} busy.")
+    print(_about_cores(estimate))
     if not (is_known or stopwatch.has_timed):
         print("No case was timed, so those figures are the model's own guess, and may be far out.")
+
+
+def _about_cores(estimate: Estimate) -> str:
+    text = f"It can keep {'up to ' * (estimate.cores > 1)}{counted(estimate.cores, 'core')} busy"
+    worthwhile = int(estimate.seconds / _SECONDS_A_CORE)
+    if estimate.is_time_budget:
+        return f"{text}, and searches more on each in the same time."
+    if worthwhile >= estimate.cores or estimate.cores == 1:
+        return f"{text}."
+    if worthwhile < 2:
+        return f"{text}, but is too short to need a cluster."
+    return f"{text}. On more than about {worthwhile:,}, their start takes a large share of the time."
 
 
 def _timed(plan: Plan, stopwatch: Stopwatch) -> Estimate | None:

@@ -17,6 +17,7 @@ from . import terminal
 from .engines.allocator import keep_freed_memory
 from .options import JobArgument, Settings
 from .service import commands as service
+from .slurm import UNDER_SBATCH
 
 app = typer.Typer(
     help="Parameter sweeps and optimisation for spacecraft trajectories. Start with: orbitsweep run mars-2028",
@@ -80,7 +81,8 @@ def run(
         done = run_job(job, out, engine, workers, address, progress=not quiet, **options)
     except (KeyboardInterrupt, SystemExit):  # while it starts, Ray turns SIGTERM into SystemExit
         command = shlex.join(["orbitsweep", *sys.argv[1:]])
-        print(f"Interrupted. What is stored is safe. To resume, run:\n  {command}", file=sys.stderr)
+        how = "" if os.environ.get(UNDER_SBATCH) else f" To resume, run:\n  {command}"
+        print(f"Interrupted. What is stored is safe.{how}", file=sys.stderr)
         raise typer.Exit(130) from None
     terminal.print_answer(done, quiet, not no_report)
     raise typer.Exit(0 if done.summary["succeeded"] else 1)

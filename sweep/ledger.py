@@ -49,6 +49,10 @@ class Ledger:
                 self.failed_cases.forget((receipt.shard.cases or range(1))[: receipt.advance.cases])
                 self.failed_cases.offer(receipt.remains)
 
+    def recount(self, stored: Stored) -> None:
+        self.statuses, self.doubts, self.warnings = stored.statuses, stored.doubts, stored.warnings
+        self.scheduler.done, self.scheduler.cases_done = len(stored.done), sum(each.cases for each in stored.done)
+
     def save(self) -> None:
         """Write the manifest. Any thread may."""
         with self._saving:

@@ -122,6 +122,7 @@ def _complete(ledger: Ledger, lock: FolderLock, crew: Crew, show_progress: bool)
     lock.on_beat = ledger.save
     try:
         _run_shards(ledger, lock, crew, show_progress)
+        _remove_surplus(ledger, crew)
         crew.dismiss_unless_reading()
         _finish(ledger, crew)
         ledger.state = "done"
@@ -160,6 +161,14 @@ def _run_shards(ledger: Ledger, lock: FolderLock, crew: Crew, show_progress: boo
         waiting = f" {counted(scheduler.left, 'shard')} wait on them." * (scheduler.left > 0)
         headline = f"{counted(len(failed), 'shard')} could not be run.{waiting} The rest are stored"
         raise RunError("\n".join([f"{headline}, and the same command tries only what is left.", *lines]))
+
+
+def _remove_surplus(ledger: Ledger, crew: Crew) -> None:
+    if surplus := ledger.scheduler.agenda.surplus:
+        for shard in surplus:
+            for table in ledger.job.plan.writes(shard):
+                ledger.store.remove(parts.part_name(table, shard))
+        ledger.recount(find_stored(ledger.job, ledger.store, crew))
 
 
 def _name(shard: Shard) -> str:

@@ -113,7 +113,8 @@ class Scheduler:
             else:
                 self.failed[shard.number] = shard, receipt.error
         else:
-            self.done, self.cases_done = self.done + 1, self.cases_done + receipt.advance.cases
+            self.done += bool(receipt.advance.cases or not shard.cases)
+            self.cases_done += receipt.advance.cases
             self._faults_in_a_row, self._slowest = 0, max(self._slowest, receipt.seconds)
             if receipt.advance.is_warm:
                 self._recent.append(Timing(receipt.advance.cases, receipt.seconds))

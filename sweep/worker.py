@@ -125,7 +125,7 @@ class Assignment:
         earlier = [_decode(self._named(Shard(each), plan.carried), needed).tables for each in shard.needs]
         if shard.retry:
             return plan.retry(shard, earlier, _decode(self._named(shard), needed))
-        return plan.perform(shard, earlier)
+        return plan.perform(shard._replace(is_first=not self._is_warm), earlier)
 
     def _fill(self, receipt: Receipt, product: Product) -> None:
         shard, first = receipt.shard, receipt.shard.number
@@ -133,7 +133,9 @@ class Assignment:
         notes |= {"range": [first, first + product.cases]} if shard.cases else {"layout": self.plan.layout}
         notes |= {"statuses": product.statuses, "doubts": product.doubts, "warnings": product.warnings}
         notes |= {"marks": product.marks} if product.marks else {}
-        receipt.advance = Advance(product.cases, product.marks, product.timings, self._is_warm)
+        receipt.advance = Advance(product.cases, product.marks, product.timings, self._is_warm, product.stalled)
+        if shard.cases and not product.cases:
+            return
         kept = {
             name: table.select(self.columns.get(name, table.column_names)) for name, table in product.tables.items()
         }

@@ -144,13 +144,17 @@ def cost_of_cases(seconds_of, overhead=0.0, storing=0.0):
     """Of a shard of independent cases, of which a range takes `seconds_of`. It falls short as a real one does."""
 
     def cost(shard):
-        count, timings = len(shard.cases), []
+        count, timings, stalled = len(shard.cases), [], 0
         for start, stop in itertools.pairwise(count * k // shard.batches for k in range(shard.batches + 1)):
-            timings.append(Timing(stop - start, overhead + seconds_of(shard.cases[start:stop])))
+            seconds = overhead + seconds_of(shard.cases[start:stop])
+            if seconds > shard.seconds and stop - start > 1:
+                stalled = stop - start
+                break
+            timings.append(Timing(stop - start, seconds))
             if sum(each.seconds for each in timings) > shard.seconds:
                 break
-        cases, seconds = map(sum, zip(*timings, strict=True))
-        return seconds + storing, Advance(cases, {}, timings)
+        seconds = sum(each.seconds for each in timings) + (shard.seconds if stalled else 0.0)
+        return seconds + storing, Advance(sum(each.cases for each in timings), {}, timings, stalled=stalled)
 
     return cost
 

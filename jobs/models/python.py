@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from pydantic import Field, PrivateAttr
 
 from ...core.errors import InputError
@@ -18,6 +19,10 @@ from ..schema.outputs import Output
 from ..schema.sections import inside
 from ..user_code import Function, UserFunction
 from .common.external import External
+
+_MORE_OUTPUTS = (
+    "the function gave more outputs than for the inputs as written, and those are not stored. List them in `outputs`"
+)
 
 
 class Python(External):
@@ -78,6 +83,8 @@ class Python(External):
                 if name not in found:
                     return f"KeyError: '{name}'"
                 column[rows] = found[name]
+            if len(found) > len(outcome.columns) and not self.declared:
+                outcome.doubts.setdefault(_MORE_OUTPUTS, np.zeros(count, bool))[rows] = True
             return ""
 
         def attempt(rows: slice) -> None:

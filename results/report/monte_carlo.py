@@ -8,6 +8,7 @@ import pyarrow as pa
 from matplotlib.figure import Figure
 
 from ..run import Run
+from ..statistics import histogram_edges, histogram_ends
 from .panels import ACCENT, BLUE, Panel, axis_label, literal, panel_grid
 
 _DRAWN = 100_000
@@ -44,9 +45,10 @@ def sample_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     note = "The ellipses are 1, 2 and 3 sigma of all the cases; of a normal scatter they hold 39, 86 and 99 %."
     panels.append(Panel("Scatter", note, _scatter(sample.slice(0, _SCATTERED), names, summary)))
     panels.append(Panel("Convergence", "The running mean, within two standard errors.", _convergence(run, names)))
-    if "sensitivity" in summary:
+    indices = summary.get("sensitivity", {})
+    if known := [name for name in names if name in indices and None not in indices[name]["total"].values()]:
         note = "The share of each variance that an input causes alone (first order), and with others (total)."
-        panels.append(Panel("Sensitivity", note, _sensitivity(summary["sensitivity"], names)))
+        panels.append(Panel("Sensitivity", note, _sensitivity(indices, known)))
     return panels
 
 
@@ -56,9 +58,7 @@ def _interval(entry: dict[str, Any]) -> str:
 
 def _steps_of(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     values = np.sort(values[np.isfinite(values)])
-    low, high = np.quantile(values, [0.0002, 0.9998])
-    pad = 1e-9 * max(abs(low), abs(high), 1e-300)
-    edges = np.linspace(low - pad, high + pad, 481)
+    edges = histogram_edges(*histogram_ends(values))
     return edges, values.searchsorted(edges, "right") / len(values)
 
 

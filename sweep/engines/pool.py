@@ -117,22 +117,28 @@ class Pool:
         """Whether there may be more to hand out. The worker that rested last goes first, so that spare ones age."""
         staff, scheduler = self.staff, self._scheduler
         for _ in range(_CALLS_A_TURN):
-            if scheduler and self._has_cores_to_spare(scheduler):
+            if scheduler and self._should_lead(scheduler):
                 self.leaders.lead(scheduler.take(0.0, staff.capacity)[0])
             elif self._errands and self._send_errand():
                 continue
-            elif staff.idle and scheduler and scheduler.count_ready():
+            elif staff.idle and scheduler and scheduler.count_ready() and self._has_room:
                 self._send_shards(next(reversed(staff.idle)), scheduler)
             else:
                 return False
         return True
 
-    def _has_cores_to_spare(self, scheduler: Scheduler) -> bool:
-        """Whether a shard waits whose evaluations could be shared among workers that no other shard needs."""
-        if not (self.staff.assignment.plan.batch.cases and self.leaders.would_help()):
+    @property
+    def _has_room(self) -> bool:
+        """A worker that idles between a leader's batches is not free for a whole shard."""
+        return not self.leaders.count or self._calls_of_shards + self.leaders.count < self.staff.capacity
+
+    def _should_lead(self, scheduler: Scheduler) -> bool:
+        """Whether a shard waits whose evaluations are worth sharing, and too few others wait to keep all busy."""
+        workers = self.staff.capacity
+        if not (workers > 1 and self.staff.assignment.plan.batch.cases and self.leaders.would_help()):
             return False
-        free = self.staff.capacity - self._calls_of_shards - self.leaders.count
-        return 0 < scheduler.count_ready(max(free, 0)) < free
+        is_free = self._calls_of_shards < workers and self._has_room
+        return is_free and 0 < scheduler.count_ready(2 * workers + 1) <= 2 * workers
 
     def _send_errand(self) -> bool:
         staff, errand = self.staff, self._errands[0]

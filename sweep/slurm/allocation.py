@@ -18,7 +18,7 @@ from ...core.errors import InputError, RunError
 from ...results.run import read_manifest
 from ...results.store import Store
 from ..checkpoints import PROGRESS
-from . import node
+from . import UNDER_SBATCH, node
 
 _HEAD_SECONDS = 300.0  # Python starts slowly from a busy shared file system
 _STOP_SECONDS = 20.0
@@ -111,6 +111,7 @@ def run(out: str, arguments: list[str]) -> int:
         raise InputError("This script is for Slurm. Submit it with sbatch.")
     node.prepare_process()
     os.environ.pop("RAY_ADDRESS", None)
+    os.environ[UNDER_SBATCH] = "1"
     store, job = Store(out), os.environ["SLURM_JOB_ID"]
     before = _progress(store)
     try:
@@ -118,7 +119,10 @@ def run(out: str, arguments: list[str]) -> int:
             code = _drive([f"--out={out}", *options, *arguments], signals)
     finally:
         node.end_descendants()
-    if code != _INTERRUPTED or signals.received != {signal.SIGUSR1}:
+    if code != _INTERRUPTED:
+        return code
+    if signals.received != {signal.SIGUSR1}:
+        print("Unless Slurm requeues the job, the same `orbitsweep sbatch` command resumes it.", file=sys.stderr)
         return code
     if _progress(store) == before:
         raise RunError("The time limit came before anything more was stored. Submit the job with a longer --time.")

@@ -17,6 +17,7 @@ from ..terminal import print_warnings
 
 WARNING_SECONDS = 90
 """Slurm signals the job this long before its time limit, or up to a minute sooner."""
+_LEAST_MINUTES = 3
 
 _SHARES_NODES = re.compile(r"-[cns]|--(cpus-per-task|ntasks|oversubscribe|mincpus)")
 _REFUSED = {
@@ -61,6 +62,15 @@ def _check_options(options: Sequence[str]) -> None:
             raise InputError(problem, option)
         if not option.isprintable():
             raise InputError("has a control character. Remove it.", option)
+    for directive in _as_directives(options):
+        _check_time(directive)
+
+
+def _check_time(directive: str) -> None:
+    """Slurm takes minutes, minutes:seconds and hours:minutes:seconds; 0 is no limit."""
+    limit = re.fullmatch(r"(?:-t ?|--time[= ])(?:0+:(?=\d+:))?(\d+)(?::(\d+))?", directive)
+    if limit and 0 < int(limit[1]) + int(limit[2] or 0) / 60 < _LEAST_MINUTES:
+        raise InputError("would be over before the job could start and stop. Give at least 5 minutes.", directive)
 
 
 def _as_directives(options: Sequence[str]) -> list[str]:

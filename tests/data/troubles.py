@@ -69,3 +69,19 @@ def uneven_share(x):
 def uneven(x, usual):
     time.sleep(usual * uneven_share(x))
     return {"y": x}
+
+
+def cliff(x, folder):
+    if 3000 <= x < 3012:
+        with open(os.path.join(folder, "calls"), "a") as calls:
+            print(os.getpid(), file=calls)
+        time.sleep(1.0)
+    return {"y": x}
+
+
+def narrow(a, b, c, within):
+    return {"y": 2 * a + b if abs(a - c) < within else 1 / 0}
+
+
+def growing(x):
+    return {"y": [x] * (2 + (x > 6))}

@@ -2,7 +2,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import assert_same_rows, assert_same_tables, changed, earth_orbit, example, spawn
+from support import (
+    TROUBLES,
+    assert_same_rows,
+    assert_same_tables,
+    changed,
+    count_parts,
+    earth_orbit,
+    example,
+    spawn,
+    troubled_grid,
+)
 from truth import fly, reference
 
 import orbitsweep
@@ -258,3 +268,36 @@ def test_bad_dispersions(refusal, vary, message):
 )
 def test_bad_functions(refusal, function, body, keys, message):
     assert message in refusal({"model": function(body, **keys)})
+
+
+def test_a_stretch_of_slow_cases_among_quick_ones_is_shared_out(tmp_path):
+    done = orbitsweep.run(
+        troubled_grid("cliff", 6000, {"folder": str(tmp_path)}), tmp_path / "run", workers=4, report=False
+    )
+    assert done.table("cases").y.tolist() == list(range(6000))
+    assert len(set((tmp_path / "calls").read_text().split())) > 2
+    assert done.manifest["shards"] == done.manifest["shards_done"] == count_parts(done.path, "cases")
+
+
+@pytest.mark.parametrize(
+    ("within", "said"), [(2.0, ""), (0.97, "biases them a little"), (0.2, "no Sobol indices of y")]
+)
+def test_sobol_indices_are_not_given_if_failures_would_bend_them(run, within, said):
+    """Of 2a + b, the true shares are 0.8 and 0.2. Over the samples with |a - c| < 0.2 alone, b would come first."""
+    model = {
+        "kind": "python",
+        "function": f"{TROUBLES}:narrow",
+        "inputs": dict.fromkeys("abc", 0.5) | {"within": within},
+    }
+    vary = {f"inputs.{name}": {"distribution": "uniform", "min": 0, "max": 1} for name in "abc"}
+    study = {"kind": "monte-carlo", "samples": 4096, "sampler": "sobol", "sensitivity": True, "vary": vary}
+    summary = run({"model": model, "study": study}, report=within < 0.5).summary
+    about = [text for text in summary["warnings"] if "Sobol" in text]
+    assert [said in text for text in about] == [True] * bool(said)
+    expected = [None] * 3 if within < 0.5 else pytest.approx([0.8, 0.2, 0.0], abs=0.02)
+    assert list(summary["sensitivity"]["y"]["first"].values()) == expected
+
+
+def test_outputs_that_a_function_adds_later_are_not_dropped_in_silence(run):
+    (warning,) = run(troubled_grid("growing", 10)).summary["warnings"]
+    assert warning.startswith("In 3 of 10 cases, the function gave more outputs")

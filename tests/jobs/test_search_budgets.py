@@ -31,9 +31,12 @@ def test_a_reached_target_writes_nothing_for_later_epochs_and_resumes_to_the_sam
     job = bowl(tmp_path, 0, evaluations=10**7, islands=4, target=1e-6, polish=0)
     done = run(job, report=True)
     assert done.summary["best"]["z"] <= 1e-6
-    assert done.summary["cases"] == len(calls(tmp_path)) - 4 < 5000  # each island's best is flown once more
-    assert count_parts(done.path, "search") == 4 * (done.table("history").epoch.max() + 1)
+    assert done.summary["cases"] < len(calls(tmp_path)) < 5000
+    assert count_parts(done.path, "search") <= 4 * (done.table("history").epoch.max() + 1)
     assert done.manifest["shards"] == done.manifest["shards_done"] == count_parts(done.path, "search") + 4
+    wide = orbitsweep.run(changed(job, model__inputs__seconds=0.003), tmp_path / "wide", workers=4, report=False)
+    assert (wide.summary, wide.manifest["shards_done"]) == (done.summary, done.manifest["shards_done"])
+    assert all(wide.table(name).equals(done.table(name)) for name in done.tables)
     half = shutil.copytree(done.path, tmp_path / "half")
     for part in sorted(half.glob("search/*"))[-6::2]:
         part.unlink()
@@ -50,11 +53,9 @@ def test_the_shards_of_a_search_with_a_target_do_not_depend_on_who_finishes_firs
         done.append(shard := running.pop(random.integers(len(running))))
         agenda.record(shard, Advance(1, {"ended": shard.number in (14, 19)}))
     first_polish = plan.search.numbers
-    assert sorted(shard.number for shard in done) == [
-        *range(18),
-        *range(first_polish, first_polish + plan.polishes + 6),
-    ]
-    assert {tuple(shard.needs) for shard in done if shard.number == first_polish} == {tuple(range(12, 18))}
+    kept = sorted({shard.number for shard in done} - set(agenda.surplus))
+    assert kept == [*range(15), *range(first_polish, first_polish + plan.polishes + 6)]
+    assert {tuple(shard.needs) for shard in done if shard.number == first_polish} == {(12, 13, 14, 9, 10, 11)}
 
 
 def test_a_time_budget_is_used_up_however_quick_the_model_and_is_spent_once(run, tmp_path):

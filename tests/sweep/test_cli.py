@@ -88,4 +88,4 @@ def test_check_does_not_wait_for_ever(tmp_path, monkeypatch):
 )
 def test_check_times_each_kind_of_study(name):
     reply = call("check", name)
-    assert (reply.code, "busy." in reply.out, "guess" in reply.out) == (0, True, False)
+    assert (reply.code, "busy" in reply.out, "guess" in reply.out) == (0, True, False)

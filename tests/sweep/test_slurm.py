@@ -123,6 +123,7 @@ def test_the_printed_script_keeps_options_and_names_as_text(tmp_path):
     [
         (["--", "--array=1-9"], "more --nodes"),
         (["--", "--signal=TERM@5"], "requeues itself"),
+        (["--", "-t", "00:02:00"], "at least 5 minutes"),
         (["other.toml"], "Give one job"),
         (["--set", "study.depart.step=1"], "has no unit"),
         ([], "Slurm login node"),

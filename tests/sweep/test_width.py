@@ -26,7 +26,7 @@ def samples(count, guess):
     [
         (256, np.full(1000, 60.0), 0.0, 4e-3),
         (64, np.random.default_rng(0).lognormal(size=20_000), 0.0, 1e-4),
-        (16, np.repeat([1e-3, 2.0, 1e-3], [20_000, 1000, 20_000]), 3e-4, 4e-3),
+        (16, np.repeat([1e-5, 2.0, 1e-5], [20_000, 1000, 20_000]), 3e-4, 4e-3),
         (16, np.full(100_000, 0.01), 2.0, 4e-3),
         (64, np.full(1_000_000, 1e-3), 0.0, 1.0),
     ],
@@ -36,7 +36,7 @@ def test_workers_stay_busy_whatever_the_model_guessed(workers, seconds, overhead
     cluster = Cluster(workers, cost_of_cases(lambda cases: seconds[cases.start : cases.stop].sum(), overhead), 0.0)
     taken, _ = run_shards(samples(len(seconds), guess), cluster)
     assert seconds.sum() / (workers * taken) > 0.8
-    done = sorted((shard.number, cases) for shard, cases in cluster.shards)
+    done = sorted((shard.number, cases) for shard, cases in cluster.shards if cases)
     assert [first for first, _ in done] == [0, *itertools.accumulate(cases for _, cases in done)][:-1]
     assert sum(cases for _, cases in done) == len(seconds)
 
@@ -63,8 +63,9 @@ def test_stored_ranges_and_new_shards_cover_each_case_once(seed):
             running += (random.random() < 0.1 and cuts.halves(shard)) or [shard]
             continue
         shard = running.pop(random.integers(len(running)))
-        done.append(shard.cases[: random.integers(1, 3 * len(shard.cases))])
-        cuts.record(shard, Advance(len(done[-1]), {}, [Timing(len(done[-1]), 10 ** random.uniform(-4, 2))], True))
+        done.append(some := shard.cases[: random.integers(3 * len(shard.cases))])
+        timings = [Timing(len(some), 10 ** random.uniform(-4, 2))] * (len(some) > 0)
+        cuts.record(shard, Advance(len(some), {}, timings, True, random.integers(len(shard.cases) - len(some) + 1)))
     assert sorted(case for each in done for case in each) == list(range(cases))
 
 

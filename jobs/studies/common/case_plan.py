@@ -1,14 +1,17 @@
 """The plan of a study whose cases are independent: each is one row of `cases`, whichever shard it falls in."""
 
 import itertools
+import math
 import time
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
+from ....core import interrupts
 from ...agenda import Advance, Agenda, Shard, Timing
 from ...cuts import Cuts
 from ...statuses import is_abandoned
@@ -50,18 +53,31 @@ class CasePlan(Plan):
         return Estimate(self.cases * each, Cuts(self.cases, each).shards, cores)
 
     def perform(self, shard: Shard, earlier: list[Tables]) -> Product:
-        assert shard.cases is not None
-        first, count = shard.cases.start, len(shard.cases)
-        inside = (self.cut_from(first + count * k // shard.batches) for k in range(1, shard.batches))
-        products, bounds = [], sorted({first, *(min(each, first + count) for each in inside), first + count})
-        began = clock = time.perf_counter()
-        for start, stop in itertools.pairwise(bounds):
-            products.append(product := self.compute(range(start, stop), slice(None)))
-            product.cases, before, clock = stop - start, clock, time.perf_counter()
-            product.timings = [Timing(stop - start, clock - before)]
-            if clock - began > shard.seconds:
+        """A batch at a time, until the shard's time is up. A batch that alone takes that long is broken off."""
+        products, stalled, taken = [], 0, 0.0
+        for batch in self._batches(shard):
+            is_least = self.cut_from(batch.start + 1) >= batch.stop
+            began = time.perf_counter()
+            try:
+                with interrupts.within(math.inf if is_least else shard.seconds):
+                    products.append(product := self.compute(batch, slice(None)))
+            except interrupts.OutOfTime:
+                stalled = len(batch)
                 break
-        return joined(products)
+            product.cases, product.timings = len(batch), [Timing(len(batch), time.perf_counter() - began)]
+            taken += product.timings[0].seconds * (not shard.is_first or len(products) > 1)
+            if taken > shard.seconds:
+                break
+        return replace(joined(products), stalled=stalled)
+
+    def _batches(self, shard: Shard) -> list[range]:
+        """A worker's first is as small as can be, so that loading the model does not pass for a stall."""
+        assert shard.cases is not None
+        first, stop = shard.cases.start, shard.cases.stop
+        inside = [first + (stop - first) * k // shard.batches for k in range(1, shard.batches)]
+        inside += [first + 1] * (shard.is_first and shard.seconds < math.inf)
+        bounds = sorted({first, *(min(self.cut_from(each), stop) for each in inside), stop})
+        return [range(*pair) for pair in itertools.pairwise(bounds)]
 
     def retry(self, shard: Shard, earlier: list[Tables], stored: Product) -> Product:
         assert shard.cases is not None

@@ -23,6 +23,7 @@ from .success import FLAGS, chance_of_success
 
 _NEARLY_A_TURN = 340.0  # degrees
 _MOST_INDICES_PRINTED = 3
+_MOST_LEFT_OUT = 0.01  # of the samples, for Sobol indices to be given
 
 
 def sum_up(
@@ -51,8 +52,11 @@ def sum_up(
         summary["limits"] = {each.output.column: [each.low, each.high] for each in criteria}
         lines, warnings = [*lines, line], unknown + warnings
     if factors:
-        summary["sensitivity"] = _indices(run, factors)
-        for name in shown[:_MOST_INDICES_PRINTED]:
+        summary["sensitivity"] = _indices(run, factors, total)
+        warnings += _of_samples_left_out({name: summary["sensitivity"][name]["count"] for name in shown}, total)
+        for name in [name for name in shown if _is_enough(summary["sensitivity"][name]["count"], total)][
+            :_MOST_INDICES_PRINTED
+        ]:
             first, whole = (summary["sensitivity"][name][kind] for kind in ("first", "total"))
             shares = ", ".join(f"{factor} {first[factor]:z.3f} ({whole[factor]:z.3f})" for factor in first)
             lines.append(f"First-order (and total) indices of {name}: {shares}.")
@@ -84,14 +88,34 @@ def _wraps(entry: dict[str, Any]) -> bool:
     return entry["max"] - entry["min"] > _NEARLY_A_TURN and not any(90.0 < share < 270.0 for share in shares)
 
 
-def _indices(run: Run, factors: list[str]) -> dict[str, Any]:
+def _is_enough(count: int, total: int) -> bool:
+    return total - count <= _MOST_LEFT_OUT * total
+
+
+def _of_samples_left_out(counts: dict[str, int], total: int) -> list[str]:
+    """Which samples have an answer depends on the inputs, so among those the inputs are no longer independent."""
+    warnings = []
+    for count in sorted(set(counts.values()) - {total}):
+        names = ", ".join(name for name in counts if counts[name] == count)
+        lost = f"{total - count:,} of the {total:,} samples, in which one of the evaluations had no answer"
+        if _is_enough(count, total):
+            warnings.append(f"The Sobol indices of {names} leave out {lost}. That biases them a little.")
+        else:
+            fix = "Narrow the dispersions, or have the model give a value in every case."
+            warnings.append(f"There are no Sobol indices of {names}: leaving out {lost}, would make them wrong. {fix}")
+    return warnings
+
+
+def _indices(run: Run, factors: list[str], samples: int) -> dict[str, Any]:
     names = list(dict.fromkeys(next(run.batches("sensitivity_sums", ["column"]))["column"].to_pylist()))
     blocks = Blocks(run, "sensitivity_sums", unit=len(names) * len(factors))
     stretches = blocks.map(functools.partial(_merged_sums, len(names), len(factors)), sensitivity.SUMS)
     found = {}
     for name, sums in zip(names, sensitivity.merged(np.concatenate(list(stretches))), strict=True):
-        first, total = (dict(zip(factors, each, strict=True)) for each in sensitivity.indices(sums))
-        found[name] = {"first": first, "total": total, "count": int(sums[0, 0])}
+        count = int(sums[0, 0])
+        indices = sensitivity.indices(sums) if _is_enough(count, samples) else np.full((2, len(factors)), np.nan)
+        first, total = (dict(zip(factors, each, strict=True)) for each in indices)
+        found[name] = {"first": first, "total": total, "count": count}
     return found
 
 

@@ -88,7 +88,7 @@ class Archipelago(Search):
         pieces = useful_pieces(self.batch.cases, seconds_per_case)
         if self.is_open_ended:
             widest = replace(self.budget, seconds_per_case=seconds_per_case + BREEDING_SECONDS).layout(10**6)
-            return Estimate(self.time or 0.0, self.shards, -(-widest.islands // widest.group) * pieces), None
+            return Estimate(self.time or 0.0, self.shards, -(-widest.islands // widest.group) * pieces, True), None
         each = seconds_per_case + BREEDING_SECONDS + _GENERATION_SECONDS / self.batch.cases
         return Estimate(min(self.cases * each, self.time or math.inf), self.shards, self.groups * pieces), None
 

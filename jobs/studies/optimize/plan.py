@@ -83,7 +83,7 @@ class OptimizePlan(Plan):
         if found is not None:
             polish = stopwatch.time_if_quick(lambda: self.polish(found, _LEADERS, 1), polish)
         seconds = search.seconds + (self.polishes + more_polishes) * polish
-        return Estimate(seconds, search.shards + self.polishes, search.cores)
+        return search._replace(seconds=seconds, shards=search.shards + self.polishes)
 
     def expected_seconds(self, shard: Shard) -> float:
         if shard.number >= self.search.numbers:

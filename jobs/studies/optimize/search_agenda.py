@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping
 from time import monotonic
 
@@ -19,18 +19,19 @@ class SearchAgenda(Agenda):
 
     A stint's number is its place among its group's, times the count of groups, plus its group. The polishes follow
     the last number that a stint could have, and the closings follow those.
+
+    Without a time budget, the search is every stint up to the lowest that reaches the target. Any later ones that
+    workers have done meanwhile are surplus. So the seed alone decides the result.
     """
 
     def __init__(self, search: Search, polishes: int, stored: Mapping[int, Advance]) -> None:
         self._search, self._groups, self._polishes = search, search.groups, polishes
-        self._done, self._running = set[int](), set[int]()
-        self._finished = Counter[int]()  # how many groups have done each stint
-        self._next, self._latest = list(range(self._groups)), dict[int, int]()
-        self._cases_done = self._last_stint = 0
+        self._done, self._running = dict[int, int](), set[int]()  # the former with each one's cases
+        self._next, self._cases_done, self._stop = list(range(self._groups)), 0, search.numbers
         self._has_ended = self._is_closing = False
         self._spent_before, self._began = 0.0, math.nan
         self._ready: list[tuple[int, Shard]] = []
-        self._waiting_on: defaultdict[int, list[int]] = defaultdict(list)  # by a shard, or by minus a whole stint
+        self._waiting_on: defaultdict[int, list[int]] = defaultdict(list)
         for number in sorted(stored):
             self._note(number, stored[number])
         for group in range(self._groups):
@@ -43,7 +44,7 @@ class SearchAgenda(Agenda):
 
     @property
     def shards(self) -> int:  # pyright: ignore[reportIncompatibleVariableOverride]
-        so_far = len(self._done) + len(self._running) + len(self._ready)
+        so_far = len(self._done) + len(self._running) + len(self._ready) - len(self.surplus)
         return so_far if self._is_closing else max(so_far, self._search.shards) + self._polishes
 
     @property
@@ -58,17 +59,13 @@ class SearchAgenda(Agenda):
         return search.cases + self._polishes
 
     def _note(self, number: int, advance: Advance) -> None:
-        self._done.add(number)
+        self._done[number] = advance.cases
         self._cases_done += advance.cases
         self._spent_before += max(0.0, advance.marks.get(SPENT, 0.0) - self._spent)
-        stint, group = divmod(number, self._groups)
-        if number >= self._search.numbers:
-            self._has_ended |= self._search.time is not None
-            return
-        self._finished[stint] += 1
-        self._latest[group] = max(number, self._latest.get(group, 0))
-        if advance.marks.get(ENDED) and not self._has_ended:
-            self._has_ended, self._last_stint = True, stint
+        if self._search.time:
+            self._has_ended |= number >= self._search.numbers or bool(advance.marks.get(ENDED))
+        elif advance.marks.get(ENDED) and number < self._stop:
+            self._stop, self._ready = number + 1, sorted(each for each in self._ready if each[0] < number)
 
     def _offer(self, group: int) -> None:
         """Make the group's next stint ready, or have it wait for a shard that it needs."""
@@ -76,11 +73,7 @@ class SearchAgenda(Agenda):
         while self._next[group] in self._done and self._next[group] < search.numbers:
             self._next[group] += self._groups
         number = self._next[group]
-        stint = number // self._groups
-        if number >= search.numbers or (self._has_ended and (search.time or stint > self._last_stint)):
-            return
-        if search.keeps_step and stint and self._finished[stint - 1] < self._groups:
-            self._waiting_on[-stint].append(group)
+        if number >= self._stop or self._has_ended:
             return
         needs = search.needs(number)
         if (unmet := next((earlier for earlier in needs if earlier not in self._done), None)) is None:
@@ -91,14 +84,17 @@ class SearchAgenda(Agenda):
     def count_ready(self, most: int) -> int:
         search = self._search
         if search.time and not self._is_closing and (self._has_ended or self._spent >= search.time):
-            self._has_ended, self._ready = True, self._ready[: not (self._latest or self._running)]
+            self._has_ended, self._ready = True, self._ready[: not (self._done or self._running)]
         if not (self._ready or self._running or self._is_closing):
             self._close()
         return min(len(self._ready), most)
 
     def _close(self) -> None:
         search, self._is_closing = self._search, True
-        latest = sorted(self._latest.items())
+        stints = sorted(number for number in self._done if number < search.numbers)
+        self.surplus = [number for number in stints if number >= self._stop]
+        self._cases_done -= sum(self._done[number] for number in self.surplus)
+        latest = sorted({number % self._groups: number for number in stints if number < self._stop}.items())
         finds, first_closing = [number for _, number in latest], search.numbers + self._polishes
         closings = [Shard(first_closing + group, [number]) for group, number in latest if number not in search.last]
         polishes = [Shard(search.numbers + rank, finds) for rank in range(self._polishes)]
@@ -125,9 +121,5 @@ class SearchAgenda(Agenda):
         self._running.discard(shard.number)
         self._note(shard.number, advance)
         if shard.number < self._search.numbers:
-            stint, group = divmod(shard.number, self._groups)
-            woken = [group, *self._waiting_on.pop(shard.number, ())]
-            if self._finished[stint] == self._groups:
-                woken += self._waiting_on.pop(-stint - 1, ())
-            for each in woken:
-                self._offer(each)
+            for group in (shard.number % self._groups, *self._waiting_on.pop(shard.number, ())):
+                self._offer(group)

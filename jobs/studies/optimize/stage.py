@@ -34,11 +34,6 @@ class Search(ABC):
     has_target = is_open_ended = False
 
     @property
-    def keeps_step(self) -> bool:
-        """Whether no group starts a stint before all have done the last, so that the seed alone decides the end."""
-        return self.has_target and not self.time
-
-    @property
     @abstractmethod
     def layout(self) -> dict[str, int]: ...
 

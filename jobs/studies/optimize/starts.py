@@ -20,7 +20,7 @@ NEARLY_FEASIBLE = 1e-4
 _STARTS_A_SHARD = "starts_a_shard"
 _TOLERANCE = 1e-6
 _USUAL_SHARE = 0.3  # of its cap on iterations, that a descent takes
-_TIMED_STARTS = 3
+_TIMED_STARTS, _TIMED_SECONDS = 3, 3.0
 
 
 @dataclass
@@ -65,6 +65,7 @@ class Starts(Search):
             ends.append(found[ranking(*score(found)[:2])[0]])
 
         each = self._seconds_a_start(seconds_per_case) * _USUAL_SHARE
+        numbers = numbers[: max(1, int(_TIMED_SECONDS / each))]
         each = stopwatch.time_if_quick(descend_some, each * len(numbers)) / len(numbers)
         cores = self.groups * useful_pieces(self.batch.cases, seconds_per_case)
         return Estimate(self.count * each, self.shards, cores), ends[0] if ends else None
