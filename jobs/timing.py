@@ -71,6 +71,7 @@ class Stopwatch:
                 break
             before, count = seconds / count, min(most, count * (4 if seconds > _ENOUGH_SECONDS / 4 else 16))
             seconds = self._once(lambda count=count: batch(count))
-        if self.patience and (larger := min(most, int(count * _FAIR_SAMPLE_SECONDS / seconds))) > 2 * count:
+        sample = _FAIR_SAMPLE_SECONDS * (8 if seconds / count > 2 * before else 1)  # if the cases prove uneven
+        if self.patience and (larger := min(most, int(count * sample / seconds))) > 2 * count:
             return self._once(lambda: batch(larger)) / larger
         return seconds / count

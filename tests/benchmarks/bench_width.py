@@ -175,12 +175,9 @@ def simulate(workload, cores, call_seconds):
         ledger, began = Ledger(job, Store(folder), Stored(None), scheduler, crew.usage), cluster.clock()
         for receipt in filter(None, crew._pool.run(scheduler)):
             ledger.record(receipt)
-        shards_done = cluster.clock()
         found = summed.plan.finish(Run(Store(folder), crew), Counter(Run(Store(folder)).summary["statuses"]))
         for name, table in found.tables.items():
             runner._write_table(Store(folder), name, table if hasattr(table, "parts") else runner.Detail([table]), "")
-        if os.environ.get("VERBOSE"):
-            print(cores, "shards", shards_done - began, "finish", cluster.clock() - shards_done, cluster.errand_seconds)
         return workload.seconds(scheduler) + cluster.errand_seconds, cluster.clock() - began, scheduler.done
 
 
@@ -200,17 +197,15 @@ WORKLOADS = {
 
 @benchmark
 def width():
-    call_seconds = float(os.environ.get("CALL") or driver_costs()[0])
+    call_seconds = driver_costs()[0]
+    row("The driver's CPU time for a call, which the simulation adds to its own", f"{1e6 * call_seconds:.0f} µs")
     for name, make in WORKLOADS.items():
-        if os.environ.get("ONLY", "") not in name:
-            continue
         with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
             workload = make(Path(folder))
             runs = {cores: simulate(workload, cores, call_seconds) for cores in CORES}
         shares = (f"{one / (cores * wall):.0%} on {cores:,} ({wall:,.1f} s)" for cores, (one, wall, _) in runs.items())
         row(f"Simulated: {name}", "; ".join(shares), f"One core, {runs[256][0]:,.0f} s; {runs[256][2]:,} shards on 256")
-    if not os.environ.get("ONLY"):
-        _check_the_simulation(call_seconds)
+    _check_the_simulation(call_seconds)
 
 
 def _check_the_simulation(call_seconds):

@@ -79,7 +79,7 @@ class OptimizePlan(Plan):
         rough = self._time_a_case(stopwatch, 0)
         fine = self._time_a_case(stopwatch, -1) if len(self.problem.searches) > 1 else rough
         search, found = self.search.estimate(rough, stopwatch)
-        polish = _POLISH_EVALUATIONS * self.problem.size * fine * (0.3 if self.smooth else 1.0) + 0.2 * _POLISH_SECONDS
+        polish = _POLISH_EVALUATIONS * self.problem.size * fine * (0.15 if self.smooth else 1.0) + 0.2 * _POLISH_SECONDS
         if found is not None:
             polish = stopwatch.time_if_quick(lambda: self.polish(found, _LEADERS, 1), polish)
         seconds = search.seconds + (self.polishes + more_polishes) * polish

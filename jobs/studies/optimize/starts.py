@@ -19,7 +19,6 @@ from .stage import Search, history_table, notes, point_column
 NEARLY_FEASIBLE = 1e-4
 _STARTS_A_SHARD = "starts_a_shard"
 _TOLERANCE = 1e-6
-_USUAL_SHARE = 0.3  # of its cap on iterations, that a descent takes
 _TIMED_STARTS, _TIMED_SECONDS = 3, 3.0
 
 
@@ -64,7 +63,8 @@ class Starts(Search):
             found = np.array([descend(score, point, *rest).point for point in self._first_points(numbers)])
             ends.append(found[ranking(*score(found)[:2])[0]])
 
-        each = self._seconds_a_start(seconds_per_case) * _USUAL_SHARE
+        usual_iterations = min(self.iterations, 4 + 2 * problem.size)
+        each = self._seconds_a_start(seconds_per_case) * usual_iterations / self.iterations
         numbers = numbers[: max(1, int(_TIMED_SECONDS / each))]
         each = stopwatch.time_if_quick(descend_some, each * len(numbers)) / len(numbers)
         cores = self.groups * useful_pieces(self.batch.cases, seconds_per_case)
