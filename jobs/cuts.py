@@ -9,10 +9,11 @@ from .agenda import LONGEST_SHARD_SECONDS, SHARD_SECONDS, Advance, Agenda, Shard
 
 MOST_CASES_A_SHARD = 1 << 18
 _MOST_CASES_A_BATCH = 1 << 16
-_MOST_BATCHES = 64
+_MOST_BATCHES = 16
 _FIRST_SECONDS = 0.004  # of a shard that is cut by the model's own guess, which may be far too low
 _FIRST_GROWTH, _GROWTH = 8, 64  # of a shard over the largest so far, before and after the overhead is known
 _OVERHEADS_A_BATCH = 20
+_LEAST_OVERHEAD = 0.004  # of a batch, with joining it to the others. Uneven cases hide so little from the fit
 _OVERHEADS_AT_THE_END = 10  # a worker's share of what is left is halved until it is worth only this many
 _DRIVER_SECONDS = 0.0007  # what handing out a shard costs
 _PIECES_OF_A_STALL = 16
@@ -144,7 +145,7 @@ class Cuts(Agenda):
 
     def _batches(self, cases: int, expected: float) -> int:
         """Several where that costs little, so that a shard can end early if its cases prove slow."""
-        cheap = max(expected, 0.1) / (_OVERHEADS_A_BATCH * max(self.pace.overhead, 3e-4))
+        cheap = expected / (_OVERHEADS_A_BATCH * max(self.pace.overhead, _LEAST_OVERHEAD))
         wanted = min(int(cheap), _MOST_BATCHES, cases) if self.pace.knows_overhead else 1
         return max(wanted, -(-cases // _MOST_CASES_A_BATCH))
 

@@ -29,7 +29,8 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 USERS_HOME = "ORBITSWEEP_USERS_HOME"
 """The variable in which a node that was started with a private home folder keeps the user's own, for its actors."""
 _UNUSED_SERVICES = ("start_monitor", "start_api_server", "start_log_monitor", "start_ray_client_server")
-_WORKERS_ON_DEMAND = {"RAY_enable_worker_prestart": "0", "RAY_prestart_worker_first_driver": "0"}
+_UNUSED_FEATURES = ("enable_worker_prestart", "prestart_worker_first_driver", "enable_metrics_collection")
+_LEAN = {f"RAY_{name}": "0" for name in (*_UNUSED_FEATURES, "task_events_report_interval_ms")}
 _LONGEST_FOLDER = 40  # Ray puts its sockets some 65 bytes below, and a socket's path ends at 107
 _callers_environment: dict[str, str | None] = {}  # while an embedded Ray runs, for every run that uses it
 
@@ -94,7 +95,7 @@ def connect(address: str | None, cpus: int) -> Iterator[dict[str, str | None]]:
 @contextlib.contextmanager
 def _embedded(cpus: int) -> Iterator[dict[str, str | None]]:
     home = new_home()
-    settings = loopback_environment(home) | ONE_THREAD | _WORKERS_ON_DEMAND
+    settings = loopback_environment(home) | ONE_THREAD | _LEAN
     restore = {"HOME": os.environ.get("HOME")}
     callers_mode = os.environ.get("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", str(sys.platform == "linux")).lower()
     with contextlib.ExitStack() as stack:

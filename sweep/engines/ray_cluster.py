@@ -3,6 +3,7 @@
 import contextlib
 import pickle
 import threading
+import time
 from collections.abc import Mapping
 from concurrent.futures import Future
 from dataclasses import replace
@@ -16,6 +17,8 @@ from .actor import Briefing, ShardActor
 from .connection import connect
 from .errands import Errand
 
+_COUNT_EVERY_SECONDS = 2.0
+
 
 class RayCluster:
     """Joins the cluster at `address`, or starts one of `cpus`. `shared_files` are those that the job opens in place."""
@@ -25,6 +28,7 @@ class RayCluster:
         self._environment: Future[Mapping[str, str | None]] = Future()
         self._held, self._briefings = contextlib.ExitStack(), list[tuple[Assignment, Any]]()
         self._class: Any = None
+        self._cpus, self._next_count = 0, 0.0
 
     def start(self) -> None:
         self._environment.set_result(self._held.enter_context(connect(*self._connecting)))
@@ -58,14 +62,18 @@ class RayCluster:
         from ray.exceptions import RayError
 
         try:
-            return int(ray.cluster_resources().get("CPU", 0))
+            if time.monotonic() >= self._next_count:
+                self._cpus = int(ray.cluster_resources().get("CPU", 0))
+                self._next_count = time.monotonic() + _COUNT_EVERY_SECONDS
+            return self._cpus
         except RayError as error:
             raise RunError(f"the Ray cluster failed: {str(error).strip().splitlines()[0]}") from None
 
     def hire(self) -> "_Actor":
         import ray
 
-        self._class = self._class or ray.remote(num_cpus=1, max_restarts=0, enable_task_events=False)(ShardActor)
+        options: Any = {"num_cpus": 1, "max_restarts": 0, "enable_task_events": False}  # events cost a sixth of a call
+        self._class = self._class or ray.remote(**options)(ShardActor)
         return _Actor(self, self._class.remote())
 
     def briefing(self, assignment: Assignment) -> Any:

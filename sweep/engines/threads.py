@@ -38,7 +38,7 @@ class Contention:
         busy = sum(each.cpu_seconds for each in self._recent) / seconds
         if self._runs_users_code:  # a thread should do little but wait for its child
             return 0.5 * (busy * threads > 0.6)
-        return (1.0 - busy) * (busy < _BUSY_ENOUGH)
+        return 2.0 * (1.0 - busy) * (busy < _BUSY_ENOUGH)  # passing the interpreter round burns as much as it waits
 
 
 class ThreadWorker:
