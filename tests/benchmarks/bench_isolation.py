@@ -43,8 +43,8 @@ def isolation():
             "study": {"kind": "grid", "vary": {"inputs.x": {"start": 0, "stop": 199_999, "step": 1}}},
         }
         plan = load_job(job).plan
-        (seconds,) = race(lambda: plan.run(100, []))
-        row("A Python case, there and back", f"{1e6 * seconds / plan.size(100):.1f} µs")
+        (seconds,) = race(lambda: plan.compute(range(125, 250), slice(None)))
+        row("A Python case, there and back", f"{1e6 * seconds / 125:.1f} µs")
         row("The same in a whole run of 200,000", f"{1e6 * in_process(job)[0] / 200_000:.1f} µs")
 
 
