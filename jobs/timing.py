@@ -65,13 +65,15 @@ class Stopwatch:
 
     def per_case(self, batch: Callable[[int], object], most: int, guess: float) -> float:
         """The seconds of a case in batches of up to `most`, which grow for as long as that makes a case cheaper."""
+        if not self.patience:
+            return guess
         seconds, count, before = self.time(lambda: batch(1), guess), 1, math.inf
-        while self.patience and count < most and seconds < _TOO_LONG_TO_REPEAT:
+        while count < most and seconds < _TOO_LONG_TO_REPEAT:
             if seconds > _ENOUGH_SECONDS and seconds / count > 0.7 * before:
                 break
             before, count = seconds / count, min(most, count * (4 if seconds > _ENOUGH_SECONDS / 4 else 16))
             seconds = self._once(lambda count=count: batch(count))
         sample = _FAIR_SAMPLE_SECONDS * (8 if seconds / count > 2 * before else 1)  # if the cases prove uneven
-        if self.patience and (larger := min(most, int(count * sample / seconds))) > 2 * count:
+        if (larger := min(most, int(count * sample / seconds))) > 2 * count:
             return self._once(lambda: batch(larger)) / larger
         return seconds / count

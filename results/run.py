@@ -147,7 +147,7 @@ def written_fields(job_text: str) -> dict[str, str]:
 
 def stored_labels(store: Store, table: str) -> list[str]:
     """Those of the table's parts, in the order of its rows."""
-    return sorted(filter(None, map(parts.part_label, store.names(table))))
+    return list(stored_sizes(store, table))
 
 
 def stored_sizes(store: Store, table: str) -> dict[str, int]:

@@ -51,15 +51,13 @@ class Store:
 
     def names(self, folder: str = "") -> list[str]:
         """The files and folders directly inside, sorted; none if the folder is absent."""
-        selector = fs.FileSelector(self.path(folder).rstrip("/"), allow_not_found=True)
-        return sorted(info.base_name for info in self._request("list it", lambda: self.files.get_file_info(selector)))
+        return sorted(self.sizes(folder))
 
     def sizes(self, folder: str) -> dict[str, int]:
-        """The bytes of each file directly inside, by its name."""
-        selector = fs.FileSelector(self.path(folder), allow_not_found=True)
-        return {
-            each.base_name: each.size for each in self._request("list it", lambda: self.files.get_file_info(selector))
-        }
+        """The bytes of each file directly inside, by its name. A folder has None."""
+        selector = fs.FileSelector(self.path(folder).rstrip("/"), allow_not_found=True)
+        listed = self._request("list it", lambda: self.files.get_file_info(selector))
+        return {each.base_name: each.size for each in listed}
 
     def read(self, name: str) -> pa.Buffer:
         def request() -> pa.Buffer:

@@ -6,7 +6,7 @@ import socket
 import time
 import traceback
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -104,13 +104,9 @@ class Assignment:
         checkpoint = StoredCheckpoint(self.store, shard.number, self.job_hash)
         context = self.context._replace(checkpoint=checkpoint if sent is None else None, spread=spread)
         try:
-            try:
-                with shard_context.running(context):
-                    self._fill(receipt, self._product(shard, sent))
-                receipt.checkpoint, self._is_warm = checkpoint.name * checkpoint.exists, True
-            except Exception as error:
-                raise_if_machine_fault(error)
-                raise
+            with _running(context):
+                self._fill(receipt, self._product(shard, sent))
+            receipt.checkpoint, self._is_warm = checkpoint.name * checkpoint.exists, True
         except MachineFault as fault:
             receipt.blame_machine(fault)
         except Outage as outage:
@@ -162,13 +158,9 @@ class Assignment:
         started, cpu_started = time.perf_counter(), time.thread_time()
         reply = Reply(is_warm=self._is_warm)
         try:
-            try:
-                with shard_context.running(self.context):
-                    reply.value = task(self.store if reads else self.plan, item)
-                self._is_warm |= not reads
-            except Exception as error:
-                raise_if_machine_fault(error)
-                raise
+            with _running(self.context):
+                reply.value = task(self.store if reads else self.plan, item)
+            self._is_warm |= not reads
         except MachineFault as fault:
             reply.error, reply.faulty_worker = str(fault), _this_worker()
         except Exception as error:
@@ -194,6 +186,17 @@ class Assignment:
         receipt.seconds += time.perf_counter() - started
         receipt.cpu_seconds += time.thread_time() - cpu_started
         return receipt
+
+
+@contextlib.contextmanager
+def _running(context: ShardContext) -> Iterator[None]:
+    """An error that is the machine's, such as a lack of memory, leaves as a MachineFault."""
+    try:
+        with shard_context.running(context):
+            yield
+    except Exception as error:
+        raise_if_machine_fault(error)
+        raise
 
 
 def _decode(named: list[tuple[str, str]], needed: Parts) -> Product:

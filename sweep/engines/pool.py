@@ -69,7 +69,8 @@ class Pool:
         shared = Task(task, reads=True)
         errands = deque(Errand(shared, item) for item in items)
         self._errands.extend(errands)
-        self._next_tick *= len(self.staff.all) >= min(len(items), self.staff.capacity)
+        if len(self.staff.all) < min(len(items), self.staff.capacity):
+            self._next_tick = 0.0  # to hire at once
         while errands:
             while not errands[0].reply.done():
                 interrupts.check()

@@ -79,9 +79,8 @@ class CaseFolder:
             for _ in range(_MOST_TRIES_WHILE_BUSY):
                 try:
                     return Group(arguments, cwd=self.path, env=shard_context.settings().environment, **streams)
-                except (
-                    OSError
-                ) as error:  # another thread's new process may hold the script just written, for an instant
+                except OSError as error:
+                    # Another thread's new process may hold the script just written, for an instant.
                     if error.errno != errno.ETXTBSY:
                         raise
                     time.sleep(0.01)

@@ -38,7 +38,7 @@ def sum_up(
     inputs, total = [variable.column for variable in variables], sum(statuses.values())
     shown = list(dict.fromkeys([each.output.column for each in criteria] + headline_columns(outputs)))
     columns = list(dict.fromkeys(inputs + stored_columns(run, outputs)))
-    flags = [name for name in FLAGS if criteria and name in run.columns("cases")]
+    flags = [name for name in run.columns("cases") if name in FLAGS] if criteria else []
     found = describe_columns(Blocks(run, "cases", total), columns, drawn=shown, flags=flags)
     failed, (failures, about_failures) = total - statuses["ok"], describe_failures(run, statuses, outputs)
     summary = {"inputs": inputs, "headline": shown, "failed": failed, "statistics": found.by_column}
@@ -53,10 +53,9 @@ def sum_up(
         lines, warnings = [*lines, line], unknown + warnings
     if factors:
         summary["sensitivity"] = _indices(run, factors, total)
-        warnings += _of_samples_left_out({name: summary["sensitivity"][name]["count"] for name in shown}, total)
-        for name in [name for name in shown if _is_enough(summary["sensitivity"][name]["count"], total)][
-            :_MOST_INDICES_PRINTED
-        ]:
+        counts = {name: summary["sensitivity"][name]["count"] for name in shown}
+        warnings += _of_samples_left_out(counts, total)
+        for name in [name for name in shown if _is_enough(counts[name], total)][:_MOST_INDICES_PRINTED]:
             first, whole = (summary["sensitivity"][name][kind] for kind in ("first", "total"))
             shares = ", ".join(f"{factor} {first[factor]:z.3f} ({whole[factor]:z.3f})" for factor in first)
             lines.append(f"First-order (and total) indices of {name}: {shares}.")
