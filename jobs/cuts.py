@@ -141,7 +141,10 @@ class Cuts(Agenda):
         )
         whole = round((self._uncut + under_way) / workers)
         is_last = whole * pace.per_case < _OVERHEADS_AT_THE_END * pace.overhead + 2 * _DRIVER_SECONDS * (workers + 20)
-        return max(whole, (pace.overhead + _FIRST_SECONDS) / pace.per_case) if is_last else whole // 2
+        # Smaller shards than this would take longer to hand out than they save.
+        worth_sending = 2 * math.sqrt(self._uncut * pace.per_case * _DRIVER_SECONDS)
+        least = max(pace.overhead + _FIRST_SECONDS, worth_sending) / pace.per_case
+        return max(whole, least) if is_last else whole // 2
 
     def _batches(self, cases: int, expected: float) -> int:
         """Several where that costs little, so that a shard can end early if its cases prove slow."""

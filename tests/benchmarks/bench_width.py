@@ -19,7 +19,7 @@ import simulation
 from bench_scale import driver_costs, grid, sixteen_actors
 from data.troubles import uneven_share
 from harness import benchmark, row
-from support import changed, example, troubled_grid
+from support import ROOT, changed, example, troubled_grid
 from threadpoolctl import threadpool_limits
 
 from orbitsweep.jobs.agenda import Advance, Shard
@@ -184,10 +184,12 @@ def simulate(workload, cores, call_seconds):
 ERRORS = {"segments.keep.navigation_error": {"sigma": [*["1 km"] * 3, *["1 mm/s"] * 3]}}
 ERRORS["segments.trim.magnitude_error"] = {"distribution": "normal", "sigma": 0.01}
 HALO = example("halo-keeping", study={"kind": "monte-carlo", "samples": 1, "vary": ERRORS})
+CORRECTIONS = ROOT / "tests/data/four-corrections-backward.toml"
 WORKLOADS = {
     "1e10 cells": cells,
     "1e5 asteroids": asteroids,
     "1e8 samples": functools.partial(samples, "injection-errors", 10**8, 5_000_000, 32_768),
+    "1e5 closed-loop samples of four corrections": functools.partial(samples, CORRECTIONS, 10**5, 2000, 512),
     "1e5 closed-loop samples of gto-dv99": functools.partial(samples, "gto-dv99", 10**5, 10**5, 4096),
     "1e5 closed-loop samples of halo-keeping": functools.partial(samples, HALO, 10**5, 10**4, 512),
     "1,000 one-minute cases": slow_cases,

@@ -127,3 +127,9 @@ def test_the_scheduler_keeps_needs_bundles_quick_shards_and_bounds_retries():
             done.add(shard.number)
     assert sorted(started) == sorted([*range(1, 500), *[500] * MOST_ATTEMPTS, *range(502, 1000)])
     assert (list(scheduler.failed), scheduler.left, max(sizes)) == ([500], 1, 10)
+
+
+def test_the_end_of_a_run_is_not_cut_finer_than_the_driver_can_hand_out():
+    cluster = Cluster(256, cost_of_cases(lambda cases: 18e-6 * len(cases), 0.008), 0.001)
+    run_shards(samples(10**8, 2e-5), cluster)
+    assert sum(cases < 2000 for shard, cases in cluster.shards if shard.number > 10**7) < 30
