@@ -2,9 +2,9 @@
 
 from typing import Annotated
 
+from .core.bodies import STANDARD_GRAVITY
 from .core.errors import InputError
 from .core.jit.lanes import Real
-from .core.sky.bodies import STANDARD_GRAVITY
 from .jobs.details import Detail, Plot, curves, table
 from .jobs.isolation.classes import OwnModel as Model
 from .jobs.model import Outcome

@@ -51,13 +51,23 @@ def transfer_costs(mu: float, grid: TransferGrid, revolutions: int, large: bool)
     return costs, codes
 
 
+def _departure_directions(costs: np.ndarray) -> np.ndarray:
+    declination, ascension = np.radians(costs[[DECLINATION, RIGHT_ASCENSION]])
+    level = np.cos(declination)
+    return np.column_stack([level * np.cos(ascension), level * np.sin(ascension), np.sin(declination)])
+
+
+def declinations_about(poles: np.ndarray, costs: np.ndarray) -> np.ndarray:
+    """In degrees, of the departures in a table of `transfer_costs`, with a pole for each row of its grid."""
+    directions = _departure_directions(costs).reshape(len(poles), -1, 3)
+    return np.degrees(np.arcsin(np.clip((directions * poles[:, None]).sum(axis=-1), -1.0, 1.0))).ravel()
+
+
 def lowest_radii(mu: float, grid: TransferGrid, costs: np.ndarray, revolutions: int) -> np.ndarray:
     """The LOWEST row for a table of `transfer_costs`."""
     states = np.repeat(grid.origins, len(grid.column_time), axis=0)
-    declination, ascension, angle = np.radians(costs[[DECLINATION, RIGHT_ASCENSION, ANGLE]])
-    level = np.cos(declination)
-    direction = np.column_stack([level * np.cos(ascension), level * np.sin(ascension), np.sin(declination)])
-    states[:, 3:] += np.sqrt(costs[DEPART_SQUARED])[:, None] * direction
+    angle = np.radians(costs[ANGLE])
+    states[:, 3:] += np.sqrt(costs[DEPART_SQUARED])[:, None] * _departure_directions(costs)
     with np.errstate(all="ignore"):
         orbit = elements_from_state(mu, states)
         first, last = orbit.true_anomaly, orbit.true_anomaly + angle + math.tau * revolutions

@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from ..core import status, transfers
+from ..core.bodies import Body
 from ..core.lambert.arcs import BRANCHES
 from ..core.sky import timescales
-from ..core.sky.bodies import Body
 from ..core.transfers import TransferGrid
 from .schema import units
 from .schema.forces import Forces
@@ -23,6 +23,7 @@ DEPART, ARRIVE = Output("depart", units.DATE), Output("arrive", units.DATE)
 FLIGHT_TIME, TYPE = Output("flight_time", units.DAYS), Output("type", units.COUNT)
 C3 = Output("c3", units.SPEED_SQUARED, headline=True, better="less", label="C3")
 DLA = Output("dla", units.ANGLE, headline=True, label="DLA")
+DLA_EQUATOR = Output("dla_equator", units.ANGLE, headline=True, label="DLA on the origin's equator")
 RLA = Output("rla", units.ANGLE, label="RLA")
 VINF_ARRIVE = Output("vinf_arrive", units.SPEED, headline=True, better="less", label="arrival speed")
 DV_DEPART = Output("dv_depart", units.SPEED, headline=True, better="less", label="departure dv")
@@ -37,7 +38,7 @@ class Arcs:
 
     depart: np.ndarray
     flight_time: np.ndarray
-    costs: np.ndarray  # as core.transfers lays them out, but that any LOWEST is above the surface
+    costs: np.ndarray  # as core.transfers lays them out, then the lowest altitude or the DLA on the origin's equator
     revolutions: np.ndarray
     large: np.ndarray
     codes: np.ndarray
@@ -73,8 +74,10 @@ _BLANKS = (np.nan, float), (np.nan, float), (0, np.int32), (False, bool), (statu
 
 
 def concatenate(batches: Sequence[Arcs]) -> Arcs:
-    nothing = Arcs(np.empty(0), np.empty(0), np.empty((transfers.COSTS, 0)), *(np.empty(0, t) for _, t in _BLANKS[2:]))
-    columns = zip(*(arcs._arrays() for arcs in (nothing, *batches)), strict=True)
+    nothing = Arcs(
+        np.empty(0), np.empty(0), np.empty((transfers.COSTS + 1, 0)), *(np.empty(0, t) for _, t in _BLANKS[2:])
+    )
+    columns = zip(*(arcs._arrays() for arcs in batches or [nothing]), strict=True)
     return Arcs(*(np.concatenate(arrays, axis=-1) for arrays in columns))
 
 
@@ -112,6 +115,7 @@ _COLUMNS: dict[str, Callable[[Arcs], Any]] = {
     "transfer_angle_deg": lambda arcs: arcs.costs[transfers.ANGLE],
     "c3_km2_s2": lambda arcs: arcs.costs[transfers.DEPART_SQUARED],
     "dla_deg": lambda arcs: arcs.costs[transfers.DECLINATION],
+    "dla_equator_deg": lambda arcs: arcs.costs[transfers.COSTS],
     "rla_deg": lambda arcs: arcs.costs[transfers.RIGHT_ASCENSION],
     "vinf_arrive_km_s": lambda arcs: arcs.costs[transfers.ARRIVE_SPEED],
     "dv_depart_km_s": _dv_depart,

@@ -33,7 +33,7 @@ class Outcome:
     residuals: np.ndarray | None = None
     """For an optimiser: (cases, k) of order 1, which are zero where the model's own design meets its target."""
     exceeded: dict[str, np.ndarray] = field(default_factory=dict)
-    """By column: a value that the output of an abandoned case is known to lie above, or NaN."""
+    """By column: a value that the output of a case that was not followed to its end lies above, or NaN."""
     remains: dict[int, dict[str, bytes]] = field(default_factory=dict)
     """The files that some failed cases left, by the case's number and then by name."""
 
@@ -112,6 +112,10 @@ class Model(Section):
 
     def details(self) -> dict[str, Detail]:
         """Further tables about one case, such as its burns and its trajectory."""
+        return {}
+
+    def nominal_details(self) -> dict[str, Detail]:
+        """Those that a Monte Carlo shows of the case that it disperses."""
         return {}
 
     def end_state(self) -> EndState | None:

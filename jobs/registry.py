@@ -13,6 +13,7 @@ from .study import Study
 MODELS = {
     "transfer": ".models.transfer:Transfer",
     "coast": ".models.coast:Coast",
+    "lifetime": ".models.lifetime:Lifetime",
     "python": ".models.python:Python",
     "command": ".models.command.model:Command",
     "rendezvous": ".models.rendezvous:Rendezvous",

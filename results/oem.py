@@ -11,10 +11,10 @@ from typing import IO, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from ..core.bodies import BODIES
 from ..core.errors import InputError
 from ..core.interpolation import DEGREE, lagrange
 from ..core.sky import timescales
-from ..core.sky.bodies import find_body
 
 log = logging.getLogger("orbitsweep")
 
@@ -137,11 +137,12 @@ def _write_block(file: IO[str], label: str, origin: float, block: _Arc) -> None:
 
     if block.span[1] - block.span[0] < _SAME_TIME * len(rows):  # so short that its epochs would coincide
         rows = rows[[0, -1]]
-    body, (first, last) = find_body(block.center), epochs(rows[[0, -1], 0])
+    body, (first, last) = BODIES.get(block.center), epochs(rows[[0, -1], 0])
+    name = block.center.removesuffix("-center").upper().replace("-", " ") if body else block.center.upper()
     keys = {
         "OBJECT_NAME": label,
         "OBJECT_ID": label,
-        "CENTER_NAME": body.name.upper().replace("-", " ") + " BARYCENTER" * (4 <= body.naif_id <= 9),
+        "CENTER_NAME": name + " BARYCENTER" * bool(body and 4 <= body.naif_id <= 9),
         "REF_FRAME": "ICRF",
         "TIME_SYSTEM": "TDB",
         "START_TIME": first,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orbitsweep.core.sky.bodies import BODIES, Body
+from orbitsweep.core.bodies import BODIES, Body
 from orbitsweep.jobs.schema import units
 from orbitsweep.jobs.schema.axes import Axis
 from orbitsweep.jobs.schema.measures import Free

@@ -21,10 +21,13 @@ def model_of(name, **changes):
 
 FIXED = {"depart": "2028-11-30", "flight_time": "315 d"}
 TOUR = {"kind": "flyby-tour", "sequence": ["earth", "mars"], "depart": "2028-11-30", "flight_times": ["315 d"]}
+AIR = {"atmosphere": "nrlmsise-00", "area_to_mass": "0.02 m^2/kg"}
+DECAY = {"kind": "lifetime", "orbit": earth_orbit(a=6680, i=51.6), "forces": {"zonal": 2, "drag": AIR}}
 LIFT = model_of("hohmann", sequence=["start", "leave"])
 SAMPLES = {
     "transfer": Sample(model_of("mars-2028", **FIXED), "flight_time", "300 d", "330 d", "c3"),
     "coast": Sample({"kind": "coast", "orbit": earth_orbit(), "duration": "1 h"}, "orbit.e", 0.001, 0.01, "x"),
+    "lifetime": Sample(DECAY, "forces.drag.cd", 2.0, 2.4, "lifetime"),
     "python": Sample(model_of("own-function", function=f"{FOLDER}/ishigami.py:ishigami"), "inputs.x1", -2, 0, "y"),
     "command": Sample(
         {"kind": "command", "command": ["sh", "-c", 'echo "$0" > "$2"', "{{x}}"], "protocol": "dakota"}

@@ -10,11 +10,21 @@ def characteristic_energy(mu: float, r: np.ndarray, v: np.ndarray) -> np.ndarray
     return np.vecdot(v, v) - 2.0 * mu / np.linalg.norm(r, axis=-1)
 
 
+def _asymptote(mu: float, r: np.ndarray, v: np.ndarray, way: float) -> np.ndarray:
+    momentum, excess = np.cross(r, v), np.sqrt(characteristic_energy(mu, r, v))[:, None]
+    apse = np.cross(v, momentum) / mu - r / np.linalg.norm(r, axis=-1, keepdims=True)
+    return (np.cross(momentum, apse) * excess / mu - way * apse) / np.vecdot(apse, apse)[:, None]
+
+
+def outgoing_asymptote(mu: float, r: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """Its direction. NaN on an ellipse."""
+    return _asymptote(mu, r, v, 1.0)
+
+
 def b_plane(mu: float, r: np.ndarray, v: np.ndarray) -> np.ndarray:
     """B . T and B . R (after Kizner), with T in the xy plane of the vectors' axes. NaN on an ellipse."""
     momentum, excess = np.cross(r, v), np.sqrt(characteristic_energy(mu, r, v))[:, None]
-    apse = np.cross(v, momentum) / mu - r / np.linalg.norm(r, axis=-1, keepdims=True)
-    incoming = (apse + np.cross(momentum, apse) * excess / mu) / np.vecdot(apse, apse)[:, None]
+    incoming = _asymptote(mu, r, v, -1.0)
     aim, t = np.cross(incoming, momentum) / excess, np.cross(incoming, [0.0, 0.0, 1.0])
     return np.array([np.vecdot(aim, t), np.vecdot(aim, np.cross(incoming, t))]) / np.linalg.norm(t, axis=-1)
 

@@ -8,7 +8,7 @@ import numpy as np
 from .. import status
 from ..integrators.driver import Records
 from ..jit.lanes import Real
-from . import setting
+from . import columns
 from .propagation import final_states, start_cases, stretches
 from .setting import Dynamics, FinalStates
 
@@ -24,7 +24,7 @@ class Event(NamedTuple):
     """Of the cases' numbers, their dates, and rows of position, velocity and mass."""
     direction: int = 0  # 1 counts only where it rises with time, and -1 only where it falls
     stop_at: int | np.ndarray = 0  # the crossing that ends the flight, for all cases or for each; 0 for none
-    interval: float = np.inf  # the longest time between checks; every step is checked at least twice
+    interval: float = np.inf  # the longest time between checks; every step is checked at least once
     jump: float = np.inf  # a larger change between checks is a wrap of an angle, not a crossing
     skipped_way: int = 0  # a crossing that rises (1) or falls (-1) is not counted
     skipped_until: Real = 0.0  # in this many seconds from the start, for all cases or for each
@@ -56,18 +56,18 @@ def propagate_until(
     for rows, records in stretches(dynamics, cases, codes):
         found, stops = [], np.full(len(cases), np.inf)
         for number, event in enumerate(events):
-            case, elapsed, reached, way = _cross(event, records, rows, cases[:, setting.EPOCH])
+            case, elapsed, reached, way = _cross(event, records, rows, cases[:, columns.EPOCH])
             found.append(Crossings(case, np.full(len(case), number), elapsed, reached, way))
             passes = seen[number, case] + 1 + np.arange(len(case)) - np.searchsorted(case, case)
             seen[number] += np.bincount(case, minlength=len(cases))
             lost = np.linalg.norm(reached[:, :3], axis=1) < dynamics.rules.floor * dynamics.physics.surface * (1 - 1e-9)
-            lost |= reached[:, 6] < cases[case, setting.DRY_MASS]
+            lost |= reached[:, 6] < cases[case, columns.DRY_MASS]
             ends = (
                 (passes == np.broadcast_to(event.stop_at, len(cases))[case]) & (np.abs(elapsed) < stops[case]) & ~lost
             )
             ended = case[ends]
             stops[ended], by[ended], codes[ended] = np.abs(elapsed[ends]), number, status.OK
-            cases[ended, :7], cases[ended, setting.ELAPSED] = reached[ends], elapsed[ends]
+            cases[ended, :7], cases[ended, columns.ELAPSED] = reached[ends], elapsed[ends]
         log += [Crossings(*(column[np.abs(each.elapsed) <= stops[each.case]] for column in each)) for each in found]
     crossings = Crossings(*map(np.concatenate, zip(*log, strict=True)))
     order = np.lexsort((np.abs(crossings.elapsed), crossings.case))
@@ -78,7 +78,7 @@ def _cross(event: Event, records: Records, rows: np.ndarray, epochs: np.ndarray)
     """The case, time, state and way of each crossing in the recorded steps."""
     local, step = np.nonzero(np.arange(records.steps.shape[1]) < records.counts[:, None])
     start, length = records.steps[local, step, 0], records.steps[local, step, 1]
-    checks = np.clip(np.ceil(np.abs(length) / event.interval), 2, _MOST_CHECKS).astype(int)
+    checks = np.clip(np.ceil(np.abs(length) / event.interval), records.method.checks, _MOST_CHECKS).astype(int)
     points = checks + (step == records.counts[local] - 1)  # a case's last step is checked at its end as well
     owner = np.repeat(np.arange(len(local)), points)
     times = start[owner] + length[owner] * (np.arange(len(owner)) - (np.cumsum(points) - points)[owner]) / checks[owner]

@@ -8,20 +8,27 @@ import numpy as np
 
 from .. import interrupts, status
 from ..integrators import driver
-from ..integrators.driver import Records
+from ..integrators.dop853 import DOP853
+from ..integrators.driver import Method, Records
+from ..integrators.multistep import LEAST_TOLERANCE, MULTISTEP
 from ..integrators.taylor import stepper
 from ..jit.lanes import Real
-from . import setting
-from .setting import FLYING, Dynamics, FinalStates
+from ..sky.timescales import DAY
+from . import columns
+from .columns import FLYING
+from .setting import Dynamics, FinalStates
 
 _MOST_RECORDED = 1 << 16
 """Steps of dense output held at once: 30 MB."""
 _ROOMS = (12, 24, 64, 64, 64, 64, 256, 256, 256, 256, 1024)
-"""The steps that a case takes between looks at its dense output. It may fly that far past an event."""
+"""The steps of DOP853 that a case takes between looks at its dense output. It may fly that far past an event."""
 
 _LEAST_BUDGET, _MOST_BUDGET = 1_000_000, 200_000_000
 _STEPS_A_RADIAN = 160  # a thousand steps a revolution, which is twenty times what a low orbit needs
 _STEPS_A_SECOND = 1 / 3600  # far from the centre, the fits of third bodies limit a step
+
+_WORTH_MULTISTEP = 3.0
+"""Radians of a circular orbit, or pieces of the signals: a flight this long repays the multistep method's start."""
 
 _IMPACT_WITHIN = 1e-6  # seconds
 
@@ -29,30 +36,59 @@ _IMPACT_WITHIN = 1e-6  # seconds
 def propagate(dynamics: Dynamics, states: np.ndarray, epoch: Real, duration: Real) -> FinalStates:
     """States (n, 6) after a duration, forwards or backwards."""
     cases, codes = start_cases(dynamics, states, epoch, duration)
+    advance(dynamics, cases, codes)
+    return final_states(cases, codes)
+
+
+def advance(dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray) -> None:
+    """Fly a table of cases to their ends, in place."""
     if dynamics.suits_taylor:
         stepper.advance(dynamics, cases, codes)
-    else:
-        driver.advance(dynamics, cases, codes)
-    return final_states(cases, codes)
+        return
+    for method, own, rows in alike(dynamics, cases, codes):
+        _advance_rows(method, own, cases, codes, rows, 0)
+
+
+def alike(dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray) -> Iterator[tuple[Method, Dynamics, np.ndarray]]:
+    """The rows that are FLYING, grouped by their integrator and, if the field varies, by the day that they start on."""
+    for method, is_multistep in ((DOP853, False), (MULTISTEP, True)):
+        rows = np.flatnonzero((codes == FLYING) & (cases[:, columns.BY_MULTISTEP] == is_multistep))
+        if dynamics.harmonics and len(dynamics.harmonics.varying):
+            days = np.rint(cases[rows, columns.EPOCH] / DAY)
+            yield from ((method, dynamics.on(day * DAY), rows[days == day]) for day in np.unique(days))
+        elif len(rows):
+            yield method, dynamics, rows
+
+
+def _advance_rows(
+    method: Method, dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray, rows: np.ndarray, room: int
+) -> Records:
+    if len(rows) == len(cases):
+        return driver.advance(method, dynamics, cases, codes, room)
+    part, part_codes = cases[rows], codes[rows]
+    records = driver.advance(method, dynamics, part, part_codes, room)
+    cases[rows], codes[rows] = part, part_codes
+    return records
 
 
 def start_cases(dynamics: Dynamics, states: np.ndarray, epoch: Real, duration: Real) -> tuple[np.ndarray, np.ndarray]:
     """A table of cases, and the code of each: FLYING, unless it is settled before it starts."""
-    cases = np.zeros((len(states), setting.COLUMNS))
-    cases[:, :6], cases[:, setting.EPOCH], cases[:, setting.DURATION] = states, epoch, duration
-    cases[:, setting.MASS], cases[:, setting.STRENGTH] = dynamics.mass, dynamics.strength
-    cases[:, setting.DRAG], cases[:, setting.RADIATION] = dynamics.drag, dynamics.radiation
-    cases[:, setting.THRUST : setting.THRUST_RATE] = dynamics.thrust
-    cases[:, setting.THRUST_RATE :] = dynamics.thrust_rate
-    cases[:, setting.DRY_MASS] = np.maximum(dynamics.dry_mass, 1e-3 * cases[:, setting.MASS])
-    radius = cases[:, setting.LOWEST] = np.sqrt(np.vecdot(cases[:, :3], cases[:, :3]))
-    valid = np.isfinite(cases.sum(axis=1)) & (radius > 0) & (cases[:, setting.MASS] > 0)
-    cases[:, setting.EXHAUST_SPEED] = dynamics.exhaust_speed
+    cases = np.zeros((len(states), columns.COLUMNS))
+    cases[:, :6], cases[:, columns.EPOCH], cases[:, columns.DURATION] = states, epoch, duration
+    cases[:, columns.MASS], cases[:, columns.STRENGTH] = dynamics.mass, dynamics.strength
+    cases[:, columns.DRAG], cases[:, columns.RADIATION] = dynamics.drag, dynamics.radiation
+    cases[:, columns.THRUST : columns.THRUST_RATE] = dynamics.thrust
+    cases[:, columns.THRUST_RATE : columns.WEATHER] = dynamics.thrust_rate
+    cases[:, columns.WEATHER : columns.BY_MULTISTEP] = dynamics.weather
+    cases[:, columns.DRY_MASS] = np.maximum(dynamics.dry_mass, 1e-3 * cases[:, columns.MASS])
+    radius = cases[:, columns.LOWEST] = np.sqrt(np.vecdot(cases[:, :3], cases[:, :3]))
+    valid = np.isfinite(cases.sum(axis=1)) & (radius > 0) & (cases[:, columns.MASS] > 0)
+    cases[:, columns.EXHAUST_SPEED] = dynamics.exhaust_speed
     radian = np.sqrt(radius**3 / dynamics.physics.mu)  # the time in which a circular orbit turns by one
-    cases[:, setting.STEP] = 0.03 * radian
-    cases[:, setting.STEPS_LEFT] = dynamics.rules.most_steps or _step_budget(cases[:, setting.DURATION], radian)
+    cases[:, columns.STEP] = 0.03 * radian
+    cases[:, columns.STEPS_LEFT] = dynamics.rules.most_steps or _step_budget(cases[:, columns.DURATION], radian)
 
-    starts, times = cases[:, setting.EPOCH], cases[:, setting.DURATION]
+    starts, times = cases[:, columns.EPOCH], cases[:, columns.DURATION]
     codes = np.where(times == 0, status.OK, FLYING).astype(np.int8)
     if dynamics.sources.signals:
         first, last = dynamics.sources.span
@@ -60,6 +96,11 @@ def start_cases(dynamics: Dynamics, states: np.ndarray, epoch: Real, duration: R
         codes[outside] = status.OUTSIDE_EPHEMERIS
     codes[radius < dynamics.rules.floor * dynamics.physics.surface] = status.IMPACT
     codes[~valid] = status.INVALID_INPUT
+    if not dynamics.suits_taylor and dynamics.rules.tolerance >= LEAST_TOLERANCE:
+        is_long = np.abs(times) > _WORTH_MULTISTEP * np.minimum(radian, dynamics.sources.piece)
+        if (is_long := is_long & ~np.any(dynamics.thrust_rate, axis=-1)).any():  # it takes the mass's rate as steady
+            cases[:, columns.BY_MULTISTEP] = is_long
+            cases = np.hstack([cases, np.zeros((len(cases), columns.MEMORY))])
     return cases, codes
 
 
@@ -70,8 +111,8 @@ def _step_budget(duration: np.ndarray, radian: np.ndarray) -> np.ndarray:
 
 def final_states(cases: np.ndarray, codes: np.ndarray) -> FinalStates:
     ends = np.where((codes == status.OK)[:, None], cases[:, :7], np.nan)
-    lowest = np.where(codes == status.OK, cases[:, setting.LOWEST], np.nan)
-    return FinalStates(codes, ends[:, :6], ends[:, 6], cases[:, setting.ELAPSED].copy(), lowest)
+    lowest = np.where(codes == status.OK, cases[:, columns.LOWEST], np.nan)
+    return FinalStates(codes, ends[:, :6], ends[:, 6], cases[:, columns.ELAPSED].copy(), lowest)
 
 
 def stretches(dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray) -> Iterator[tuple[np.ndarray, Records]]:
@@ -80,16 +121,14 @@ def stretches(dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray) -> Itera
     A case whose code the caller changes from FLYING goes no further.
     """
     for turn in itertools.count():  # every turn counts against the step budget of each case
-        room, flying = _ROOMS[min(turn, len(_ROOMS) - 1)], np.flatnonzero(codes == FLYING)
-        if not len(flying):
+        if not (codes == FLYING).any():
             return
-        for first in range(0, len(flying), _MOST_RECORDED // room):
-            interrupts.check()
-            rows = flying[first : first + _MOST_RECORDED // room]
-            part, part_codes = cases[rows], codes[rows]
-            records = driver.advance(dynamics, part, part_codes, room)
-            cases[rows], codes[rows] = part, part_codes
-            yield rows, records
+        for method, own, flying in list(alike(dynamics, cases, codes)):
+            room = _ROOMS[min(turn, len(_ROOMS) - 1)] * method.steps_for_one
+            for first in range(0, len(flying), _MOST_RECORDED // room):
+                interrupts.check()
+                rows = flying[first : first + _MOST_RECORDED // room]
+                yield rows, _advance_rows(method, own, cases, codes, rows, room)
 
 
 def time_impacts(dynamics: Dynamics, states: np.ndarray, epoch: Real, end: FinalStates) -> FinalStates:

@@ -9,8 +9,9 @@ from .. import interrupts
 from ..integrators import driver
 from ..integrators.taylor import stepper
 from ..interpolation import DEGREE, lagrange
-from .propagation import start_cases
-from .setting import ELAPSED, FLYING, MASS, Dynamics
+from .columns import ELAPSED, FLYING, MASS
+from .propagation import alike, start_cases
+from .setting import Dynamics
 
 ACCURACY = 1e-4
 """How far off an interpolated position may be, in km: a tenth of the metre that an exported ephemeris promises."""
@@ -40,10 +41,11 @@ def dense_output(
     if dynamics.suits_taylor and not with_events:
         for series in stepper.recorded(dynamics, case, code, _STEPS_AT_ONCE):
             yield _stretch(series.starts, case[0, ELAPSED], series.at, case[0, MASS])
-    while code[0] == FLYING:
-        records = driver.advance(dynamics, case, code, _STEPS_AT_ONCE)
-        if count := records.counts[0]:
-            yield _stretch(records.steps[0, :count, 0], case[0, ELAPSED], records.of_first_case, None)
+    for method, own, _ in list(alike(dynamics, case, code)):
+        while code[0] == FLYING:
+            records = driver.advance(method, own, case, code, _STEPS_AT_ONCE)
+            if count := records.counts[0]:
+                yield _stretch(records.steps[0, :count, 0], case[0, ELAPSED], records.of_first_case, None)
 
 
 def _stretch(

@@ -1,4 +1,4 @@
-"""Slowly changing inputs of the forces, as polynomials that lanes can evaluate: third bodies and the Earth's turn.
+"""Slowly changing inputs of the forces, as polynomials that lanes can evaluate: third bodies and the centre's turn.
 
 Time is cut into pieces on a fixed grid. Each piece's fit reaches a quarter of a piece past both its ends, so a step
 that is no longer than that needs one piece only.
@@ -10,27 +10,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..sky.bodies import MOON, SUN, Body
-from ..sky.earth import orientation
+from ..bodies import BODIES, MOON, PLANETS, SUN, Body
+from ..bodies.rotation import CENTURY, IauRotation, Rotation
+from ..forces.space_weather import SpaceWeather, SteadyWeather, weather_signals
+from ..forces.turning import POLE, SPINNING, STILL
 from ..sky.ephemeris import Ephemeris
 from ..sky.timescales import DAY
+from .rows import TERMS
 
-TERMS = 9
 REACH = 0.75
 """How far a fit holds on either side of its piece's middle, in pieces."""
 
 _PAGE = 16
+_MOST_TURN = 0.5  # radians in a piece, of the quickest thing that it follows
+_SLOW = {SUN, MOON, BODIES["earth-moon-barycenter"], *PLANETS}
 _NODES = np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS)
 _FIT = np.linalg.inv(np.vander(_NODES))
 
 
 class Sources(NamedTuple):
-    """Three signals for each body's position about the centre, then three for the Earth's orientation."""
+    """Groups of three signals: each body's position about the centre, and then its turn. Any weather follows them."""
 
     ephemeris: Ephemeris
     center: Body
-    bodies: tuple[Body, ...]
-    turning: bool
+    bodies: tuple[Body, ...] = ()
+    turning: int = STILL
+    rotation: Rotation | None = None
+    weather: SpaceWeather | SteadyWeather | None = None
 
     @property
     def signals(self) -> int:
@@ -39,9 +45,7 @@ class Sources(NamedTuple):
     @property
     def piece(self) -> float:
         """A piece's length in seconds."""
-        if not self.signals:
-            return math.inf
-        return 8.0 * DAY if self.center == SUN and MOON not in self.bodies else DAY
+        return _piece(self) if self.signals else math.inf
 
     @property
     def span(self) -> tuple[float, float]:
@@ -55,15 +59,35 @@ class Sources(NamedTuple):
         return pages.start * _PAGE, np.concatenate([_fit_page(self, page) for page in pages])
 
 
-@functools.lru_cache(maxsize=2048)
+@functools.lru_cache(maxsize=64)
+def _piece(sources: Sources) -> float:
+    """That of the planets and the Moon, halved as often as a quicker moon or libration needs."""
+    center, rotation = sources.center, sources.rotation
+    usual, rates = 8.0 * DAY if center == SUN and MOON not in sources.bodies else DAY, [0.0]
+    for body in (body for body in sources.bodies if not {body, center} <= _SLOW):
+        first, last = sources.ephemeris.span(body, center)
+        states = sources.ephemeris.states(body, center, np.linspace(first, last, 66)[1:-1])
+        rates.append(np.nanmax(np.linalg.norm(states[:, 3:], axis=1) / np.linalg.norm(states[:, :3], axis=1)))
+    if sources.turning and isinstance(rotation, IauRotation):
+        rates += [math.radians(abs(term.phase[1])) / CENTURY for term in rotation.terms]
+    if center.is_moon and center != MOON and rotation:  # it goes round its planet once a turn
+        rates.append(2.0 * abs(rotation.rate))
+    return usual / 2 ** math.ceil(math.log2(max(usual * max(rates) / _MOST_TURN, 1.0)))
+
+
+@functools.lru_cache(maxsize=4096)
 def _fit_page(sources: Sources, page: int) -> np.ndarray:
     middles = (page * _PAGE + np.arange(_PAGE)[:, None] + 0.5) * sources.piece
     offsets = REACH * sources.piece * _NODES
     samples = [sources.ephemeris.states(body, sources.center, middles + offsets)[..., :3] for body in sources.bodies]
-    if sources.turning:
-        samples.append(np.stack(orientation(middles, offsets), axis=-1))
+    if sources.rotation and sources.turning == POLE:
+        samples.append(sources.rotation.equator(middles + offsets)[..., 2, :])
+    if sources.rotation and sources.turning == SPINNING:
+        equator, angle, wobble = sources.rotation.of_field(middles, offsets)
+        samples += [equator[..., 2, :], equator[..., 0, :], angle[..., None], wobble]
     values = np.concatenate(samples, axis=-1)
     level = values[:, TERMS // 2]  # taken out first, since the fit magnifies rounding
     coefficients = np.einsum("tn,pns->pst", _FIT, values - level[:, None])
     coefficients[..., -1] += level
-    return coefficients.reshape(_PAGE, -1)
+    weather = [weather_signals(sources.weather, middles[:, 0])] if sources.weather else []
+    return np.hstack([coefficients.reshape(_PAGE, -1), *weather])

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .. import frames
 from ..jit.lanes import Real
-from ..sky import frames
 
 
 def with_errors(dv: np.ndarray, states: np.ndarray, share: Real, pointing: np.ndarray, fixed: np.ndarray) -> np.ndarray:

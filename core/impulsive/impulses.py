@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import frames
 from ..batches import cross
 from ..dynamics.propagation import propagate
 from ..dynamics.setting import Dynamics
 from ..lambert.families import nearest_families
-from ..sky import frames
 from .shooting import Problems, perturbed_lambert, rough_lambert
 
 

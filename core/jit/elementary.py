@@ -23,6 +23,7 @@ _TAN_EIGHTH = math.tan(math.pi / 8)
 _SINE = tuple((-1.0) ** k / math.factorial(2 * k + 1) for k in range(8, -1, -1))
 _COSINE = tuple((-1.0) ** k / math.factorial(2 * k) for k in range(8, -1, -1))
 _EXPONENTIAL = tuple(1.0 / math.factorial(k) for k in range(13, -1, -1))
+_ARTANH = tuple(1.0 / (2 * k + 1) for k in range(11, -1, -1))
 _QUARTER_TURN_REST = 6.123233995736766e-17  # pi / 2 less its nearest double
 _ROUNDER = 1.5 * 2.0**52
 
@@ -82,3 +83,11 @@ def exp(x: Real) -> Real:
     for _ in range(9):
         power = power * power
     return power
+
+
+@inlined
+def log(x: Real) -> Real:
+    """To 12 digits, for x from 0.05 to 20."""
+    root = math.sqrt(math.sqrt(x))
+    t = (root - 1.0) / (root + 1.0)
+    return 8.0 * t * polynomial(_ARTANH, t * t)

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import erfa
 import numpy as np
 
+from ..bodies.earth import EARTH_RATE
 from ..sky import timescales
-from ..sky.earth import EARTH_RATE
 
 TURN = 2.0 * math.pi
 _PAGE_DAYS = 64

@@ -1,1 +1,1 @@
-"""Time scales, frames, bodies and their ephemerides."""
+"""Time scales and ephemerides."""

@@ -1,4 +1,4 @@
-"""UTC, TAI, TT and TDB.
+"""UTC, TAI, GPS time, TT and TDB.
 
 A *reading* is what a scale's clock shows, as seconds past its own 2000-01-01T12:00:00 with 86400 in every day.
 Dynamics use the TDB reading. UTC keeps its last known offset into the future, and is taken as TAI before 1960.
@@ -18,9 +18,9 @@ DAY = 86400.0
 J2000 = datetime(2000, 1, 1, 12)
 J2000_JD = 2451545.0
 J2000_MJD = 51544.5
-SCALES = ("UTC", "TAI", "TT", "TDB")
+SCALES = ("UTC", "TAI", "TT", "TDB", "GPS")
 
-_TT_MINUS_TAI = 32.184
+_TT_MINUS_TAI, _TAI_MINUS_GPS = 32.184, 19.0
 _J2000_UNIX_MICROSECONDS = 946_728_000_000_000
 _NOT_A_TIME = -(2**63)
 _PAGE_DAYS = 256
@@ -35,7 +35,7 @@ def to_tdb(reading: ArrayLike, scale: str) -> np.ndarray:
     if scale == "UTC":
         seconds = seconds + _tai_minus_utc(seconds)
     if scale != "TT":
-        seconds = seconds + _TT_MINUS_TAI
+        seconds = seconds + (_TT_MINUS_TAI + _TAI_MINUS_GPS * (scale == "GPS"))
     return seconds + _tdb_minus_tt(seconds)
 
 
@@ -46,7 +46,7 @@ def from_tdb(tdb: ArrayLike, scale: str) -> np.ndarray:
         return seconds
     seconds = seconds - _tdb_minus_tt(seconds)
     if scale != "TT":
-        seconds = seconds - _TT_MINUS_TAI
+        seconds = seconds - (_TT_MINUS_TAI + _TAI_MINUS_GPS * (scale == "GPS"))
     return seconds - _utc_behind(seconds) if scale == "UTC" else seconds
 
 

@@ -2,17 +2,18 @@
 
 import functools
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ..batches import dense
+from ..bodies import Body
+from ..frames.axes import OBLIQUITY
 from ..jit.decorators import entry, inlined
 from ..jit.elementary import sincos
 from ..jit.lanes import Real, lane_access
 from ..jit.vectors import Vector, combine
 from ..jit.workspace import workspace
-from ..sky.bodies import Body
-from ..sky.frames import OBLIQUITY
 from . import gtop_constants as gtop
 
 WIDTH = 8
@@ -22,10 +23,9 @@ _CENTURY = 36525.0 * 86400.0
 _SINE, _COSINE, _MU = math.sin(OBLIQUITY), math.cos(OBLIQUITY), gtop.MU_SUN
 
 
-@functools.lru_cache(maxsize=64)
 def gtop_body(body: Body) -> Body:
     """The body with the benchmark's own mu and radius, where it has them."""
-    return body._replace(mu=gtop.MU.get(body.name, body.mu), radius=gtop.RADIUS.get(body.name, body.radius))
+    return replace(body, mu=gtop.MU.get(body.name, body.mu), radius=gtop.RADIUS.get(body.name, body.radius))
 
 
 def gtop_states(body: Body, tdb: np.ndarray) -> np.ndarray:

@@ -6,12 +6,12 @@ import numpy as np
 
 from ..batches import dense
 from ..conics import kepler
+from ..frames import ECLIPTIC_POLE
 from ..jit.blocks import BLOCK, WIDTH, fill, fill_vector, get, load, load_vector, put, store, store_vector
 from ..jit.decorators import entry, kernel, unsigned
 from ..jit.vectors import norm, subtract, write
 from ..jit.workspace import workspace
 from ..lambert import block
-from ..sky.frames import ECLIPTIC_POLE
 from .flybys import launch_velocity, powered_flyby, unpowered_flyby
 
 _INCOMING, _BEFORE, _STEERING = (

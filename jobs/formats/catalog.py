@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core import frames
+from ...core.bodies import AU, SUN
 from ...core.conics.elements import Elements, state_from_elements, state_from_mean_anomaly
 from ...core.errors import InputError
-from ...core.sky import frames, timescales
-from ...core.sky.bodies import AU, SUN
+from ...core.sky import timescales
 from ..schema import units
 from ..schema.files import InputFile
 from .sheet_files import read_sheet

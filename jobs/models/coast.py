@@ -6,13 +6,12 @@ from typing import Annotated
 import numpy as np
 
 from ...core import status
+from ...core.bodies import SUN
 from ...core.conics.elements import elements_from_state
 from ...core.dynamics.propagation import propagate, time_impacts
 from ...core.dynamics.setting import Dynamics
+from ...core.frames.named import Fixed, geodetic, surface_frame
 from ...core.jit.lanes import Real
-from ...core.sky import frames
-from ...core.sky.bodies import EARTH
-from ...core.sky.earth import geodetic
 from ..details import Detail
 from ..model import EndState, Outcome
 from ..schema import units
@@ -21,7 +20,7 @@ from ..schema.orbits import AnyOrbit
 from ..schema.outputs import Output
 from ..schema.sections import Ignored
 from ..statuses import Statuses
-from .common.propagated import Propagated
+from .common.propagated import Propagated, flight_doubts
 from .common.trajectories import IMPACT_OUTPUTS, STATE_OUTPUTS, flown_path, state_values, trajectory_table
 
 _ELEMENTS = [
@@ -47,8 +46,13 @@ class Coast(Propagated):
         return self.ignored_in_flight(self.orbit.center)
 
     def outputs(self) -> list[Output]:
-        place, mass = _PLACE * (self.orbit.center == EARTH), [_MASS] * bool(self.forces.thrust)
+        place, mass = _PLACE * self._has_surface, [_MASS] * bool(self.forces.thrust)
         return STATE_OUTPUTS + _ELEMENTS + place + mass + IMPACT_OUTPUTS
+
+    @property
+    def _has_surface(self) -> bool:
+        center = self.orbit.center
+        return center != SUN and center.rotation is not None and center.radius > 0
 
     def end_state(self) -> EndState:
         return EndState(STATE_OUTPUTS, at_fixed_time=True)
@@ -62,22 +66,23 @@ class Coast(Propagated):
 
     def evaluate(self, count: int) -> Outcome:
         dynamics, epoch = self._dynamics(), self.orbit.epoch
-        start = np.broadcast_to(self.orbit.state(dynamics.physics.mu), (count, 6))
+        start = np.broadcast_to(self.forces.state_of(self.orbit), (count, 6))
         end = time_impacts(dynamics, start, epoch, propagate(dynamics, start, epoch, self.duration))
-        orbit = elements_from_state(
-            dynamics.physics.mu, frames.icrf_to_ecliptic(end.states) if self.orbit.is_ecliptic else end.states
-        )
+        dates = epoch + self.duration
+        orbit = elements_from_state(dynamics.physics.mu, self.orbit.axes.onto(dates, end.states))
         impact = np.where(end.codes == status.IMPACT, end.elapsed, np.nan)
         values = state_values(end.states) | orbit._asdict() | {"a": orbit.a, "mass": end.mass}
         values |= {"lowest_altitude": end.lowest - dynamics.physics.surface}
         values |= {"impact": epoch + impact, "impact_time": impact}
-        if self.orbit.center == EARTH:
-            values["latitude"], values["longitude"], values["height"] = geodetic(
-                epoch + self.duration, end.states[:, :3]
-            )
-        return self.outcome(count, values, Statuses(end.codes))
+        if self._has_surface:
+            center, axes = self.orbit.center, self.orbit.axes
+            fixed = (axes if isinstance(axes, Fixed) else surface_frame(center)).onto(dates, end.states)
+            values["latitude"], values["longitude"], values["height"] = geodetic(center, fixed[:, :3])
+        doubts = flight_doubts(self.forces, dynamics, start, epoch, dates)
+        doubts |= {text: np.broadcast_to(cases, count) for text, cases in self.orbit.axes.assumptions(dates).items()}
+        return self.outcome(count, values, Statuses(end.codes), doubts=doubts)
 
     def details(self) -> dict[str, Detail]:
         dynamics = self._dynamics()
-        path = flown_path("coast", dynamics, self.orbit.state(dynamics.physics.mu), self.orbit.epoch, self.duration)
+        path = flown_path("coast", dynamics, self.forces.state_of(self.orbit), self.orbit.epoch, self.duration)
         return {"trajectory": trajectory_table([path], with_mass=self.forces.mass is not None)}

@@ -7,12 +7,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import model_validator
 
+from ...core.bodies import SUN, Body
 from ...core.conics.hyperbolas import periapsis_burn
 from ...core.conics.kepler import coast_states
 from ...core.dynamics.propagation import propagate
 from ...core.errors import InputError
 from ...core.jit.lanes import Real
-from ...core.sky.bodies import SUN, Body
 from ...core.tours import gtop_constants
 from ...core.tours.gtop import gtop_body, gtop_states
 from ...core.tours.legs import Tour, solve_tour
@@ -126,7 +126,7 @@ class FlybyTour(Optimizable, Propagated):
             yield Ignored("ephemeris", 'the planets are "gtop"')
 
     def warnings(self, varied: set[str]) -> list[str]:
-        return [
+        return super().warnings(varied) + [
             f"model.min_flyby_radii.{k} is inside {body}, so its radius of {body.radius:g} km is the limit. "
             "It is measured from the centre: add the radius to an altitude."
             for k, (least, body) in enumerate(zip(self.min_flyby_radii or [], self._bodies()[1:], strict=False))

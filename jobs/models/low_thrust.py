@@ -7,17 +7,17 @@ from typing import Annotated
 
 import numpy as np
 
+from ...core import frames
+from ...core.bodies import STANDARD_GRAVITY, Body
 from ...core.conics.elements import elements_from_state
 from ...core.control.spirals import ramped_spirals, steady_spiral
 from ...core.control.synthesis import synthesize
-from ...core.dynamics import setting
 from ...core.dynamics.propagation import propagate
 from ...core.dynamics.sampling import delayed, dense_output, joined, sample
 from ...core.dynamics.setting import Dynamics
 from ...core.errors import InputError
+from ...core.forces.thrust import ICRF
 from ...core.jit.lanes import Real
-from ...core.sky import frames
-from ...core.sky.bodies import STANDARD_GRAVITY, Body
 from ...core.sky.ephemeris import Ephemeris
 from ..details import Detail, Plot, curves, dated, table
 from ..model import Model, Outcome
@@ -30,6 +30,7 @@ from ..schema.outputs import Output
 from ..schema.sections import Ignored, one_of
 from ..statuses import Statuses
 from .common.endpoints import BetweenEndpoints
+from .common.propagated import flight_doubts
 from .common.trajectories import MISS_OUTPUTS, Path, miss_values, trajectory_table
 
 _SEARCHES = ((5, 3e-2), (8, 3e-3), (16, 3e-4))
@@ -161,7 +162,7 @@ class LowThrust(Designed, BetweenEndpoints):
     def _powered(self, thrusts: np.ndarray, segment: int, mass: Real) -> Dynamics:
         coasting, length = self.dynamics(), np.asarray(self.flight_time / self.segments)[..., None]
         engine = {"thrust": thrusts[segment], "thrust_rate": (thrusts[segment + 1] - thrusts[segment]) / length}
-        physics = coasting.physics._replace(thrust_axes=setting.ICRF)
+        physics = coasting.physics._replace(thrust_axes=ICRF)
         powered = replace(coasting, physics=physics, mass=mass, exhaust_speed=STANDARD_GRAVITY * self.isp, **engine)
         return powered.ruled(tolerance=1e-13)
 
@@ -216,6 +217,8 @@ class LowThrust(Designed, BetweenEndpoints):
         if self.launch_vinf is not None:
             margins["launch_vinf"] = 1.0 - squares[-1]
         doubts = {} if self._search else {_MISSES: np.abs(residuals).max(axis=1) > 10.0 * _TOLERANCE}
+        if self.forces.perturb and not self._search:
+            doubts |= flight_doubts(self.forces, self.dynamics(), start, self.depart, self.depart + self.flight_time)
         return self.outcome(count, values, Statuses(codes), margins, doubts=doubts, residuals=residuals)
 
     def details(self) -> dict[str, Detail]:

@@ -6,17 +6,17 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
+from ...core.bodies import STANDARD_GRAVITY
 from ...core.control import extremals
 from ...core.errors import InputError
 from ...core.jit.lanes import Real
-from ...core.sky.bodies import STANDARD_GRAVITY
 from ..details import Detail, Plot, curves
 from ..model import Model, Outcome
 from ..optimizable import Designed, DesignVariable, Goal, StoredDesign
 from ..schema import units
+from ..schema.bodies import Center
 from ..schema.forces import Isp
 from ..schema.measures import Distance, Mass, Measure
-from ..schema.orbits import Center
 from ..schema.outputs import Output
 from ..schema.sections import one_of
 from ..statuses import Statuses

@@ -5,16 +5,16 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from ...core import frames
 from ...core.batches import stacked
 from ...core.conics.elements import elements_from_state
 from ...core.dynamics.propagation import propagate
 from ...core.dynamics.setting import Dynamics
 from ...core.errors import InputError
+from ...core.frames.rotating import at_rest_beside
 from ...core.impulsive.impulses import Impulses, Route, plan_impulses, reference_path
 from ...core.impulsive.primer import primer, real_burns
 from ...core.jit.lanes import Real
-from ...core.sky import frames
-from ...core.sky.rotating import at_rest_beside
 from ..details import Detail, curves, table
 from ..model import Model, Outcome
 from ..optimizable import Designed, DesignVariable, Goal, StoredDesign
@@ -24,7 +24,7 @@ from ..schema.orbits import AnyOrbit, Orbit
 from ..schema.outputs import Output
 from ..schema.sections import Ignored, one_of
 from ..statuses import Statuses
-from .common.propagated import Propagated
+from .common.propagated import Propagated, flight_doubts
 from .common.trajectories import MISS_OUTPUTS, Burn, Path, burn_table, flown_path, miss_values, trajectory_table
 
 _ROUGH, _CONVERGED, _FLOWN = range(3)
@@ -63,9 +63,8 @@ class Rendezvous(Designed, Propagated):
         return [key for key in ("dv_limit", "min_altitude") if getattr(self, key) is not None]
 
     def warnings(self, varied: set[str]) -> list[str]:
-        if "time_limit" in varied and isinstance(self.design, list):
-            return ["A design gives the burns' times as shares of model.time_limit, so varying that moves the burns."]
-        return []
+        moves = "A design gives the burns' times as shares of model.time_limit, so varying that moves the burns."
+        return super().warnings(varied) + [moves] * ("time_limit" in varied and isinstance(self.design, list))
 
     def goal(self) -> Goal:
         middle = range(2, self.impulses)
@@ -117,7 +116,7 @@ class Rendezvous(Designed, Propagated):
         return self.forces.dynamics(self.chaser.center, self.sky())
 
     def _coast(self, dynamics: Dynamics, orbit: Orbit, dates: np.ndarray) -> np.ndarray:
-        starts = np.broadcast_to(orbit.state(dynamics.physics.mu), (len(dates), 6))
+        starts = np.broadcast_to(self.forces.state_of(orbit), (len(dates), 6))
         return propagate(dynamics, starts, orbit.epoch, dates - orbit.epoch).states
 
     def _aimed(self, target: np.ndarray) -> np.ndarray:
@@ -179,13 +178,15 @@ class Rendezvous(Designed, Propagated):
             margins["dv_limit"] = 1.0 - total / self.dv_limit
         if self.min_altitude is not None:
             margins["min_altitude"] = (altitude - self.min_altitude) / dynamics.physics.surface
+        doubts = {}
         if self._level == _FLOWN:
+            doubts = flight_doubts(self.forces, dynamics, end, self.chaser.epoch, dates[-1])
             miss = self._after_burns(dynamics, dates, plan)[-1] - end
             peaks = np.full(count, np.nan)
             for case in np.flatnonzero(plan.codes == 0).tolist():
                 peaks[case] = np.linalg.norm(self._primer(dynamics, dates, plan, case)[1], axis=1).max()
             values |= miss_values(miss) | {"primer_max": peaks}
-        return self.outcome(count, values, Statuses(plan.codes), margins)
+        return self.outcome(count, values, Statuses(plan.codes), margins, doubts=doubts)
 
     def _after_burns(self, dynamics: Dynamics, dates: np.ndarray, plan: Impulses) -> np.ndarray:
         """The state after each burn, in one flight from the chaser's epoch at a hundredth of the tolerance."""
@@ -211,7 +212,7 @@ class Rendezvous(Designed, Propagated):
         def path(label: str, state: np.ndarray, begin: float, end: float, craft: str = "craft") -> Path:
             return flown_path(label, dynamics, state, begin, end - begin)._replace(craft=craft)
 
-        starts = [self.chaser.state(dynamics.physics.mu), *self._after_burns(dynamics, dates, plan)[:-1, 0]]
+        starts = [self.forces.state_of(self.chaser), *self._after_burns(dynamics, dates, plan)[:-1, 0]]
         stretches = enumerate(zip(starts, [epoch, *dates[:-1, 0]], dates[:, 0], strict=True), 1)
         paths = [path(f"to burn {k}", state, begin, end) for k, (state, begin, end) in stretches if end - begin > 1e-3]
         target = path("coast", self._coast(dynamics, self.target, np.array([epoch]))[0], epoch, dates[-1, 0], "target")

@@ -6,9 +6,10 @@ from typing import Annotated, Any, Self
 import numpy as np
 
 from ...core import status, transfers
+from ...core.bodies import EARTH, SUN, Body
+from ...core.bodies.rotation import Rotation
 from ...core.errors import InputError
-from ...core.sky.bodies import SUN, Body
-from ...core.sky.frames import ECLIPTIC_POLE
+from ...core.frames import ECLIPTIC_POLE
 from ...core.sky.timescales import format_date, from_mjd
 from ...core.transfers import TransferGrid, transfer_costs
 from ...results.text import format_duration
@@ -17,6 +18,7 @@ from ..arcs import (
     C3,
     DEPART,
     DLA,
+    DLA_EQUATOR,
     DV_ARRIVE,
     DV_DEPART,
     DV_TOTAL,
@@ -55,6 +57,9 @@ _DLA_CONTOURS = [-50, -28.5, 0, 28.5, 50]  # 28.5 deg is what Cape Canaveral rea
 _UNDERGROUND = (
     "the arc passes below the surface of {}, as lowest_altitude_km shows. To rule that out, "
     'limit it in the study: lowest_altitude = {{ min = "100 km" }}'
+)
+_ICRF_DLA = (
+    "dla is measured from the ICRF's equator, which is the Earth's. To limit it on that of {}, write dla_equator."
 )
 _DEARER = (
     "the arc kept has the least departure burn, and another has a lower total. "
@@ -110,7 +115,15 @@ class Transfer(BetweenEndpoints):
     def cost(self) -> Output:
         return C3 if self.is_interplanetary else DV_TOTAL
 
+    @property
+    def _origins_equator(self) -> Rotation | None:
+        """Where it is far from the ICRF's."""
+        is_planet = isinstance(self.origin, Body) and self.origin != EARTH and self.is_interplanetary
+        return getattr(self.origin, "rotation", None) if is_planet else None
+
     def outputs(self) -> list[Output]:
+        if self._origins_equator:
+            return [*_TIMING, C3, DLA._replace(if_limited=_ICRF_DLA.format(self.origin)), RLA, VINF_ARRIVE, DLA_EQUATOR]
         return _TIMING + (_EXCESS_SPEEDS if self.is_interplanetary else [*_BURNS, LOWEST_ALTITUDE])
 
     def column_names(self) -> list[str]:
@@ -150,6 +163,8 @@ class Transfer(BetweenEndpoints):
                 if not self.is_interplanetary:
                     costs = np.vstack([costs, transfers.lowest_radii(self.mu, grid, costs, revolutions)])
             costs[transfers.LOWEST :] -= self.forces.radius or self.central_body.radius
+            if rotation := self._origins_equator:
+                costs = np.vstack([costs, transfers.declinations_about(rotation.equator(departs)[:, 2], costs)])
             self._blame_ephemeris(grid, codes)
             family = np.full(len(codes), revolutions, np.int32), np.full(len(codes), large)
             yield Arcs(depart, flight_time, costs, *family, codes)
@@ -191,7 +206,10 @@ class Transfer(BetweenEndpoints):
     def doubts(self, arcs: Arcs) -> dict[str, np.ndarray]:
         if self.is_interplanetary:
             return {}
-        return {_UNDERGROUND.format(self.central_body): arcs.column(LOWEST_ALTITUDE.column) < 0}
+        assumed = (
+            self.dynamics().assumptions(arcs.depart, arcs.depart + arcs.flight_time) if self.forces.perturb else {}
+        )
+        return assumed | {_UNDERGROUND.format(self.central_body): arcs.column(LOWEST_ALTITUDE.column) < 0}
 
     def case_grid(self, departs: np.ndarray, flight_times: np.ndarray, targets: np.ndarray) -> TransferGrid:
         origins, nothing = self.states(self.origin, departs), np.zeros(1, int)
@@ -214,6 +232,8 @@ class Transfer(BetweenEndpoints):
             burns = f"Burns: {row['dv_depart_km_s']:.6f} and {row['dv_arrive_km_s']:.6f} km/s."
             return f"Least total dv {row['dv_total_km_s']:.6f} km/s, {when}.\n{burns}"
         angles = f"DLA {row['dla_deg']:.3f} deg, RLA {row['rla_deg']:.3f} deg"
+        if DLA_EQUATOR.column in row:
+            angles += f" on ICRF axes; DLA {row[DLA_EQUATOR.column]:.3f} deg on the equator of {self.origin}"
         speed = f"arrival speed {row['vinf_arrive_km_s']:.5f} km/s"
         return f"Least C3 {row['c3_km2_s2']:.5f} km2/s2, {when}.\n{angles}, {speed}."
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
+from ...core.bodies import Body
 from ...core.errors import InputError
 from .sections import read_by
 from .units import shown
@@ -72,6 +73,7 @@ class Folder:
     opened: list[InputFile] = field(default_factory=list)
     sent: Mapping[str, Path] | None = None  # of a submitted job: the only files that it may open, by name
     allow_code: bool = True
+    bodies: Mapping[str, Body] | None = None  # by name, once the model has said which there are
 
     def locate(self, name: Any) -> Path:
         if not isinstance(name, str):
@@ -106,7 +108,6 @@ def file_digest(path: Path) -> str:
 
 
 SentFile = Annotated[InputFile, read_by(lambda raw, folder: folder.open(raw), with_folder=True)]
-SharedFile = Annotated[InputFile, read_by(lambda raw, folder: folder.open(raw, travels=False), with_folder=True)]
 
 
 @contextlib.contextmanager

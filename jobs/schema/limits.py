@@ -53,3 +53,7 @@ class Preference(NamedTuple):
                 if np.isfinite(bound):
                     total += np.maximum(side * (column(limit.output.column) - bound), 0.0) / (abs(bound) or 1.0)
         return total
+
+
+def limit_warnings(limits: list[Limit]) -> list[str]:
+    return [limit.output.if_limited for limit in limits if limit.output.if_limited]

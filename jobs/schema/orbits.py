@@ -1,4 +1,4 @@
-"""Bodies and orbits: the things that a craft leaves, meets or follows."""
+"""Orbits, and the ends that a craft leaves, meets or follows."""
 
 import functools
 from abc import abstractmethod
@@ -8,35 +8,24 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import model_validator
 
+from ...core import frames
 from ...core.batches import any_nonzero, stacked
+from ...core.bodies import EARTH, SUN, Body
 from ...core.conics.elements import Elements, state_from_elements, state_from_mean_anomaly
+from ...core.dynamics.mean_elements import Oblateness
 from ...core.errors import InputError
+from ...core.frames.named import FRAMES, Frame, frame_about
 from ...core.jit.lanes import Real
-from ...core.sky import frames
-from ...core.sky.bodies import SUN, Body, find_body
 from . import units
+from .bodies import Center, read_body
+from .files import Folder
 from .measures import Angle, Distance, Epoch, Length, Measure, Offset, Position, Velocity
-from .sections import Ignored, Section, check_keys, one_of, read_by
-from .units import shown
+from .sections import Ignored, Section, check_keys, exactly_one_of, inside, read_by
 
 _ELEMENTS = ("a", "periapsis_radius", "e", "i", "raan", "argp", "true_anomaly", "mean_anomaly")
 
 
-def read_body(raw: Any) -> Body:
-    if isinstance(raw, bool) or not isinstance(raw, str | int):
-        raise InputError(f'is {shown(raw)}. Write a body\'s name, such as "mars", or its NAIF id.')
-    return find_body(raw)
-
-
-def _read_center(raw: Any) -> Body:
-    body = read_body(raw)
-    if np.isnan(body.mu):
-        raise InputError(f"body {body} has no known mass. Choose the Sun, a planet or the Moon, by name.")
-    return body
-
-
-NamedBody = Annotated[Body, read_by(read_body)]
-Center = Annotated[Body, read_by(_read_center)]
+_EARTH_FIXED = ("itrf", "earth-fixed")
 
 
 def _state_of(mu: Real, elements: Elements, mean_anomaly: Real | None) -> np.ndarray:
@@ -54,7 +43,8 @@ class Orbit(Section):
     name: str | None = None
     center: Center
     epoch: Epoch
-    frame: Annotated[str, one_of("icrf", "ecliptic")] | None = None
+    frame: Annotated[str, exactly_one_of(*FRAMES)] | None = None
+    mean: bool = False
     offset: Annotated[Offset, read_by(Offset.read)] = Offset([0.0] * 6)
     offset_rtn: Annotated[Offset, read_by(Offset.read)] = Offset([0.0] * 6)
 
@@ -67,18 +57,34 @@ class Orbit(Section):
     def size(self) -> float:
         """Roughly its radius, for estimates of cost."""
 
-    def state(self, mu: Real) -> np.ndarray:
-        """States (..., 6) at the epoch on ICRF axes; NaN for a case whose varied elements make no conic."""
-        state = self._written_state(mu)
+    def check_combination(self) -> None:
+        if self.frame in _EARTH_FIXED and self.center != EARTH:
+            raise InputError(f'turns with the Earth, and the centre is {self.center}. Write "body-fixed".', "frame")
+        with inside("frame"):
+            _ = self.axes
+
+    @property
+    def axes(self) -> Frame:
+        return frame_about(self.frame or ("ecliptic" if self.center == SUN else "icrf"), self.center)
+
+    def _with_inertial_velocity(self, written: np.ndarray) -> np.ndarray:
+        return written
+
+    def state(self, mu: Real, oblateness: Oblateness | None = None) -> np.ndarray:
+        """States (..., 6) at the epoch on ICRF axes; NaN for a case whose varied elements make no conic.
+
+        Given an `oblateness`, what is written is its mean orbit.
+        """
+        state, axes = self._with_inertial_velocity(self._written_state(mu)), self.axes
+        if oblateness:
+            mean, dates = np.broadcast_arrays(axes.out_of(self.epoch, state), np.asarray(self.epoch)[..., None])
+            osculating = oblateness.osculating_states(dates[..., 0].ravel(), mean.reshape(-1, 6))
+            state = axes.onto(self.epoch, osculating.reshape(mean.shape))
         if any_nonzero(self.offset_rtn):
             state = state + frames.from_rtn(state, stacked(self.offset_rtn))
         if any_nonzero(self.offset):
-            state = state + stacked(self.offset)
-        return frames.ecliptic_to_icrf(state) if self.is_ecliptic else state
-
-    @property
-    def is_ecliptic(self) -> bool:
-        return self.frame == "ecliptic" or (self.frame is None and self.center == SUN)
+            state = state + self._with_inertial_velocity(stacked(self.offset))
+        return axes.out_of(self.epoch, state)
 
 
 class StateOrbit(Orbit):
@@ -98,6 +104,9 @@ class StateOrbit(Orbit):
 
     def _written_state(self, mu: Real) -> np.ndarray:
         return stacked([*self.position, *self.velocity])
+
+    def _with_inertial_velocity(self, written: np.ndarray) -> np.ndarray:
+        return written + self.axes.carried(self.epoch, written)
 
     @property
     def size(self) -> float:
@@ -156,30 +165,30 @@ class ElementOrbit(Orbit):
 
 
 def read_orbit(
-    raw: Any, by_elements: type[ElementOrbit] = ElementOrbit, by_state: type[StateOrbit] = StateOrbit
+    raw: Any, folder: Folder, by_elements: type[ElementOrbit] = ElementOrbit, by_state: type[StateOrbit] = StateOrbit
 ) -> Orbit:
     """The type that the table's keys call for."""
     check_keys(raw, list(dict.fromkeys(by_elements.known_keys() + by_state.known_keys())))
     if not raw.keys() & {"position", "velocity"}:
-        return by_elements.read(raw)
+        return by_elements.read(raw, folder)
     if extra := sorted(raw.keys() & set(_ELEMENTS)):
         raise InputError("cannot go with position and velocity. Give elements or a state.", extra[0])
-    return by_state.read(raw)
+    return by_state.read(raw, folder)
 
 
-AnyOrbit = Annotated[Orbit, read_by(read_orbit)]
+AnyOrbit = Annotated[Orbit, read_by(read_orbit, with_folder=True)]
 
 
-def _read_endpoint(raw: Any) -> Body | Orbit:
+def _read_endpoint(raw: Any, folder: Folder) -> Body | Orbit:
     if isinstance(raw, dict):
-        return read_orbit(raw)
+        return read_orbit(raw, folder)
     try:
-        return read_body(raw)
+        return read_body(raw, folder)
     except InputError as error:
         raise InputError(f"{error.problem} Give a small body as a table of its elements.") from None
 
 
-Endpoint = Annotated[Body | Orbit, read_by(_read_endpoint)]
+Endpoint = Annotated[Body | Orbit, read_by(_read_endpoint, with_folder=True)]
 """A body by its name, or an orbit by its table."""
 
 

@@ -20,6 +20,8 @@ class Output(NamedTuple):
     residual: bool = False  # an error that a solver drives to zero, and so mere noise across its answers
     optional: bool = False  # a case with an answer may lack it
     of_failure: bool = False  # it describes a failure, so that only failed cases have it
+    if_limited: str = ""  # a warning for a job that limits it, and so may have meant another
+    until: str = ""  # of the time to an event: the output that is 1 if that came, and 0 if this is only a lower bound
 
     @property
     def column(self) -> str:

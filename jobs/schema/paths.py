@@ -75,6 +75,17 @@ def ignored_keys(node: Any, prefix: str = "") -> list[Ignored]:
     return found
 
 
+def tables_in(node: Any, prefix: str = "") -> Iterator[tuple[str, Section]]:
+    """Each table inside a table, with its path."""
+    for key, child in (
+        node if isinstance(node, Section) else node.items() if isinstance(node, dict) else enumerate(node)
+    ):
+        if isinstance(child, Section):
+            yield f"{prefix}{key}", child
+        if isinstance(child, Section | dict | list):
+            yield from tables_in(child, f"{prefix}{key}.")
+
+
 def covering(ignored: Iterable[Ignored], path: str) -> Ignored | None:
     """The entry for this key, or for a table that holds it."""
     return next((each for each in ignored if f"{path}.".startswith(f"{each.path}.")), None)

@@ -171,13 +171,21 @@ class Choices(NamedTuple):
     """Reads a key that takes one of some words."""
 
     names: tuple[str, ...]
+    may_guess: bool = True  # at the word that was meant
 
     def __call__(self, raw: Any) -> str:
+        if not (self.may_guess or (isinstance(raw, str) and raw.strip().lower() in self.names)):
+            raise InputError(f"{shown(raw)} is not known. Choose from: {', '.join(self.names)}.")
         return choose(raw, {name: name for name in self.names})
 
 
 def one_of(*names: str) -> BeforeValidator:
     return BeforeValidator(Choices(names))
+
+
+def exactly_one_of(*names: str) -> BeforeValidator:
+    """For frames, where a name that is spelt nearly alike means another thing."""
+    return BeforeValidator(Choices(names, may_guess=False))
 
 
 def read_key(table: Mapping[str, Any], key: str, reader: Callable[[Any], Value]) -> Value:

@@ -20,7 +20,7 @@ _UNITS = {
     "_m_s": "m/s",
     "_deg_s": "deg/s",
 }
-_UNITS |= {"_n_m": "N m", "_n": "N"} | {f"_{unit}": unit for unit in ("km", "m", "kg", "deg", "d", "h", "s")}
+_UNITS |= {"_n_m": "N m", "_n": "N"} | {f"_{unit}": unit for unit in ("km", "m", "kg", "deg", "yr", "d", "h", "s")}
 
 
 @dataclass

@@ -5,12 +5,16 @@ from typing import Any
 from ..run import Run
 from .panels import Panel, axis_label, literal, panel_grid
 
+_DAYS_TO_YEARS = 1000  # a longer time is drawn in years
+
 
 def curve_panels(run: Run, name: str, summary: dict[str, Any]) -> list[Panel]:
     table, plots = run.table(name), summary["drawings"][name]["plots"]
     if not plots:
         return []
     along, (figure, axes) = table.columns[0], panel_grid(len(plots), 2)
+    if along == "time_d" and table[along].max() > _DAYS_TO_YEARS:
+        along, table = "time_yr", table.assign(time_yr=table[along] / 365.25)
     for each, plot in zip(axes, plots, strict=True):
         curves = plot["columns"]
         for column in curves:

@@ -1,5 +1,7 @@
 """The pictures of one trajectory, in inertial and in rotating frames."""
 
+import zlib
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -7,9 +9,10 @@ import pyarrow as pa
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from ...core.sky.bodies import AU, BODIES, MOON, SUN, Body, find_body
+from ...core.bodies import AU, PLANETS, SUN, Body, find_body
+from ...core.errors import InputError
+from ...core.frames import icrf_to_ecliptic
 from ...core.sky.ephemeris import open_ephemeris
-from ...core.sky.frames import icrf_to_ecliptic
 from ...core.sky.timescales import from_mjd
 from ..run import Run
 from .panels import Panel, drawn_table, literal, new_figure, time_scale
@@ -26,11 +29,31 @@ def path_panels(run: Run, table: str, summary: dict[str, Any]) -> list[Panel]:
     (paths, dots), burn_table = _thinned(run, table), drawn_table(summary, "burns")
     burns = run.table(burn_table, where="dv_km_s > 0") if burn_table else paths.head(0)
     centers = sorted(dict.fromkeys(paths["center"]), key=lambda name: name != SUN.name)
-    panels = [Panel("Trajectory", figure=_path_figure(find_body(centers[0]), dots, paths, burns))]
+    first = _body(centers[0])
+    placed = [name for name in centers if _is_placed(_body(name), first)]
+    note = "The parts about bodies that DE440 does not hold are drawn apart." * (placed != centers)
+    whole = (each.loc[each["center"].isin(placed)] for each in (paths, burns))
+    panels = [Panel("Trajectory", note, _path_figure(first, dots, *whole))]
     for name in centers[1:]:
         near = (each.loc[each["center"] == name] for each in (paths, burns))
-        panels.append(Panel(f"About {name.title()}", figure=_path_figure(find_body(name), dots, *near)))
+        panels.append(Panel(f"About {name.title()}", figure=_path_figure(_body(name), dots, *near)))
     return panels
+
+
+def _body(name: str) -> Body:
+    """One that the job itself defined is drawn as a point."""
+    try:
+        body = find_body(name)
+    except InputError:
+        body = Body(name, -zlib.crc32(name.encode()))
+    return body if body.radius > 0 else replace(body, radius=0.0)
+
+
+def _is_placed(body: Body, center: Body) -> bool:
+    try:
+        return bool(open_ephemeris().span(body, center))
+    except InputError:
+        return False
 
 
 def _thinned(run: Run, table: str) -> tuple["pd.DataFrame", dict[str, Any]]:
@@ -54,7 +77,7 @@ def _places(center: Body, table: "pd.DataFrame") -> np.ndarray:
     for name in set(table["center"]) - {center.name}:
         rows = (table["center"] == name).to_numpy()
         dates = from_mjd(table["epoch_mjd_tdb"].to_numpy()[rows])
-        positions[rows] += open_ephemeris().states(find_body(name), center, dates)[:, :3]
+        positions[rows] += open_ephemeris().states(_body(name), center, dates)[:, :3]
     return _in_view(center, positions)
 
 
@@ -95,13 +118,16 @@ def _path_figure(center: Body, dots: dict[str, Any], paths: "pd.DataFrame", burn
     unit, axes = ("au", "ecliptic") if center == SUN else ("km", "ICRF")
     above.set(xlabel=f"x ({unit}, {axes})", ylabel=f"y ({unit})")
     above.set_aspect("equal", "datalim")
-    history.set(xlabel=time_label, ylabel="Distance from the Sun (au)" if center == SUN else "Altitude (km)")
+    history.set(
+        xlabel=time_label,
+        ylabel="Distance from the Sun (au)" if center == SUN else "Altitude (km)" if radius else "Radius (km)",
+    )
     figure.legend(loc="outside lower center", ncols=6, frameon=False, fontsize=9)
     return figure
 
 
 def _draw_planets_met(axes: Any, dates: np.ndarray, points: np.ndarray) -> None:
-    for planet in (body for body in BODIES.values() if np.isfinite(body.reach) and body != MOON):
+    for planet in PLANETS:
         path = _in_view(SUN, open_ephemeris().states(planet, SUN, dates)[:, :3])
         if (np.linalg.norm(path - points, axis=1) < planet.reach / AU).any():
             drawn = np.linspace(dates.min(), dates.max(), 3000)

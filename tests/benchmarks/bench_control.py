@@ -6,7 +6,7 @@ from harness import benchmark, best, in_process, race, row, run_job, seeds
 from support import changed, example
 from truth import reference
 
-from orbitsweep.core.sky.bodies import AU, STANDARD_GRAVITY, SUN
+from orbitsweep.core.bodies import AU, STANDARD_GRAVITY, SUN
 from orbitsweep.jobs.job import load_job
 
 LEG = changed(

@@ -5,12 +5,13 @@ from harness import benchmark, race, row, run_job
 from truth import reference
 
 import orbitsweep
-from orbitsweep.core.dynamics.harmonics import EGM2008
-from orbitsweep.core.sky.bodies import EARTH, MOON, SUN
+from orbitsweep.core.bodies import EARTH, MOON, SUN
+from orbitsweep.core.forces.harmonics import built_in
 from orbitsweep.core.sky.ephemeris import open_ephemeris
 from orbitsweep.jobs.schema.dates import read_date
 
 EPOCH, DAY, WITHIN = "2026-03-15 TDB", 86400.0, 2e-6
+EGM2008 = built_in(EARTH)
 LENGTH = EGM2008.radius
 TIME = (LENGTH**3 / EARTH.mu) ** 0.5
 UNITS = np.repeat([LENGTH, LENGTH / TIME], 3)

@@ -7,7 +7,7 @@ import numpy as np
 from harness import benchmark, command, one_core, race, row, run_job
 
 import orbitsweep
-from orbitsweep.core.sky.bodies import AU, BODIES, EARTH, SUN
+from orbitsweep.core.bodies import AU, BODIES, EARTH, SUN
 from orbitsweep.core.sky.ephemeris import open_ephemeris
 from orbitsweep.core.sky.timescales import DAY, from_mjd
 

@@ -7,10 +7,10 @@ from harness import benchmark, in_process, one_core, row, run_job
 from numpy.linalg import norm
 from scipy.optimize import root
 
-from orbitsweep.core.dynamics.harmonics import EGM2008
-from orbitsweep.core.sky.bodies import EARTH
+from orbitsweep.core.bodies import EARTH
+from orbitsweep.core.forces.harmonics import built_in
 
-MU = EARTH.mu
+MU, EGM2008 = EARTH.mu, built_in(EARTH)
 
 
 def coasts():

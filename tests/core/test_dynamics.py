@@ -8,13 +8,15 @@ from scipy import special
 from truth import edge_case, fly, reference
 
 from orbitsweep import InputError, kepler, lambert, propagate
-from orbitsweep.core.dynamics import propagation, setting
+from orbitsweep.core import frames
+from orbitsweep.core.bodies import EARTH, MOON, earth
+from orbitsweep.core.dynamics import propagation
 from orbitsweep.core.dynamics.events import Event, propagate_until
-from orbitsweep.core.dynamics.harmonics import EGM2008
 from orbitsweep.core.dynamics.sampling import dense_output, joined
+from orbitsweep.core.forces import thrust
+from orbitsweep.core.forces.harmonics import Harmonics, built_in
+from orbitsweep.core.frames import named
 from orbitsweep.core.impulsive.shooting import Problems, perturbed_lambert
-from orbitsweep.core.sky import earth, frames
-from orbitsweep.core.sky.bodies import EARTH, MOON
 from orbitsweep.core.sky.ephemeris import open_ephemeris
 from orbitsweep.jobs.schema.dates import read_date
 from orbitsweep.jobs.schema.forces import Forces
@@ -103,8 +105,9 @@ def test_states_and_events_against_heyoka_and_orekit(case):
 @pytest.mark.parametrize("case", REFERENCE["geodetic"]["cases"], ids=lambda case: case["utc"])
 def test_geodetic_points_against_erfa_and_orekit(case):
     date, position = read_date(case["utc"]).tdb, np.array(case["r_icrf"])
-    assert norm(earth.earth_fixed_axes(date) @ position - case["r_fixed"]) < np.radians(1e-5) * norm(position)
-    latitude, longitude, height = earth.geodetic(date, position)
+    fixed = named.EARTH_FIXED.axes(date) @ position
+    assert norm(fixed - case["r_fixed"]) < np.radians(1e-5) * norm(position)
+    latitude, longitude, height = named.geodetic(EARTH, fixed)
     assert np.degrees(erfa.seps(longitude, latitude, *np.radians([case["lon_deg"], case["lat_deg"]]))) < 1e-5
     assert height == pytest.approx(case["height"], abs=1e-3)
 
@@ -117,7 +120,7 @@ def test_three_crossings_in_one_step(way):
     free = dynamics_of({"mu": "1e-9 km^3/s^2"})
     cubic = replace(
         free,
-        physics=free.physics._replace(thrust_axes=setting.ICRF),
+        physics=free.physics._replace(thrust_axes=thrust.ICRF),
         thrust=(6 * start + 12, 0, 0),
         thrust_rate=(6, 0, 0),
     )
@@ -155,9 +158,9 @@ def _potential(field, position):
 
 @pytest.mark.parametrize("degree", [4, 9])
 def test_the_harmonic_field_against_an_independent_potential(degree, tmp_path):
-    field, gravity = EGM2008._replace(mu=EARTH.mu), {"degree": degree}
+    field, gravity = Harmonics(EARTH.mu, 6378.1363, built_in(EARTH).c[:5], built_in(EARTH).s[:5]), {"degree": degree}
     if degree > 4:
-        field = EGM2008._replace(**dict(zip("cs", np.random.default_rng(0).normal(0, 1e-5, (2, 10, 10)), strict=True)))
+        field = Harmonics(398600.4415, 6378.1363, *np.random.default_rng(0).normal(0, 1e-5, (2, 10, 10)))
         lines = [
             f"gfc {n} {m} {field.c[n, m]:.16e} {field.s[n, m]:.16e} 0 0".replace("e", "D")
             for n in range(10)
@@ -166,10 +169,13 @@ def test_the_harmonic_field_against_an_independent_potential(degree, tmp_path):
         head = ["Universität", "earth_gravity_constant 3.986004415E+14", "radius 6378136.3", "end_of_head ====="]
         (tmp_path / "field.gfc").write_text("\r\n".join(head + lines), "latin-1")
         gravity["file"] = str(tmp_path / "field.gfc")
-    days = (read_date("2026-03-15").reading / 86400, read_date("2026-03-15").reading_in("TT") / 86400)
+    terrestrial = read_date("2026-03-15").reading_in("TT")
+    x, y, ahead = (np.interp(terrestrial + 750, earth.record().tdb, each) for each in earth.record()[1:])
 
     def pull(time, state):
-        turn = erfa.c2t06a(2451545.0, days[1] + time / 86400, 2451545.0, days[0] + time / 86400, 0, 0)
+        turn = erfa.c2t06a(
+            2451545.0, (terrestrial + time) / 86400, 2451545.0, (terrestrial + ahead + time) / 86400, x, y
+        )
         fixed = turn @ state[:3]
         return turn.T @ [
             (_potential(field, fixed + step) - _potential(field, fixed - step)) / 0.1 for step in 0.05 * np.eye(3)
@@ -289,7 +295,7 @@ def test_perturbed_lambert_finds_the_flight_that_made_its_problem(revolutions):
     [
         ({"zonl": 2}, 'forces.zonl: is not a known key. Did you mean "zonal"?'),
         ({"bodies": ["moon"]}, "epoch: is needed"),
-        ({"gravity": {"degree": 8}}, "forces.gravity.degree: is above the field's 4"),
+        ({"gravity": {"degree": 121}}, "forces.gravity.degree: is above the field's 120"),
         ({"drag": {"area": "1 m^2"}}, "forces.mass: is missing"),
         ({"j2": 1e-3}, "has no effect"),
         ({"gravity": {"file": __file__}}, "is not an ICGEM"),

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from support import changed, earth_orbit, example
 
-from orbitsweep.core.sky.bodies import EARTH
+from orbitsweep.core.bodies import EARTH
 from orbitsweep.jobs.job import load_job
 
 STATE = ["x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s"]

@@ -7,7 +7,7 @@ import pytest
 from support import ROOT, call, changed, earth_orbit, example
 
 from orbitsweep import lambert
-from orbitsweep.core.sky.bodies import EARTH
+from orbitsweep.core.bodies import EARTH
 
 YEAR = 365.25 * 86400
 

@@ -10,7 +10,7 @@ from support import ROOT, call, earth_orbit, example
 from truth import fly
 
 import orbitsweep
-from orbitsweep.core.sky.bodies import EARTH, SUN
+from orbitsweep.core.bodies import EARTH, SUN
 
 STATE = ["x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s"]
 METRE = 1e-3

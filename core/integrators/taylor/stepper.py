@@ -15,7 +15,8 @@ import numpy as np
 
 from ... import interrupts, status
 from ...batches import dense
-from ...dynamics.setting import DURATION, ELAPSED, EPOCH, FLYING, LOWEST, STATE, STEPS_LEFT, STRENGTH, Dynamics, Rules
+from ...dynamics.columns import DURATION, ELAPSED, EPOCH, FLYING, LOWEST, STATE, STEPS_LEFT, STRENGTH
+from ...dynamics.setting import Dynamics, Rules
 from ...dynamics.signals import REACH
 from ...jit.decorators import entry, inlined, kernel
 from ...jit.elementary import smaller
@@ -102,15 +103,15 @@ def _arguments(
     dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray
 ) -> tuple[float, float, tuple[float, float], Rules, Bodies, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     physics, given, sources = dynamics.physics, dynamics.rules, dynamics.sources
-    length = physics.field_radius or physics.surface
-    oblateness = -1.5 * math.sqrt(5.0) * physics.terms[2, 0] if physics.degree else 0.0
+    length = physics.zonal.radius or physics.surface
+    oblateness = 1.5 * physics.zonal.j2
     rules = Rules(
         given.tolerance * _TIGHTENING, int(given.most_steps), float(given.floor), given.escape_radius / length
     )
     speed, flying = math.sqrt(physics.mu / length), np.flatnonzero(codes == FLYING)
     first, signals = dynamics.signals_for(cases, codes)
     bodies = Bodies(
-        physics.body_mus / physics.mu, physics.body_radii / length, signals / length, first, sources.piece, _SIZE
+        physics.bodies.mus / physics.mu, physics.bodies.radii / length, signals / length, first, sources.piece, _SIZE
     )
     work = workspace(_SIZE + len(bodies.mus) * third_bodies.SIZE)
     return length, speed, (oblateness, physics.surface / length), rules, bodies, flying, cases, codes, work

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...dynamics.signals import REACH, TERMS
+from ...dynamics.rows import TERMS
+from ...dynamics.signals import REACH
 from ...jit.decorators import inlined, kernel
 from ...jit.elementary import smaller
 from ...jit.lanes import Real

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from ....core.bodies import PLANETS, SUN, Body
 from ....core.conics.kepler import coast_states
 from ....core.dynamics.setting import Dynamics
 from ....core.errors import InputError
 from ....core.jit.lanes import Real
-from ....core.sky.bodies import BODIES, SUN, Body
-from ...schema.orbits import Center, Endpoint, Orbit
+from ...schema.bodies import Center
+from ...schema.orbits import Endpoint, Orbit
 from ...schema.sections import inside
 from .propagated import Propagated, require_within
 
@@ -75,7 +76,7 @@ class BetweenEndpoints(Propagated):
         """States (n, 6) about the centre; NaN outside the ephemeris. An orbit coasts under the model's forces."""
         if not isinstance(end, Orbit):
             return self.sky().states(end, self.central_body, dates)
-        start = end.state(self.mu)
+        start = self.forces.state_of(end)
         if self.forces.perturb:
             from ....core.dynamics.propagation import propagate
 
@@ -93,7 +94,7 @@ class BetweenEndpoints(Propagated):
 def require_apart(first: Body, second: Body) -> None:
     """Refuse an arc about the Sun between two bodies of one planet's system, whose own gravity it would leave out."""
     if first != second and first.system is not None and first.system == second.system:
-        planet = next((each.name for each in BODIES.values() if each.system == first.system), "the planet")
+        planet = next((each.name for each in PLANETS if each.system == first.system), "the planet")
         raise InputError(
             f"is {second}, and an arc about the Sun from {first} would leave out {planet}'s pull. Pose it as a "
             f'transfer about {planet}: give the end at the planet as an orbit with center = "{planet}", such as the '

@@ -1,27 +1,64 @@
 """What models with forces and an ephemeris have in common."""
 
 from collections.abc import Iterator
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import ValidationInfo, model_validator
 
+from ....core.bodies import EARTH, Body
+from ....core.bodies.rotation import CENTURY
+from ....core.dynamics.setting import Dynamics
 from ....core.errors import InputError
-from ....core.sky.bodies import Body
+from ....core.jit.lanes import Real
 from ....core.sky.ephemeris import Ephemeris, open_ephemeris
 from ....core.sky.timescales import format_date
 from ...model import Model
-from ...schema.files import SharedFile
+from ...schema.bodies import Kernels, OwnBodies, known_bodies
 from ...schema.forces import Forces
 from ...schema.orbits import Orbit
-from ...schema.sections import Ignored, inside
+from ...schema.paths import tables_in
+from ...schema.sections import Ignored, inside, read_by
+
+_POLE_DRIFT, _NUTATION = np.radians(2004.3 / 3600) / CENTURY, np.radians(10 / 3600)  # of the Earth's, from the ICRF's
+_POLE_MATTERS = np.radians(0.05)
+_ICRF_POLE = (
+    "the zonal terms act about the ICRF's z axis, and over so long a flight the Earth's true pole would turn the "
+    'orbit\'s plane otherwise. Set forces.pole to "of-date" for the true pole, or to "icrf" to keep this one'
+)
 
 
 class Propagated(Model):
     forces: Forces = Forces.model_construct()
-    ephemeris: SharedFile | None = None
+    ephemeris: Annotated[Kernels, read_by(Kernels.read, with_folder=True)] = Kernels()
+    bodies: Annotated[OwnBodies | None, read_by(OwnBodies.read)] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _learn_bodies(cls, raw: Any, info: ValidationInfo) -> Any:
+        if isinstance(raw, dict) and info.context:
+            info.context.bodies = known_bodies(raw, info.context)
+        return raw
 
     def sky(self) -> Ephemeris:
         with inside("ephemeris"):
-            return open_ephemeris(self.ephemeris.path if self.ephemeris else None)
+            return open_ephemeris(*self.ephemeris.spk_paths)
+
+    def warnings(self, varied: set[str]) -> list[str]:
+        tables, found = dict(tables_in(self)), []
+        forces = {path: each for path, each in tables.items() if isinstance(each, Forces)}
+        for path, orbit in ((path, each) for path, each in tables.items() if isinstance(each, Orbit)):
+            if orbit.mean and not self.has_j2(orbit.center):
+                found.append(f"model.{path}.mean has no effect, because the forces about {orbit.center} have no J2.")
+            found += [f"In model.{path}, {text}." for text in orbit.axes.assumptions(orbit.epoch)]
+        return found + [
+            f"The field of model.{path}.gravity varies with time. Each flight keeps that of the day on which it starts."
+            for path, each in forces.items()
+            if each.gravity and each.gravity.varies
+        ]
+
+    def has_j2(self, center: Body) -> bool:
+        return self.forces.is_oblate
 
     def check_forces(self, center: Body, start: float, stop: float, field: str) -> None:
         """Raise InputError unless the forces hold about this body between these dates, which `field` sets."""
@@ -35,7 +72,7 @@ class Propagated(Model):
         """Of a model that flies about this body, and meets no other."""
         for each in self.forces.ignored_about(center):
             yield each._replace(path=f"forces.{each.path}")
-        if not (self.forces.bodies or self.forces.radiation):
+        if not (self.forces.bodies or self.forces.radiation or any(file.content for file in self.ephemeris.files)):
             yield Ignored("ephemeris", "no force needs the place of another body")
 
     @staticmethod
@@ -49,6 +86,21 @@ class Propagated(Model):
         terms = forces.gravity.degree**2 if forces.gravity else 0
         others = forces.zonal > 2 or terms or forces.radiation or forces.drag or forces.thrust
         return float(f"{turns * (1e-5 + 4e-7 * terms if others else 1e-6 * (1 + len(forces.bodies))):.1g}")
+
+
+def flight_doubts(
+    forces: Forces, dynamics: Dynamics, states: np.ndarray, first: Real, last: Real
+) -> dict[str, np.ndarray]:
+    """About flights between these dates, on about the orbits of these states (n, 6)."""
+    found, zonal = dynamics.assumptions(first, last), dynamics.physics.zonal
+    if zonal.j2 and forces.pole is None and dynamics.sources.center == EARTH:
+        mu, r, v = dynamics.physics.mu, states[:, :3], states[:, 3:]
+        r2, v2 = np.vecdot(r, r), np.vecdot(v, v)
+        per_a, semilatus = np.maximum(2.0 / np.sqrt(r2) - v2 / mu, 0.0), (r2 * v2 - np.vecdot(r, v) ** 2) / mu
+        precession = 1.5 * zonal.j2 * np.sqrt(mu * per_a**3) * (zonal.radius / np.maximum(semilatus, zonal.radius)) ** 2
+        tilt = _NUTATION + _POLE_DRIFT * np.maximum(np.abs(first), np.abs(last))
+        found[_ICRF_POLE] = precession * tilt * np.abs(last - first) > _POLE_MATTERS
+    return {text: np.broadcast_to(cases, len(states)) for text, cases in found.items() if np.any(cases)}
 
 
 def require_within(span: tuple[float, float], first: float, last: float, what: str, field: str) -> None:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from ....core import frames
+from ....core.bodies import Body
 from ....core.dynamics.sampling import Stretch, dense_output, sample
 from ....core.dynamics.setting import Dynamics
-from ....core.sky import frames
-from ....core.sky.bodies import Body
 from ....results.parts import make_table
 from ...details import Detail, dated, table
 from ...schema import units

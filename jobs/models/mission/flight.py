@@ -8,13 +8,14 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ....core import status
+from ....core.bodies import Body
 from ....core.dynamics.passes import NearPass
 from ....core.dynamics.propagation import propagate
 from ....core.dynamics.setting import Dynamics, FinalStates
 from ....core.jit.lanes import Real
-from ....core.sky.bodies import Body
 from ....core.sky.ephemeris import Ephemeris
 from ...schema.forces import Forces, Spacecraft
+from ...schema.orbits import Orbit
 from ...schema.sections import Section
 from ..common.trajectories import Burn, Path
 from .other_craft import OtherCraft
@@ -170,6 +171,12 @@ class Flight:
             self.varied(self.world.forces, "forces") if center == self.world.home else Forces.model_construct()
         )
 
+    def state_of(self, orbit: Orbit) -> np.ndarray:
+        """Mean elements are under the first forces about its centre that have J2."""
+        oblate = self.world.oblate.get(orbit.center) if orbit.mean else None
+        mu = self.forces_about(orbit.center).mu_of(orbit.center)
+        return orbit.state(mu, oblate.oblateness(orbit.center)._replace(mu=mu) if oblate else None)
+
     def dynamics(self, own: Forces | None) -> Dynamics:
         """For the craft as it is now."""
         given, forces = self.craft.properties, self.forces_about(self.craft.center, own)
@@ -189,7 +196,7 @@ class Flight:
         """Another craft's states about a body, for these cases at these dates."""
         orbit, world = self.varied(self.world.others[name], f"craft.{name}"), self.world
         dynamics = self.forces_about(orbit.center).dynamics(orbit.center, world.sky, orbit.spacecraft())
-        start = np.broadcast_to(orbit.state(dynamics.physics.mu), (len(self), 6))
+        start = np.broadcast_to(self.state_of(orbit), (len(self), 6))
         epoch = np.full(len(self), orbit.epoch)
         states = propagate(dynamics.take(rows), start[rows], epoch[rows], dates - epoch[rows]).states
         return states + world.sky.states(orbit.center, center, dates)

@@ -6,18 +6,19 @@ from typing import Annotated
 
 import numpy as np
 
+from ....core import frames
 from ....core.batches import any_nonzero, stacked
+from ....core.bodies import STANDARD_GRAVITY, Body
 from ....core.errors import InputError
+from ....core.frames import rotating
 from ....core.impulsive.burn_errors import with_errors
 from ....core.impulsive.shooting import Problems, perturbed_lambert
 from ....core.jit.lanes import Real
 from ....core.lambert.arcs import BRANCHES
-from ....core.sky import frames, rotating
-from ....core.sky.bodies import STANDARD_GRAVITY, Body
 from ...schema import units
+from ...schema.bodies import Center
 from ...schema.forces import AXES, Isp
 from ...schema.measures import Angle, Measure, Position, Speed, count, of_length
-from ...schema.orbits import Center
 from ...schema.sections import Ignored, one_of
 from ..common.trajectories import Burn
 from .flight import Flight

@@ -8,15 +8,16 @@ from typing import Annotated, Any, Self
 import numpy as np
 import pyarrow as pa
 
+from ....core.bodies import Body
 from ....core.errors import InputError
-from ....core.sky import rotating
-from ....core.sky.bodies import Body
+from ....core.frames import rotating
 from ....results.parts import make_table
 from ...details import Detail, dated, table
 from ...model import EndState, Outcome
 from ...optimizable import Goal, Optimizable
 from ...schema import units
 from ...schema.files import Folder
+from ...schema.forces import Forces
 from ...schema.outputs import Output
 from ...schema.paths import measured_fields
 from ...schema.sections import Ignored, choose, inside, one_of, read_by, read_key
@@ -80,7 +81,7 @@ class Mission(Optimizable, Propagated):
 
     @functools.cached_property
     def _outline(self) -> tuple[Outline, Body]:
-        outline = Outline(self.segments, self.craft)
+        outline = Outline(self.segments, self.craft, self.sky())
         outline.walk(self.sequence, "sequence")
         if outline.home is None:
             raise InputError("has no initial segment. Put one first.", "sequence")
@@ -91,12 +92,13 @@ class Mission(Optimizable, Propagated):
             for name in (name for name in getattr(self, key) if not name.replace("-", "_").isidentifier()):
                 raise InputError(f'"{name}" must be made of letters, digits, "_" and "-". Rename it.', key)
         outline, home = self._outline
-        self.sky()
-        require_coasting(self.forces, home)
+        require_coasting(self.forces, home, self.sky())
         for name, asked in self.report.items():
             with inside(f"report.{name}"):
                 outline.check_names(asked)
         for name in self._usage().craft:
+            with inside(f"craft.{name}.center"):
+                self.sky().span(self.craft[name].center, home)
             if self.craft[name].center == home:
                 with inside(f"craft.{name}"):
                     self.craft[name].require_mass(self.forces)
@@ -112,12 +114,19 @@ class Mission(Optimizable, Propagated):
 
     def warnings(self, varied: set[str]) -> list[str]:
         usage = self._usage()
-        return [
+        return super().warnings(varied) + [
             f"model.craft.{name} coasts under model.forces, and not under model.{usage.own_forces[0]} as the mission's "
             "own craft does. If both should feel the same forces, write them in model.forces."
             for name in sorted(usage.craft)
             if usage.own_forces
         ]
+
+    def _oblate(self) -> dict[Body, Forces]:
+        outline, home = self._outline
+        return outline.oblate | ({home: self.forces} if self.forces.is_oblate else {})
+
+    def has_j2(self, center: Body) -> bool:
+        return center in self._oblate()
 
     def flown_segments(self) -> dict[str, Segment]:
         return {name: self.segments[name] for name in self._outline[0].flown}
@@ -161,12 +170,13 @@ class Mission(Optimizable, Propagated):
         return self._nominal
 
     def _fly(self, count: int, log: Log | None = None) -> Flight:
-        outline, home = self._outline
+        home = self._outline[1]
         values = {
             path: field.value for path, field in measured_fields(self).items() if isinstance(field.value, np.ndarray)
         }
-        oblate = outline.oblate | ({home: self.forces} if self.forces.is_oblate else {})
-        world = World(self.segments, self.forces, self.craft, home, self.sky(), oblate, self._nominal, self.job_seed)
+        world = World(
+            self.segments, self.forces, self.craft, home, self.sky(), self._oblate(), self._nominal, self.job_seed
+        )
         flight = Flight(world, values, Craft.nowhere(home, count), np.full(count, "", object), log=log)
         with np.errstate(all="ignore"):
             flight.run(self.sequence)

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from ....core.errors import InputError
 from ....core.jit.lanes import Real
 from ...schema import units
+from ...schema.files import Folder
 from ...schema.forces import Coefficient, Forces, Spacecraft
 from ...schema.measures import Mass, Measure
 from ...schema.orbits import ElementOrbit, Orbit, StateOrbit, read_orbit
@@ -46,8 +47,8 @@ class CraftByState(OtherCraft, StateOrbit):
     pass
 
 
-def _read_craft(raw: Any) -> Orbit:
-    return read_orbit(raw, CraftByElements, CraftByState)
+def _read_craft(raw: Any, folder: Folder) -> Orbit:
+    return read_orbit(raw, folder, CraftByElements, CraftByState)
 
 
-AnyCraft = Annotated[OtherCraft, read_by(_read_craft)]
+AnyCraft = Annotated[OtherCraft, read_by(_read_craft, with_folder=True)]

@@ -4,15 +4,17 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from ....core.bodies import Body
 from ....core.errors import InputError, suggest
-from ....core.sky.bodies import Body
+from ....core.frames.named import OF_ANY_BODY, rotation_of
+from ....core.sky.ephemeris import Ephemeris
 from ...schema.forces import Forces
 from ...schema.sections import inside
 from .maneuvers import Lambert
 from .quantities import Asked
 from .segments import Backward, Group, Initial, Leave, Placed, Segment, Sequence
 from .targeting import Target
-from .views import Viewpoint
+from .views import SURFACE, Viewpoint
 
 MOST_SEGMENTS_FLOWN = 100_000
 MOST_DEPTH = 12
@@ -22,10 +24,12 @@ MOST_DEPTH = 12
 class Outline:
     segments: Mapping[str, Segment]
     others: Mapping[str, Any]
+    sky: Ephemeris
     flown: list[str] = field(default_factory=list)
     home: Body | None = None
     effort: float = 0.0  # coasts flown for one case
     oblate: dict[Body, Forces] = field(default_factory=dict)  # the first segment's forces about each body that have J2
+    _centers: dict[str, Body] = field(default_factory=dict)  # at the end of each segment
     _latest: Body | None = None  # the centre
     _visits: int = 0
     _stopped: bool = False
@@ -59,6 +63,7 @@ class Outline:
                 below = self.walk(segment.sequence, f"{path}.sequence", (*within, name), weight * cost, repeats * times)
             with inside(path):
                 self._check(segment, below)
+            self._centers |= {name: self._latest} if self._latest else {}
             self.effort += weight * (1.0 if isinstance(segment, Lambert) or getattr(segment, "until", None) else 0.02)
             self.flown += [name] * (name not in self.flown)
             inner |= {name} | below
@@ -71,9 +76,12 @@ class Outline:
         if isinstance(segment, Placed) and self.home and self._latest:
             self._latest = segment.central_body(self.home, self._latest)
             if segment.forces:
-                require_coasting(segment.forces, self._latest)
+                require_coasting(segment.forces, self._latest, self.sky)
                 if segment.forces.is_oblate:
                     self.oblate.setdefault(self._latest, segment.forces)
+        if self._latest and self.home:
+            with inside("center"):
+                self.sky.span(self._latest, self.home)
         if isinstance(segment, Target):
             segment.check_solver()
             segment.fields(self.segments, below)
@@ -85,6 +93,8 @@ class Outline:
     def check_names(self, table: Any) -> None:
         if isinstance(table, Asked):
             _ = table.definition
+        if center := self._centers.get(getattr(table, "at", ""), self._latest):
+            self._check_bodies(table, center)
         for key, known, what in (
             ("craft", self.others, "is not one of model.craft"),
             *((k, self.flown, "is not flown by then") for k in ("at", "since")),
@@ -92,10 +102,22 @@ class Outline:
             if (name := getattr(table, key, None)) is not None and name not in known:
                 raise InputError(f'"{name}" {what}. {suggest(name, known)}', key)
 
+    def _check_bodies(self, table: Any, center: Body) -> None:
+        """Raise InputError unless the places and the poles that it needs are known."""
+        for key in ("body", "other_body"):
+            with inside(key):
+                self.sky.span(getattr(table, key, None) or center, center)
+        if isinstance(table, Viewpoint) and table.frame in OF_ANY_BODY:
+            with inside("frame"):
+                rotation_of(table.body_about(center))
+        if isinstance(table, Viewpoint) and SURFACE in table.reads:
+            rotation_of(table.surface_about(center))
 
-def require_coasting(forces: Forces, center: Body) -> None:
+
+def require_coasting(forces: Forces, center: Body, sky: Ephemeris) -> None:
     with inside("forces"):
         forces.check(center, craft_has_mass=True)
+        _ = forces.dynamics(center, sky).sources.span
         if forces.thrust or forces.mass is not None:
             raise InputError("cannot hold a thrust or a mass in a mission. Use a maneuver and the initial segment.")
 

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....core.conics.elements import eccentric_anomaly_of, elements_from_state, mean_anomaly_of, state_from_elements
-from ....core.conics.hyperbolas import b_plane, characteristic_energy
+from ....core import frames
+from ....core.bodies import SUN
+from ....core.conics.elements import eccentric_anomaly_of, elements_from_state, mean_anomaly_of
+from ....core.conics.hyperbolas import b_plane, characteristic_energy, outgoing_asymptote
 from ....core.errors import InputError
-from ....core.sky import frames
-from ....core.sky.bodies import SUN
-from ....core.sky.earth import EARTH_RATE, earth_fixed_axes
+from ....core.frames.named import rotation_of
 from ...schema import units
 from ...schema.sections import Ignored, choose, inside
-from .views import View, Viewpoint
+from .views import SURFACE, View, Viewpoint
 
 TURN = 2.0 * np.pi
 
@@ -42,12 +42,12 @@ def _between(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.arctan2(_length(np.cross(a, b)), np.vecdot(a, b))
 
 
-def _ascension(view: View) -> np.ndarray:
-    return np.arctan2(view.r[:, 1], view.r[:, 0]) % TURN
+def _ascension(vectors: np.ndarray) -> np.ndarray:
+    return np.arctan2(vectors[:, 1], vectors[:, 0]) % TURN
 
 
-def _declination(view: View) -> np.ndarray:
-    return np.arctan2(view.r[:, 2], np.hypot(view.r[:, 0], view.r[:, 1]))
+def _declination(vectors: np.ndarray) -> np.ndarray:
+    return np.arctan2(vectors[:, 2], np.hypot(vectors[:, 0], vectors[:, 1]))
 
 
 def _azimuth(view: View) -> np.ndarray:
@@ -73,13 +73,14 @@ def _mean_longitude(view: View) -> np.ndarray:
 
 
 def _on_equator(view: View) -> View:
-    """The orbit on the Earth's axes of the moment, held still."""
-    earth = view.through(frame="icrf", body=view.fixed.body)
-    axes, state = earth_fixed_axes(view.seen.date), state_from_elements(earth.mu, earth.orbit)
-    earth.orbit = elements_from_state(
-        earth.mu, np.hstack([frames.onto(axes, state[:, :3]), frames.onto(axes, state[:, 3:])])
-    )
-    return earth
+    """The orbit on the body's own axes of the moment, held still."""
+    fixed = view.fixed
+    fixed.orbit = elements_from_state(fixed.mu, fixed.axes.onto(view.seen.date, fixed.mean_or_osculating))
+    return fixed
+
+
+def _drift_rate(view: View) -> np.ndarray:
+    return _mean_motion(_on_equator(view)) - rotation_of(view.fixed.body).rate
 
 
 def _height_rate(view: View) -> np.ndarray:
@@ -129,8 +130,8 @@ QUANTITIES: dict[str, Quantity] = {
     "equinoctial_q": Quantity(units.NUMBER, lambda view: np.tan(view.orbit.i / 2.0) * np.cos(view.orbit.raan)),
     "true_longitude": _angle(lambda view: (_apse(view) + view.orbit.true_anomaly) % TURN),
     "mean_longitude": _angle(_mean_longitude),
-    "right_ascension": _angle(_ascension),
-    "declination": Quantity(units.ANGLE, _declination),
+    "right_ascension": _angle(lambda view: _ascension(view.r)),
+    "declination": Quantity(units.ANGLE, lambda view: _declination(view.r)),
     "flight_path_angle": Quantity(units.ANGLE, lambda view: 0.5 * np.pi - _between(view.r, view.v)),
     "velocity_azimuth": _angle(_azimuth),
     "dv_total": Quantity(units.SPEED, lambda view: view.seen.dv),
@@ -154,7 +155,7 @@ QUANTITIES: dict[str, Quantity] = {
     "state_difference": Quantity(
         units.NUMBER, lambda view: _length(view.r - view.earlier.r) + _length(view.v - view.earlier.v), needs=("since",)
     ),
-    "longitude_drift_rate": Quantity(units.ANGULAR_RATE, lambda view: _mean_motion(_on_equator(view)) - EARTH_RATE),
+    "longitude_drift_rate": Quantity(units.ANGULAR_RATE, _drift_rate),
     "geo_mean_longitude": _angle(lambda view: wrapped(_mean_longitude(_on_equator(view)))),
     "latitude": Quantity(units.ANGLE, lambda view: view.place[0]),
     "longitude": _angle(lambda view: view.place[1]),
@@ -162,6 +163,8 @@ QUANTITIES: dict[str, Quantity] = {
     "height_rate": Quantity(units.SPEED, _height_rate),
     "node_longitude": _angle(lambda view: wrapped(_on_equator(view).orbit.raan)),
     "c3": Quantity(units.SPEED_SQUARED, lambda view: characteristic_energy(view.mu, view.r, view.v)),
+    "dla": Quantity(units.ANGLE, lambda view: _declination(outgoing_asymptote(view.mu, view.r, view.v))),
+    "rla": _angle(lambda view: _ascension(outgoing_asymptote(view.mu, view.r, view.v))),
     "b_dot_t": Quantity(units.LENGTH, lambda view: b_plane(view.mu, view.r, view.v)[0]),
     "b_dot_r": Quantity(units.LENGTH, lambda view: b_plane(view.mu, view.r, view.v)[1]),
 }
@@ -175,19 +178,9 @@ _ELEMENTS = (
 _OPTIONAL_KEYS = {
     ("body", "frame", "mean"): _ELEMENTS,
     ("body",): ("altitude", "beta_angle"),
-    ("mean",): ("longitude_drift_rate", "geo_mean_longitude", "node_longitude"),
-    (): (
-        "dv_total",
-        "mass",
-        "elapsed",
-        "epoch_difference",
-        "range",
-        "sun_angle",
-        "latitude",
-        "longitude",
-        "height",
-        "height_rate",
-    ),
+    (SURFACE, "body", "mean"): ("longitude_drift_rate", "geo_mean_longitude", "node_longitude"),
+    (SURFACE, "body"): ("latitude", "longitude", "height", "height_rate"),
+    (): ("dv_total", "mass", "elapsed", "epoch_difference", "range", "sun_angle"),
 }
 """For the quantities that do not read just `body` and `frame`."""
 QUANTITIES |= {
@@ -233,8 +226,12 @@ class Asked(Viewpoint):
     def definition(self) -> Quantity:
         return find_quantity(self.quantity, self)
 
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return self.definition.reads
+
     def ignored(self) -> Iterator[Ignored]:
-        return self.unread_by(self.definition.reads, self.quantity)
+        return self.unread_by(self.reads, self.quantity)
 
     def view(self, flight: Any) -> View:
         return View(flight, np.arange(len(flight)), flight.marks[self.at] if self.at else flight.craft, self)

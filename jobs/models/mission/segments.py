@@ -7,15 +7,18 @@ from typing import Annotated
 
 import numpy as np
 
+from ....core import frames
+from ....core.bodies import EARTH, Body
+from ....core.bodies.earth import EARTH_RATE
 from ....core.errors import InputError
+from ....core.frames import rotating
+from ....core.frames.named import EARTH_FIXED
 from ....core.jit.lanes import Real
-from ....core.sky import frames, rotating
-from ....core.sky.bodies import EARTH, Body
-from ....core.sky.earth import EARTH_RATE, earth_fixed_axes
 from ...schema import units
+from ...schema.bodies import Center
 from ...schema.forces import Coefficient, Forces
 from ...schema.measures import Mass, Measure, count
-from ...schema.orbits import AnyOrbit, Center
+from ...schema.orbits import AnyOrbit
 from ...schema.sections import Ignored, Section
 from ..common.trajectories import known_path
 from .flight import PROPERTIES, Craft, Flight
@@ -88,7 +91,7 @@ class Initial(Update):
 
     def run(self, flight: Flight, name: str) -> None:
         center, dates = self.orbit.center, np.full(len(flight), self.orbit.epoch, float)
-        state = np.broadcast_to(self.orbit.state(flight.forces_about(center).mu_of(center)), (len(flight), 6))
+        state = np.broadcast_to(flight.state_of(self.orbit), (len(flight), 6))
         blank = Craft.nowhere(center, len(flight)).having(mass=1000.0, dry_mass=0.0)
         flight.craft = replace(blank, date=dates, state=state, began=dates, dv=flight.craft.dv)
         flight.fail(~np.isfinite(state).all(axis=1), f"invalid_input in {name}")
@@ -131,7 +134,7 @@ class Hold(Segment):
         if self.body is None:
             state = flight.other(self.craft or "", rows, dates, center)
             return state, frames.rtn_axes(state), rotating.orbital_spin(state)
-        axes = earth_fixed_axes(dates) if self.body == EARTH else np.eye(3)
+        axes = EARTH_FIXED.axes(dates) if self.body == EARTH else np.eye(3)
         return (
             flight.world.sky.states(self.body, center, dates),
             axes,

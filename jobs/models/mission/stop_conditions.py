@@ -11,12 +11,14 @@ from pydantic import BeforeValidator, model_validator
 from ....core.dynamics.events import Crossings, Event, propagate_until
 from ....core.dynamics.passes import crossings_behind, near_pass
 from ....core.dynamics.propagation import propagate, time_impacts
-from ....core.dynamics.setting import OFF, Dynamics
+from ....core.dynamics.setting import Dynamics
 from ....core.errors import InputError
+from ....core.forces import OFF
 from ....core.jit.lanes import Real
 from ...schema import units
 from ...schema.measures import Epoch, Measure, count
 from ...schema.sections import Ignored, inside, one_of
+from ..common.propagated import flight_doubts
 from ..common.trajectories import flown_path
 from .flight import Flight
 from .quantities import QUANTITIES, Quantity, find_quantity, wrapped
@@ -89,13 +91,17 @@ class Stop(Viewpoint):
     def is_timed(self) -> bool:
         return not (self.event or self.quantity)
 
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return crossing.quantity.reads if (crossing := self.crossing) and crossing.quantity else ()
+
     def ignored(self) -> Iterator[Ignored]:
         crossing = self.crossing
         if crossing is None or crossing.quantity is None:
             for key in (*Viewpoint.model_fields, "direction", "count", "interval"):
                 yield Ignored(key, "this condition is a time, not an event")
             return
-        yield from self.unread_by(crossing.quantity.reads, self.quantity or str(self.event))
+        yield from self.unread_by(self.reads, self.quantity or str(self.event))
         if crossing.direction:
             yield Ignored("direction", f"{self.event} has its own")
 
@@ -148,6 +154,9 @@ def fly_to_stop(flight: Flight, name: str, dynamics: Dynamics, stops: list[Stop]
     else:
         end = propagate(dynamics, start, date, sense * limit)
     flight.arrive(end if flight.planning else time_impacts(dynamics, start, date, end), name)
+    if not flight.planning and (forces := flight.craft.forces):
+        for text, cases in flight_doubts(forces, dynamics, start, flight.craft.began, flight.craft.date).items():
+            flight.doubt(cases, text)
     flight.fail(overdue, f"stop_never_comes in {name}: not within max_duration")
     if flight.log and flight.reasons[0] == "" and end.elapsed[0] != 0:
         flight.log.paths.append(flown_path(name, dynamics, start[0], date[0], end.elapsed[0], bool(events)))

@@ -6,13 +6,13 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from ....core import frames
 from ....core.batches import any_nonzero, stacked
 from ....core.errors import InputError
 from ....core.search.corrector import correct
 from ....core.search.islands import Algorithm, Islands
 from ....core.search.scores import Scores, on_bounds
 from ....core.search.sqp import descend, project
-from ....core.sky import frames
 from ...schema.measures import Offset, count
 from ...schema.paths import Field, find_field
 from ...schema.sections import Ignored, inside, one_of, read_by

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from ....core.sky.bodies import Body
+from ....core.bodies import Body
 from ...schema.forces import Forces
 from ...schema.sections import Ignored
 from .maneuvers import COMPONENTS, ERRORS, Maneuver
@@ -15,7 +15,7 @@ from .views import Viewpoint
 
 _PROPERTIES = [key for keys in SURFACES.values() for key in keys]
 _CONSTANTS = ("mu", "radius")  # of a forces table, which orbits and quantities read as well
-_OBLATENESS = ("zonal", "gravity", "j2")  # which mean elements read as well
+_OBLATENESS = ("zonal", "gravity", "j2", "pole")  # which mean elements read as well
 
 
 class Usage:
@@ -126,6 +126,7 @@ class Usage:
     def _in_forces(self, path: str, forces: Forces, never_coasted: str) -> Iterator[Ignored]:
         if path not in self._coasted:
             averaged = any(keys.mean or keys.craft for keys in self._viewpoints.values())
+            averaged |= any(isinstance(each, Initial) and each.orbit.mean for each in self._segments.values())
             for key in (key for key in Forces.model_fields if key not in (*_CONSTANTS, *_OBLATENESS * averaged)):
                 yield Ignored(f"{path}.{key}", never_coasted)
             return

@@ -7,23 +7,25 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ....core.conics.elements import Elements, elements_from_state, state_from_elements
-from ....core.dynamics.mean_elements import mean_elements
-from ....core.sky import frames, rotating
-from ....core.sky.bodies import EARTH, SUN, Body
-from ....core.sky.earth import EARTH_RATE, earth_fixed_axes, geodetic
+from ....core import frames
+from ....core.bodies import EARTH, SUN, Body
+from ....core.conics.elements import Elements, elements_from_state
+from ....core.frames import named, rotating
+from ...schema.bodies import Center
 from ...schema.forces import Forces
-from ...schema.orbits import Center
-from ...schema.sections import Ignored, Section, one_of
+from ...schema.sections import Ignored, Section, exactly_one_of
 from .flight import Craft, Flight
 
-FRAMES = ("icrf", "ecliptic", "earth-fixed", "vnc", "rtn", *rotating.ROTATING)
+FRAMES = (*named.FRAMES, "vnc", "rtn", *rotating.ROTATING)
+SURFACE = "surface"
+"""Among the keys that a quantity reads: it is taken on a body's own axes, so `frame` only chooses among those."""
+_BODY_FIXED = ("body-fixed", "itrf", "earth-fixed")
 
 
 class Viewpoint(Section):
     """The keys that say how a quantity is taken."""
 
-    frame: Annotated[str, one_of(*FRAMES)] | None = None
+    frame: Annotated[str, exactly_one_of(*FRAMES)] | None = None
     body: Center | None = None
     mean: bool = False
     craft: str | None = None  # the one that relative quantities and the vnc and rtn frames refer to
@@ -31,12 +33,25 @@ class Viewpoint(Section):
     since: str | None = None  # the segment from whose end a difference is taken
     of: str | None = None  # the quantity of a difference
 
+    @property
+    def reads(self) -> Sequence[str]:
+        """The keys that its quantity reads."""
+        return ()
+
     def unread_by(self, reads: Sequence[str], quantity: str) -> Iterator[Ignored]:
         """Those of these keys that a quantity does not read. Some frames bring a craft or a body with them."""
         read = {*reads, *["craft"] * (self.frame in ("rtn", "vnc") and "frame" in reads)}
-        read |= {"frame"} if self.frame == "earth-fixed" and "body" in reads else set()
+        read |= {"frame"} if self.frame in named.OF_THE_EARTH and "body" in reads else set()
+        read |= {"frame"} if self.frame in _BODY_FIXED and SURFACE in reads else set()
         for key in (key for key in Viewpoint.model_fields if key not in read):
             yield Ignored(key, f"{quantity} does not depend on it")
+
+    def body_about(self, center: Body) -> Body:
+        return self.body or (EARTH if self.frame in named.OF_THE_EARTH else center)
+
+    def surface_about(self, center: Body) -> Body:
+        """Whose latitudes and longitudes are meant. Between the planets they are the Earth's."""
+        return self.body_about(EARTH if center == SUN else center)
 
 
 @dataclass
@@ -51,7 +66,7 @@ class View:
 
     @cached_property
     def body(self) -> Body:
-        return self.keys.body or (EARTH if self.keys.frame == "earth-fixed" else self.seen.center)
+        return self.keys.body_about(self.seen.center)
 
     @cached_property
     def _missions_forces(self) -> Forces:
@@ -85,8 +100,6 @@ class View:
         frame, dates = self._frame, self.seen.date
         if frame in rotating.ROTATING:
             return rotating.in_rotating_frame(frame, self.flight.world.sky, self.body, dates, states)
-        if frame == "earth-fixed":
-            return rotating.into_turning(earth_fixed_axes(dates), np.array([0.0, 0.0, EARTH_RATE]), states)
         if frame in ("rtn", "vnc"):
             chief = self.chief.inertial
             if frame == "rtn":
@@ -95,7 +108,14 @@ class View:
             return rotating.into_turning(
                 frames.vnc_axes(chief), rotating.orbital_spin(chief)[:, [0, 2, 1]] * turning[:, None], states - chief
             )
-        return frames.icrf_to_ecliptic(states) if frame == "ecliptic" else states
+        return self.axes.from_icrf(dates, states)
+
+    @cached_property
+    def axes(self) -> named.Frame:
+        axes = named.frame_about(self._frame, self.body)
+        for text, cases in axes.assumptions(self.seen.date).items():
+            self.flight.doubt(self.rows[cases], text)
+        return axes
 
     @property
     def r(self) -> np.ndarray:
@@ -107,14 +127,17 @@ class View:
 
     @cached_property
     def orbit(self) -> Elements:
+        """Of the frames that spin with a body, only earth-fixed takes elements from the velocity over the ground."""
+        if self._frame in ("body-fixed", "itrf"):
+            return elements_from_state(self.mu, self.axes.onto(self.seen.date, self.mean_or_osculating))
+        return elements_from_state(self.mu, self._in_frame(self.mean_or_osculating) if self.keys.mean else self.state)
+
+    @property
+    def mean_or_osculating(self) -> np.ndarray:
         if not self.keys.mean:
-            return elements_from_state(self.mu, self.state)
+            return self.inertial
         forces = self._coasted_under or self.flight.world.oblate.get(self.body, self._missions_forces)
-        oblate = Forces.model_construct(zonal=2 * forces.is_oblate, mu=self.mu, radius=forces.radius, j2=forces.j2)
-        mean = mean_elements(oblate.dynamics(self.body, self.flight.world.sky), self.inertial)  # J2 is about ICRF z
-        if self._frame == "icrf":
-            return mean
-        return elements_from_state(self.mu, self._in_frame(state_from_elements(self.mu, mean)))
+        return forces.oblateness(self.body)._replace(mu=self.mu).mean_states(self.seen.date, self.inertial)
 
     @cached_property
     def chief(self) -> "View":
@@ -133,8 +156,10 @@ class View:
 
     @cached_property
     def fixed(self) -> "View":
-        return self.through(frame="earth-fixed", body=EARTH)
+        body = self.keys.surface_about(self.seen.center)
+        is_measured = self.keys.frame in ("body-fixed", "itrf")
+        return self.through(frame="body-fixed" if is_measured or body != EARTH else "earth-fixed", body=body)
 
     @cached_property
     def place(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return geodetic(self.seen.date, self.fixed.inertial[:, :3])
+        return named.geodetic(self.fixed.body, self.fixed.axes.onto(self.seen.date, self.fixed.inertial)[:, :3])

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from ....core.bodies import Body
 from ....core.errors import InputError
 from ....core.sky import timescales
-from ....core.sky.bodies import Body
 from ....core.transfers import TransferGrid
 from ...arcs import ArcModel, is_arc_model
 from ...model import Model

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ....core import transfers
-from ...arcs import C3, DLA, RLA, TYPE, VINF_ARRIVE, ArcModel, Arcs
+from ...arcs import C3, DLA, DLA_EQUATOR, RLA, TYPE, VINF_ARRIVE, ArcModel, Arcs
 from ...schema.limits import Limit
 from ...schema.outputs import Output
 from .site import LaunchSite
@@ -50,7 +50,8 @@ class Scoring:
     @property
     def across_period(self) -> list[Output]:
         """The outputs whose worst value in a period is kept."""
-        return list({each.column: each for each in (C3, VINF_ARRIVE, DLA, self.objective)}.values())
+        own_dla = [DLA_EQUATOR] * (DLA_EQUATOR in self.model.outputs())
+        return list({each.column: each for each in (C3, VINF_ARRIVE, DLA, *own_dla, self.objective)}.values())
 
     def outputs(self) -> list[Output]:
         return self.model.outputs() + self.vehicle.outputs()

@@ -4,18 +4,18 @@ import math
 from collections.abc import Iterator
 from typing import Annotated, Any
 
+from ....core.bodies import EARTH, Body
 from ....core.errors import InputError
-from ....core.sky.bodies import EARTH, Body
 from ...arcs import ArcModel
 from ...binding import review
 from ...formats.catalog import read_catalog
 from ...formats.launcher import read_launcher
 from ...model import Model
 from ...schema import units
+from ...schema.bodies import NamedBody
 from ...schema.files import SentFile, about_file
-from ...schema.limits import read_limits
+from ...schema.limits import limit_warnings, read_limits
 from ...schema.measures import Measure
-from ...schema.orbits import NamedBody
 from ...schema.outputs import Output
 from ...schema.paths import unread_warnings
 from ...schema.sections import Ignored, inside, one_of, read_by
@@ -73,6 +73,7 @@ class LaunchWindow(OverDates):
         plan = WindowPlan(finder, self.site, self.keep_cells)
         chosen = unread_warnings(model, [Ignored("choose_by", "the study's objective chooses the arc")], "model")
         plan.variants, plan.warnings = [model], review(model, [model], []) + chosen * (len(transfer.families()) > 1)
+        plan.warnings += limit_warnings(limits)
         return plan
 
     def _targets(self, model: ArcModel, grid: DateGrid) -> Targets:

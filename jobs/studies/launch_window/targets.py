@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ....core.bodies import Body
 from ....core.conics.kepler import coast_states
-from ....core.sky.bodies import Body
 from ...arcs import ArcModel
 from ...schema.orbits import Orbit
 

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import model_validator
 
+from ....core.bodies import STANDARD_GRAVITY, Body
 from ....core.conics.hyperbolas import periapsis_burn
 from ....core.errors import InputError
-from ....core.sky.bodies import STANDARD_GRAVITY, Body
 from ...arcs import DV_ARRIVE, DV_DEPART, DV_TOTAL
 from ...schema import units
 from ...schema.measures import Measure

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....core.sky.frames import rtn_axes
+from ....core.frames import rtn_axes
 from ....core.statistics import draws, sensitivity
 from ....results.parts import encode, make_table
 from ....results.run import Run
@@ -165,7 +165,8 @@ class MonteCarloPlan(CasePlan):
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:
         if self.study.replay is None:
             factors = [each.name for each in self.dispersions] * self.sensitive
-            return sum_up(run, statuses, self.binding.variables, self.outputs, self.criteria, factors)
+            found = sum_up(run, statuses, self.binding.variables, self.outputs, self.criteria, factors)
+            return replace(found, tables={**found.tables, **self.binding.model.nominal_details()})
         row = run.arrow("cases").to_pylist()[0]
         found = one_case(row, self.binding.at(_merged(self._draw(range(row["case"], row["case"] + 1)))))
         # A replay is asked for to look at a case, so it shows the row and succeeds whatever became of it.

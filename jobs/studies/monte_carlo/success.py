@@ -21,9 +21,11 @@ def success_columns(criteria: list[Limit], outcome: Outcome) -> dict[str, np.nda
     success, broken = ok.copy(), np.zeros(len(ok), bool)
     for limit in criteria:
         values = outcome.columns[limit.output.column]
-        success &= limit.allows(values)
-        broken |= ~np.isnan(values) & ~limit.allows(values)
-        if (exceeded := outcome.exceeded.get(limit.output.column)) is not None and np.isfinite(limit.high):
+        exceeded = outcome.exceeded.get(limit.output.column, np.full(len(ok), np.nan))
+        is_known = ~np.isnan(values) & np.isnan(exceeded)
+        success &= limit.allows(values) & (is_known | np.isinf(limit.high))
+        broken |= is_known & ~limit.allows(values)
+        if np.isfinite(limit.high):
             broken |= exceeded >= limit.high - _ROUNDING * abs(limit.high)
     return {"success": success, "success_unknown": (ok | outcome.statuses.abandoned) & ~success & ~broken}
 

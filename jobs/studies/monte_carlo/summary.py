@@ -19,6 +19,7 @@ from ...schema.outputs import Output, headline_columns
 from ...study import Finding
 from ...variables import Variable
 from ..common.findings import describe_failures, left_out, stored_columns
+from .by_time import probability_tables
 from .success import FLAGS, chance_of_success
 
 _NEARLY_A_TURN = 340.0  # degrees
@@ -39,7 +40,8 @@ def sum_up(
     shown = list(dict.fromkeys([each.output.column for each in criteria] + headline_columns(outputs)))
     columns = list(dict.fromkeys(inputs + stored_columns(run, outputs)))
     flags = [name for name in run.columns("cases") if name in FLAGS] if criteria else []
-    found = describe_columns(Blocks(run, "cases", total), columns, drawn=shown, flags=flags)
+    cases = Blocks(run, "cases", total)
+    found = describe_columns(cases, columns, drawn=shown, flags=flags)
     failed, (failures, about_failures) = total - statuses["ok"], describe_failures(run, statuses, outputs)
     summary = {"inputs": inputs, "headline": shown, "failed": failed, "statistics": found.by_column}
     summary |= {"covariance": found.covariance, "failure_statistics": failures}
@@ -62,7 +64,8 @@ def sum_up(
     for column in (each.output.column for each in criteria):
         if found.by_column[column]["count"] > 1 and found.by_column[column]["min"] == found.by_column[column]["max"]:
             warnings.append(f"{column} is the same in every case, so no dispersion puts its criterion to the test.")
-    tables = {"convergence": found.convergence, "histograms": found.histograms}
+    tables: dict[str, Any] = {"convergence": found.convergence, "histograms": found.histograms}
+    tables |= probability_tables(cases, outputs, found.by_column)
     return Finding("\n".join(lines), summary, tables, failed < total, warnings)
 
 

@@ -15,7 +15,7 @@ from ...evaluation import evaluate_cases, settle
 from ...model import Model, Outcome
 from ...optimizable import Designed, SelfSolving, hooks_of
 from ...schema import units
-from ...schema.limits import Preference, read_limits
+from ...schema.limits import Preference, limit_warnings, read_limits
 from ...schema.outputs import Output, find_output
 from ...schema.paths import free_fields
 from ...schema.sections import inside
@@ -66,6 +66,7 @@ class Problem:
         self._read_objective(widest.outputs(), objective, maximize)
         with inside("study.constraints"):
             self.limits = read_limits(constraints, widest.outputs())
+        self.own_warnings += limit_warnings(self.limits)
         self.binding = Binding(model.preferring(Preference(self.limits, self.objective, self.sign)), self.fields)
         self.model, self.outputs = self.binding.model, self.binding.outputs
         self._whole = np.array(

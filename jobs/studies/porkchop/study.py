@@ -16,7 +16,7 @@ from ....results.text import counted
 from ...arcs import DEPART, FLIGHT_TIME, TYPE, ArcModel, interleave
 from ...binding import review
 from ...model import Model
-from ...schema.limits import Preference, read_limits, within
+from ...schema.limits import Preference, limit_warnings, read_limits, within
 from ...schema.orbits import endpoint_name
 from ...schema.paths import unread_warnings
 from ...schema.sections import Ignored, inside, one_of
@@ -47,7 +47,7 @@ class Porkchop(OverDates):
     def plan(self, model: Model, seed: int) -> Plan:
         arcs, grid = self.date_grid(model)
         plan = PorkchopPlan(self, arcs, grid)
-        plan.variants, plan.warnings = [model], review(model, [model], [])
+        plan.variants, plan.warnings = [model], review(model, [model], []) + limit_warnings(plan.limits)
         if len(arcs.families()) == 1:
             plan.warnings += unread_warnings(self, [Ignored("branches", "each cell has only one arc")], "study")
         elif self.branches == "all":

@@ -49,10 +49,18 @@ def out_of(axes: np.ndarray, components: np.ndarray) -> np.ndarray:
     return (axes * components[..., None]).sum(axis=-2)
 
 
+def states_onto(axes: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """Positions and velocities (..., 6) along axes that are held still."""
+    return np.concatenate([onto(axes, states[..., :3]), onto(axes, states[..., 3:6])], axis=-1)
+
+
+def states_out_of(axes: np.ndarray, states: np.ndarray) -> np.ndarray:
+    return states_onto(np.swapaxes(axes, -1, -2), states)
+
+
 def from_rtn(states: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     """Offsets (..., 6) of position and velocity, turned from the RTN axes of these states."""
-    axes = rtn_axes(states)
-    return np.concatenate([out_of(axes, offsets[..., :3]), out_of(axes, offsets[..., 3:])], axis=-1)
+    return states_out_of(rtn_axes(states), offsets)
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:

@@ -4,9 +4,9 @@ import functools
 
 import numpy as np
 
-from . import frames
-from .bodies import EARTH, MOON, SUN, Body
-from .ephemeris import Ephemeris
+from ..bodies import EARTH, MOON, SUN, Body
+from ..sky.ephemeris import Ephemeris
+from . import axes as frames
 
 PAIRS = {"earth-moon": (EARTH, MOON), "sun-earth": (SUN, EARTH)}
 ROTATING = {
