@@ -7,23 +7,35 @@ would mean the same as those. This is the one place outside the registry that kn
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from ..core.bodies import EARTH, SUN
 from .job import Job
-from .schema.paths import meaning
+from .schema.paths import meaning, tables_in
 
-REVISION = 2
+REVISION = 3
 FIRST_RELEASE = 1  # its parts record none
 
 
 def corrections(job: Job, revision: int) -> list[str]:
     """What was wrong, at that revision, in rows that this job may hold."""
-    if revision >= REVISION:
-        return []
-    found = [text for model in job.plan.variants for text in _SINCE_FIRST.get(model.kind, _none)(model, job.study)]
+    found = []
+    for model in job.plan.variants:
+        found += _SINCE_FIRST.get(model.kind, _none)(model, job.study) if revision < 2 else ()
+        found += _about_other_bodies(model) if revision < 3 and not model.is_users_code else ()
     return list(dict.fromkeys(found))
 
 
 def _none(model: Any, study: Any) -> Iterator[str]:
     yield from ()
+
+
+def _about_other_bodies(model: Any) -> Iterator[str]:
+    tables = [model, *dict(tables_in(model)).values()]
+    centers = {getattr(each, "center", None) for each in tables} - {None, EARTH}
+    if centers and any(getattr(each, "j2", None) is not None for each in tables):
+        yield "another body's zonal terms acted about the Earth's axis"
+    on_surfaces = [each for each in tables if "surface" in getattr(each, "reads", ())]
+    if any(each.body != EARTH and (each.body or centers - {SUN}) for each in on_surfaces):
+        yield "latitude, longitude and height were the Earth's about any body"
 
 
 def _optimizes(study: Any) -> bool:

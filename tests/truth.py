@@ -18,11 +18,11 @@ def edge_case(name):
     return next(case for case in reference("edge-cases")["cases"] if case["id"] == name)
 
 
-def fly(mu, state, duration, extra=lambda t, state: 0.0):
+def fly(mu, state, duration, extra=lambda t, state: 0.0, tolerance=1e-13):
     def rates(t, y):
         return np.concatenate([y[3:], -mu * y[:3] / np.linalg.norm(y[:3]) ** 3 + extra(t, y)])
 
-    return solve_ivp(rates, (0, duration), state, "DOP853", rtol=1e-13, atol=1e-13).y[:, -1]
+    return solve_ivp(rates, (0, duration), state, "DOP853", rtol=tolerance, atol=tolerance).y[:, -1]
 
 
 def _exact_position(r, v, time):

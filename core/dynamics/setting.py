@@ -77,10 +77,10 @@ class Dynamics:
 
     @property
     def suits_taylor(self) -> bool:
-        """Whether the forces are point masses and at most J2 about a fixed axis."""
+        """Whether the forces are point masses and at most J2 to J4 about a fixed axis."""
         physics = self.physics
         others = self.sources.turning or physics.air.scale_height or physics.shadow != OFF or physics.thrust_axes != OFF
-        return len(physics.zonal.terms) <= 1 and not others
+        return len(physics.zonal.terms) <= 3 and not others
 
     @property
     def is_keplerian(self) -> bool:

@@ -89,6 +89,11 @@ def _processor() -> str:
     return f"{name or llvmlite.binding.get_host_cpu_name()} {features}"
 
 
+def has_wide_registers() -> bool:
+    """Whether one holds eight numbers."""
+    return "+avx512f" in _processor()
+
+
 def _general(kind: types.Type) -> types.Type:
     """A read-only array may have any strides, so that broadcast and dense inputs share their compiled code."""
     if isinstance(kind, types.Tuple | types.UniTuple):

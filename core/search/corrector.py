@@ -4,6 +4,7 @@ A step is kept if the Newton step from its end is shorter than the one that led 
 depend on how the targets are scaled, so the search follows a narrow valley instead of stalling in it.
 """
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,17 +15,45 @@ Errors = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 _NUDGE = 1e-5
 _SPOT_ON = 1e-3
+_SHORT_STEP = 4.0
 
 
 class Correction(NamedTuple):
     variables: np.ndarray
+    errors: np.ndarray
     steps: list[tuple[np.ndarray, np.ndarray, bool]]  # the first case's trials: variables, errors, and whether kept
 
 
 def correct(
     errors: Errors, start: np.ndarray, bounds: np.ndarray, derivatives: str, iterations: int, longest: float
 ) -> Correction:
-    """Drive the errors to zero, or to their least squares. A change of 1 in a variable is the first trust radius."""
+    """Drive the errors to zero, or to their least squares. A change of 1 in a variable is the first trust radius.
+
+    Long steps may carry a case far from an answer that lay near its guess. One that does not arrive therefore starts
+    again in short steps: first for its first target alone, since the errors of later ones may mean little until that
+    is met, and then for all.
+    """
+    found = _newton(errors, start, bounds, derivatives, iterations, longest)
+    again = np.flatnonzero(np.abs(found.errors).max(axis=1, initial=0.0) > 1.0)
+    if not len(again) or (targets := found.errors.shape[1]) == 1:
+        return found
+    retry = Correction(start[again], found.errors, [])
+    for count in (1, targets):
+        first_few = functools.partial(_first_errors, errors, again, count)
+        stage = _newton(first_few, retry.variables, bounds, derivatives, iterations, min(longest, _SHORT_STEP))
+        retry = stage._replace(steps=retry.steps + stage.steps)
+    met = np.abs(retry.errors).max(axis=1) <= 1.0
+    found.variables[again[met]], found.errors[again[met]] = retry.variables[met], retry.errors[met]
+    return found._replace(steps=found.steps + retry.steps * bool(again[0] == 0 and met[0]))
+
+
+def _first_errors(errors: Errors, cases: np.ndarray, count: int, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return errors(cases[rows], x)[:, :count]
+
+
+def _newton(
+    errors: Errors, start: np.ndarray, bounds: np.ndarray, derivatives: str, iterations: int, longest: float
+) -> Correction:
     count = len(start)
     x, radius, active = start.copy(), np.ones(count), np.arange(count)
     f, slopes = _linearise(errors, active, x, derivatives == "central")
@@ -66,7 +95,7 @@ def correct(
         if len(stale):
             f[stale], slopes[stale] = _linearise(errors, stale, x[stale], False)
         active = active[going]
-    return Correction(x, steps)
+    return Correction(x, f, steps)
 
 
 def _linearise(errors: Errors, cases: np.ndarray, x: np.ndarray, central: bool) -> tuple[np.ndarray, np.ndarray]:

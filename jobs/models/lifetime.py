@@ -28,6 +28,11 @@ _STILL_UP = (
     "the orbit outlasts max_duration, so reentered is 0 and lifetime_d is only that lower bound. "
     "Raise model.max_duration to follow it further"
 )
+_VERY_ECCENTRIC = 0.5
+_SENSITIVE = (
+    "the orbit is very eccentric and lasts for years under the Sun's or the Moon's pull, so the least change may "
+    "move its lifetime by tens of percent. Trust the spread of many samples, and no single one"
+)
 _DOWN_AT_ONCE = "the craft starts below reentry_altitude, so its lifetime is 0"
 
 _LIFETIME = Output("lifetime", units.DAYS, headline=True, until="reentered")
@@ -86,11 +91,15 @@ class Lifetime(Propagated):
 
     def evaluate(self, count: int) -> Outcome:
         decay, epoch = self._decay(), self.orbit.epoch
-        lives = decay.lives(np.broadcast_to(self.forces.state_of(self.orbit), (count, 6)), epoch, self.max_duration)
+        states = np.broadcast_to(self.forces.state_of(self.orbit), (count, 6))
+        lives = decay.lives(states, epoch, self.max_duration)
         down, is_up = lives.reentered, lives.ok & ~lives.reentered
         values = {"lifetime": lives.seconds * np.where(down, 1.0, _JUST_OVER), "reentered": down.astype(float)}
         values["reentry"] = np.where(down, epoch + lives.seconds, np.nan)
         doubts = {_STILL_UP: is_up, _DOWN_AT_ONCE: lives.seconds == 0}
+        if self.forces.bodies:
+            is_eccentric = elements_from_state(decay.oblateness.mu, states).e > _VERY_ECCENTRIC
+            doubts[_SENSITIVE] = is_eccentric & down & (lives.seconds > _YEAR)
         doubts |= decay.dynamics.assumptions(epoch, epoch + lives.seconds)
         exceeded = {_LIFETIME.column: np.where(is_up, _LIFETIME.in_column_unit(lives.seconds), np.nan)}
         return self.outcome(count, values, Statuses(lives.codes), doubts=doubts, exceeded=exceeded)

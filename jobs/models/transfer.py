@@ -136,7 +136,11 @@ class Transfer(BetweenEndpoints):
 
     def seconds_per_case(self) -> float:
         if self.forces.perturb:
-            flight = 1e-5 * (1 + len(self.forces.bodies)) if self.dynamics().suits_taylor else 1e-4
+            flight = (
+                1e-5 * (1 + len(self.forces.bodies))
+                if self.dynamics().suits_taylor and self.forces.zonal <= 2
+                else 1e-4
+            )
             return flight * (1 + self.max_revolutions) * len(self.families())
         return 1.5e-7 + 3e-7 * (len(self.families()) - 1)
 

@@ -24,6 +24,7 @@ from orbitsweep.jobs.schema.forces import Forces
 REFERENCE = reference("propagation")
 LEO = np.array(REFERENCE["cases"][0]["state0"])
 EPOCH = "2026-03-15 TDB"
+NO_AIR = {"drag": {"area_to_mass": "0 m^2/kg"}}  # which takes a flight from the Taylor series
 EVERYTHING = {
     "gravity": {"degree": 4},
     "bodies": ["moon", "sun", "jupiter"],
@@ -209,13 +210,13 @@ def test_thrust_against_an_integrator_and_the_mass_flow(axes, direction):
     )
 
 
-@pytest.mark.parametrize("forces", [{"zonal": 2}, {"zonal": 3}])
+@pytest.mark.parametrize(
+    "forces", [{"zonal": 2}, {"zonal": 3}, {"zonal": 4, "bodies": ["moon"]}, {"zonal": 4} | NO_AIR]
+)
 def test_the_default_tolerance_keeps_a_day_to_2_mm(forces):
     states = LEO + np.random.default_rng(1).normal(0, [20, 20, 20, 0.01, 0.01, 0.01], (50, 6))
-    tight = propagate(
-        states, 86400, forces | {"zonal": 3, "j3": 0} if forces["zonal"] == 2 else forces, tolerance=1e-16
-    )
-    assert norm((propagate(states, 86400, forces).states - tight.states)[:, :3], axis=1).max() < 2e-6
+    tight = propagate(states, 86400, forces | NO_AIR, EPOCH, 1e-16)
+    assert norm((propagate(states, 86400, forces, EPOCH).states - tight.states)[:, :3], axis=1).max() < 2e-6
 
 
 def test_taylor_series_and_dop853_agree_past_the_moon_and_on_hitting_it():
@@ -230,7 +231,7 @@ def test_taylor_series_and_dop853_agree_past_the_moon_and_on_hitting_it():
     np.testing.assert_allclose(series.states, steps.states, atol=1e-3, rtol=0)
 
 
-@pytest.mark.parametrize("forces", [{"zonal": 2}, {"zonal": 2, "bodies": ["moon", "sun"]}, EVERYTHING])
+@pytest.mark.parametrize("forces", [{"zonal": 2}, {"zonal": 4, "bodies": ["moon", "sun"]}, EVERYTHING])
 def test_each_lane_fails_alone_and_ignores_its_neighbours(forces):
     speeds = np.array([1, 0.9, 1.6, np.nan, 1.02, 1.2, 1, 1.3, 1.01, 1.05, 1.1])
     states = LEO * np.column_stack([np.ones((11, 3)), *[speeds] * 3])
@@ -244,14 +245,13 @@ def test_each_lane_fails_alone_and_ignores_its_neighbours(forces):
     assert hurried.status.tolist() == ["step_budget", "ok"]
 
 
-@pytest.mark.parametrize("zonal", [0, 3])
-def test_a_graze_inside_one_step_is_an_impact(zonal):
-    forces = {"zonal": 3, "j2": 0, "j3": 0} if zonal else {}
+@pytest.mark.parametrize("forces", [{}, NO_AIR, NO_AIR | {"tolerance": 1e-14}], ids=["Taylor", "multistep", "DOP853"])
+def test_a_graze_inside_one_step_is_an_impact(forces):
     low = EARTH.radius + np.array([-0.05, 0.05])
     speed = np.sqrt(2 * EARTH.mu * low / (7000 * (7000 + low)))
     end = propagate([[7000, 0, 0, 0, each, 0] for each in speed], 5000, forces)
     assert end.status.tolist() == ["impact", "ok"]
-    assert end.lowest[1] == pytest.approx(low[1], abs=0.02)
+    assert end.lowest[1] == pytest.approx(low[1], abs=0.02 if forces else 1e-6)
 
 
 def test_backwards_retraces_forwards_and_dense_output_follows_both():
@@ -284,7 +284,7 @@ def test_perturbed_lambert_finds_the_flight_that_made_its_problem(revolutions):
     arcs = [perturbed_lambert(Problems(*given, np.full(count, large))) for large in (False, True)]
     assert np.mean(np.fmin(*(norm(arc.v1 - LEO[3:], axis=1) for arc in arcs)) < 1e-6) > 0.85
     for arc in arcs:
-        flown = propagate(np.hstack([starts[:, :3], arc.v1])[arc.ok], times[arc.ok], {"zonal": 3, "j3": 0})
+        flown = propagate(np.hstack([starts[:, :3], arc.v1])[arc.ok], times[arc.ok], {"zonal": 2} | NO_AIR)
         assert norm(flown.states[:, :3] - r2[arc.ok], axis=1).max(initial=0) < 1e-5
         assert np.isnan(arc.v1[~arc.ok]).all()
     assert np.nanmedian(norm(lambert(EARTH.mu, LEO[:3], r2, times, revolutions).v1 - LEO[3:], axis=1)) > 1e-3

@@ -32,12 +32,17 @@ EXCEPTIONS = {
     "geo-porkchop: model.choose_by": "in this case one arc is the cheapest by every measure",
     "geo-rendezvous-trade: model.max_revolutions": "this design's arcs make no whole revolution",
     "*: model.inputs.x3": "Ishigami's function does not depend on x3 where x1 is 0",
+    "sample of lifetime: model.forces.drag.solar_cycle_scale": "it is for the forecast, and this life is past",
     "*: model.timeout": "no case here runs into it",
     "*: model.vectorized": "it says how the function is called, and must not change its result",
 }
 """By a pattern of job and path: why changing it need do nothing."""
 
 JOBS = {name: example(name) for name in example_files()}
+JOBS["cubesat-lifetime"] = example("cubesat-lifetime", model__orbit__a="6700 km")  # which ends in weeks
+JOBS["lunar-orbit-lifetime"] = example(
+    "lunar-orbit-lifetime", model__orbit__a="1745 km", model__forces__gravity={"degree": 6}
+)
 JOBS |= {f"sample of {kind}": {"model": sample.model} for kind, sample in SAMPLES.items()}
 JOBS |= {f"every key of {name}": job for name, job in WITH_EVERY_KEY.items()}
 

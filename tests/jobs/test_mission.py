@@ -65,6 +65,12 @@ def test_the_free_return_from_the_papers_guess(run):
     )
 
 
+def test_the_free_return_does_not_hang_on_rounding():
+    burns = {"segments.inject.v": 3.16 + np.random.default_rng(0).normal(0, 1e-8, 16)}
+    found = load_job("free-return").model.with_values(burns).evaluate(16).columns["dv_total_km_s"]
+    assert 1e3 * found == pytest.approx(np.full(16, IMPULSIVE["free_return"]["reference"]["dv"]), abs=0.01)
+
+
 def test_halo_keeping_from_zero_burns(run):
     done, expected = run("halo-keeping"), IMPULSIVE["halo"]["reference"]
     burns = done.table("burns")
@@ -236,7 +242,9 @@ def _geometry():
     incoming, aim = tilt.apply([[1 / 1.5, np.sqrt(1 - 1 / 1.5**2), 0], [b * np.sqrt(1 - 1 / 1.5**2), -b / 1.5, 0]])
     t = np.cross(incoming, [0, 0, 1]) / norm(incoming[:2])
     expected |= {"b_dot_t": aim @ t, "b_dot_r": aim @ np.cross(incoming, t)}
-    keys = {"b_dot_t": {"at": "past"}, "b_dot_r": {"at": "past"}}
+    rla, dla = np.degrees(erfa.c2s(tilt.apply([-1 / 1.5, np.sqrt(1 - 1 / 1.5**2), 0])))
+    expected |= {"rla": rla, "dla": dla}
+    keys = {name: {"at": "past"} for name in ("b_dot_t", "b_dot_r", "rla", "dla")}
     earlier = {
         "past": {"kind": "initial", "orbit": earth_orbit(-20000, 1.5, 30, anomaly=-40)},
         "kick": {"kind": "maneuver", "x": "3 m/s", "y": "4 m/s"},

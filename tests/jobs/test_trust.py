@@ -165,7 +165,7 @@ def test_a_stored_rendezvous_is_held_to_its_limit(run):
 
 
 def test_a_lifetime_is_flown_to_its_end(run):
-    summary = run(job("lifetime-cut-short")).summary
+    summary = run(job("lifetime-cut-short", model__forces__pole="icrf")).summary
     assert (summary["success"]["range"], summary["warnings"]) == ([1, 1], [])
     assert summary["statistics"]["duration_s"]["mean"] / YEAR == pytest.approx(3.18, abs=0.005)
 
@@ -176,7 +176,7 @@ def test_a_case_that_was_given_up_is_unknown_unless_it_had_already_failed_the_cr
     share, wait = 0.5, f"{days[15:17].mean()} d"
     for cut, remedy in (
         ({"model__segments__c__max_duration": wait}, "max_duration"),
-        ({"model__forces__max_steps": 9000}, "max_steps"),
+        ({"model__forces__max_steps": 15_000}, "max_steps"),
     ):
         done = run(changed(short, **cut))
         least, most = done.summary["success"]["range"]
@@ -269,9 +269,9 @@ def test_what_is_not_read_is_refused_under_an_optimiser_and_in_a_trade(refusal):
 
 
 def test_a_varied_key_that_changes_nothing_is_found_out_even_if_the_model_reads_it(run):
-    about_mars = {"kind": "coast", "orbit": earth_orbit() | {"center": "mars"}, "duration": "1 h"}
+    about_sun = {"kind": "coast", "orbit": earth_orbit(a=1e8) | {"center": "sun"}, "duration": "1 h"}
     draws = {name: {"distribution": "normal", "sigma": "9 s"} for name in ("orbit.epoch", "duration")}
-    done = run({"model": about_mars, "study": {"kind": "monte-carlo", "samples": 9, "vary": draws}})
+    done = run({"model": about_sun, "study": {"kind": "monte-carlo", "samples": 9, "vary": draws}})
     assert [warning.split()[0] for warning in done.summary["warnings"]] == ["study.vary.orbit.epoch"]
 
 

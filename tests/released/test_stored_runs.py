@@ -28,6 +28,8 @@ def assert_same_rows(now, then, table):
     new, old = now.table(table), then.table(table)
     if table == "convergence":
         new = new[new["column"].isin(old["column"])].reset_index(drop=True)
+    if "lowest_altitude_km" in old:  # the release interpolated it, to some centimetres
+        pd.testing.assert_series_equal(new["lowest_altitude_km"], old.pop("lowest_altitude_km"), rtol=0, atol=1e-3)
     pd.testing.assert_frame_equal(new[old.columns], old, rtol=1e-7, atol=1e-7)
 
 

@@ -1,1 +1,1 @@
-"""Gravity by Taylor series: a point mass, J2 and third bodies. It is several times as fast as DOP853."""
+"""Gravity by Taylor series: a point mass, J2 to J4 about the z axis, and third bodies. It is the quickest method."""

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from ...jit.decorators import inlined
+from ...jit.decorators import has_wide_registers, inlined
 from ...jit.elementary import smaller
 from ...jit.lanes import Real, any_lane, lane_access, where
 from ...jit.vectors import Vector, add, dot, norm, scale
 
-WIDTH = 4  # wider lanes overflow the registers in the convolutions
+WIDTH = 8 if has_wide_registers() else 4  # lanes wider than a register overflow them in the convolutions
 ORDER = 18
 load, store = lane_access(WIDTH)
 
-X, Y, Z, S, ZZ, U, M, F, G, TERM = (k * WIDTH for k in range(10))
+X, Y, Z, S, ZZ, U, M, F, G = (k * WIDTH for k in range(9))
+TERM = 13 * WIDTH  # the higher zonal harmonics need the most rows
 SHEET = (ORDER + 1) * TERM
 
 
@@ -61,6 +62,10 @@ def least_radius(work: np.ndarray, sheet: int, h: Real, r: Vector, v: Vector) ->
     """During a step that ends at r and v."""
     fall, rise = h * dot(position(work, sheet), position(work, sheet + TERM)), h * dot(r, v)
     turning, least = (fall < 0.0) & (rise > 0.0), norm(r)
-    if any_lane(turning):
-        return where(turning, smaller(norm(evaluate(work, sheet, h * fall / (fall - rise))[0]), least), least)
-    return least
+    if not any_lane(turning):
+        return least
+    share = fall / (fall - rise)  # of the step, by false position; then once more on the side that has the root
+    r, v = evaluate(work, sheet, h * share)
+    slope = h * dot(r, v)
+    share = share + where(slope < 0.0, (1.0 - share) * slope / (slope - rise), share * slope / (fall - slope))
+    return where(turning, smaller(norm(evaluate(work, sheet, h * share)[0]), smaller(norm(r), least)), least)

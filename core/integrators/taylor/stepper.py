@@ -1,11 +1,4 @@
-"""Flying a table of cases by Taylor series.
-
-Each step is worked in units of the body's radius with mu = 1. With K = 3/2 J2, the series are those of
-
-    s = r^2,  u = s^(-7/2),  m = s u,  g = z^2 u,  b = s m,  F = 5 K g - K m - b,  G = F - 2 K m,
-
-and the acceleration is (x F, y F, z G).
-"""
+"""Flying a table of cases by Taylor series. Each step is worked in units of the body's radius, with mu = 1."""
 
 import math
 from collections.abc import Iterator
@@ -20,21 +13,15 @@ from ...dynamics.setting import Dynamics, Rules
 from ...dynamics.signals import REACH
 from ...jit.decorators import entry, inlined, kernel
 from ...jit.elementary import smaller
-from ...jit.lanes import Real, any_lane, rough_power, where
-from ...jit.vectors import Vector, add, dot, norm, scale
+from ...jit.lanes import any_lane, rough_power, where
+from ...jit.vectors import dot, norm, scale
 from ...jit.workspace import workspace
-from . import third_bodies
+from . import gravity, third_bodies
 from .series import (
     ORDER,
     SHEET,
     TERM,
     WIDTH,
-    ZZ,
-    F,
-    G,
-    M,
-    S,
-    U,
     X,
     Y,
     Z,
@@ -42,22 +29,18 @@ from .series import (
     least_radius,
     load,
     position,
-    power_rule,
     set_position,
-    squares,
     store,
 )
 from .third_bodies import Bodies
 
 # The workspace has the craft's sheet, these rows, and then the third bodies.
-_LEFT, _LOWEST, _CODE, _STRENGTH, _EPOCH, _DURATION = (SHEET + k * WIDTH for k in range(6))
+_STRENGTH, _LEFT, _LOWEST, _CODE, _EPOCH, _DURATION = (gravity.STRENGTH + k * WIDTH for k in range(6))
 _PIECE, _FROM_MIDDLE, _STEPS_LEFT, _TOLERANCE, _SIZE = (SHEET + k * WIDTH for k in range(6, 11))
 
 _STEPS_AT_ONCE = 1 << 16  # between looks at Ctrl-C: about a tenth of a second
 _LONG_FLIGHT = 300 * math.tau  # radians of a circular orbit
 _MOST_TIGHTENING = 1e-4  # which makes a flight two thirds longer to compute
-_POWER_RULE = power_rule(-3.5)
-_TWICE_INTEGRATED = np.array([1.0 / ((n + 1) * (n + 2)) for n in range(ORDER)])
 _TIGHTENING = 0.025
 """The last terms bound the position's error, but the velocity's is larger, and DOP853's estimate is cautious."""
 
@@ -101,10 +84,10 @@ def recorded(dynamics: Dynamics, case: np.ndarray, code: np.ndarray, room: int) 
 
 def _arguments(
     dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray
-) -> tuple[float, float, tuple[float, float], Rules, Bodies, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[float, float, tuple[float, ...], Rules, Bodies, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     physics, given, sources = dynamics.physics, dynamics.rules, dynamics.sources
     length = physics.zonal.radius or physics.surface
-    oblateness = 1.5 * physics.zonal.j2
+    center = (physics.surface / length, *[*physics.zonal.terms[:, 0].tolist(), 0.0, 0.0, 0.0][:3])
     rules = Rules(
         given.tolerance * _TIGHTENING, int(given.most_steps), float(given.floor), given.escape_radius / length
     )
@@ -114,7 +97,7 @@ def _arguments(
         physics.bodies.mus / physics.mu, physics.bodies.radii / length, signals / length, first, sources.piece, _SIZE
     )
     work = workspace(_SIZE + len(bodies.mus) * third_bodies.SIZE)
-    return length, speed, (oblateness, physics.surface / length), rules, bodies, flying, cases, codes, work
+    return length, speed, center, rules, bodies, flying, cases, codes, work
 
 
 @entry
@@ -125,48 +108,6 @@ def _sum_series(terms: np.ndarray, steps: np.ndarray, times: np.ndarray, found: 
             for n in range(ORDER - 1, -1, -1):
                 v, r = v * times[index] + r, r * times[index] + terms[steps[index], n, axis]
             found[index, axis], found[index, 3 + axis] = r, v
-
-
-@inlined
-def _integrate(work: np.ndarray, bodies: Bodies, pulled: bool, n: int, acceleration: Vector) -> None:
-    """From term n of the centre's pull to term n + 2 of the position."""
-    if pulled:
-        acceleration = add(acceleration, scale(load(work, _STRENGTH), third_bodies.pull(work, bodies, n)))
-    set_position(work, (n + 2) * TERM, scale(_TWICE_INTEGRATED[n], acceleration))
-
-
-@inlined
-def _expand(work: np.ndarray, k: Real, bodies: Bodies, pulled: bool) -> None:
-    """Work out the position's terms up to ORDER from its first two."""
-    x, y, z = r = position(work, 0)
-    zero, zz0, s0 = 0.0 * x, z * z, dot(r, r)
-    per_s = 1.0 / s0
-    b0 = per_s * per_s * math.sqrt(s0)
-    m0 = b0 * per_s
-    u0 = m0 * per_s
-    f0 = k * (5.0 * zz0 * u0 - m0) - b0
-    g0 = f0 - 2.0 * k * m0
-    _integrate(work, bodies, pulled, 0, (x * f0, y * f0, z * g0))
-    for n in range(1, ORDER - 1):
-        s, zz = squares(work, 0, n, zero)
-        u = m = g = b = ax = ay = az = zero
-        for j in range(1, n):  # seven convolutions at once, which share their loads
-            low, high = j * TERM, (n - j) * TERM
-            s_high, u_low, f_low = load(work, high + S), load(work, low + U), load(work, low + F)
-            product = s_high * u_low
-            u, m = u + _POWER_RULE[n, j] * product, m + product
-            g, b = g + load(work, high + ZZ) * u_low, b + s_high * load(work, low + M)
-            ax, ay = ax + load(work, high + X) * f_low, ay + load(work, high + Y) * f_low
-            az = az + load(work, high + Z) * load(work, low + G)
-        product, at = s * u0, n * TERM
-        u = (u - 3.5 * product) * per_s
-        m = m + product + s0 * u
-        f = k * (5.0 * (g + zz * u0 + zz0 * u) - m) - (b + s * m0 + s0 * m)
-        polar = f - 2.0 * k * m
-        set_position(work, at + S, (s, zz, u))
-        set_position(work, at + M, (m, f, polar))
-        xn, yn, zn = position(work, at)
-        _integrate(work, bodies, pulled, n, (ax + xn * f0 + x * f, ay + yn * f0 + y * f, az + zn * g0 + z * polar))
 
 
 @kernel
@@ -182,10 +123,14 @@ def _follow_bodies(work: np.ndarray, bodies: Bodies, time_unit: float) -> None:
 
 @kernel
 def _step_lanes(
-    work: np.ndarray, center: tuple[float, float], rules: Rules, bodies: Bodies, time_unit: float, pause: int
+    work: np.ndarray, center: tuple[float, ...], rules: Rules, bodies: Bodies, time_unit: float, pause: int
 ) -> int:
-    """Step until every lane has ended, or `pause` times, and say how often. `center` is its K and its surface."""
-    left, k, lowest = load(work, _LEFT), center[0] * load(work, _STRENGTH), load(work, _LOWEST)
+    """Step until every lane has ended, or `pause` times, and say how often. `center` is its surface, then J2 to J4."""
+    left, js, lowest = (
+        load(work, _LEFT),
+        scale(load(work, _STRENGTH), (center[1], center[2], center[3])),
+        load(work, _LOWEST),
+    )
     longest = (REACH - 0.5) * bodies.piece / time_unit
     code, steps = load(work, _CODE), 0
     for _ in range(pause):
@@ -194,11 +139,14 @@ def _step_lanes(
             break
         steps += 1
         r0 = position(work, 0)
-        if len(bodies.mus):  # two copies, so that the call to the bodies costs the other no registers
+        if len(bodies.mus):
             _follow_bodies(work, bodies, time_unit)
-            _expand(work, k, bodies, True)
+        if center[2] or center[3]:
+            gravity.expand_j2_to_j4(work, js, bodies)
+        elif len(bodies.mus):  # two copies, so that the call to the bodies costs the other no registers
+            gravity.expand_j2(work, 1.5 * js[0], bodies, True)
         else:
-            _expand(work, k, bodies, False)
+            gravity.expand_j2(work, 1.5 * js[0], bodies, False)
         last, before = position(work, ORDER * TERM), position(work, (ORDER - 1) * TERM)
         weight = 1.0 / (load(work, _TOLERANCE) * load(work, _TOLERANCE) * dot(r0, r0))
         size = smaller(rough_power(dot(last, last) * weight, -0.5 / ORDER), smaller(longest, abs(left)))
@@ -206,7 +154,7 @@ def _step_lanes(
         h = where(left < 0.0, -size, size)
         r, v = evaluate(work, 0, h)
         lowest = smaller(least_radius(work, 0, h, r, v), lowest)
-        hit = lowest < rules.floor * center[1]
+        hit = lowest < rules.floor * center[0]
         if len(bodies.mus):
             hit = hit | (third_bodies.clearance(work, bodies, h) < rules.floor)
         set_position(work, 0, r)
@@ -241,7 +189,7 @@ def _record_terms(work: np.ndarray, terms: np.ndarray, step: int, first: int, st
 def _expand_cases(
     length: float,
     speed: float,
-    center: tuple[float, float],
+    center: tuple[float, ...],
     rules: Rules,
     bodies: Bodies,
     flying: np.ndarray,

@@ -76,7 +76,7 @@ class Target(Group):
         if self.solver == "corrector" and len(alive):
             longest = 1.0 if any(varied.max_step is not None for varied in self.vary) else np.inf
             scaled = search.scaled(answer[alive]), search.scaled(search.bounds)
-            found, steps = correct(
+            found, _, steps = correct(
                 lambda rows, x: search.errors(alive[rows], x), *scaled, self.derivatives, self.iterations, longest
             )
             answer[alive] = search.origin + found * search.steps
