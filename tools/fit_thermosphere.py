@@ -19,7 +19,7 @@ SAMPLES = 24_000
 HEIGHTS = np.array([120.0, 125, 130, 135, 140, 150, 160, 170, 185, 200, 225, 250, 300, 350, 400, 500, 600, 800, 1000])
 GASES = [1, 2, 3, 4, 5, 6, 7, 8]  # pymsis's columns, in the order of air.MASSES
 TEMPERATURE, ATOMIC_MASS = 10, 1.66e-27
-LOWEST = [120, 120, 120, 200, 300, 120, 200, 300]  # km: from which each gas's profile matters
+LOWEST = [120, 120, 120, 120, 300, 120, 120, 300]  # km: from which each gas's profile matters
 ALLOWED = [0.7, 0.5, 0.03, 0.004, 0.04, 0.003, 0.008, 0.05, 0.2, 0.08, 0.03]
 """The rms error of each parameter: two temperatures in K, the gradient in K/km, and the logarithms of the amounts."""
 

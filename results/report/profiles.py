@@ -23,6 +23,7 @@ def curve_panels(run: Run, name: str, summary: dict[str, Any]) -> list[Panel]:
             for side in (1, -1) if table[curves].min(axis=None) < -1e-3 * table[limit].max() else (1,):
                 each.plot(table[along], side * table[limit], color="black", linestyle="dashed", linewidth=0.7)
         each.set(xlabel=axis_label(along), ylabel=literal(plot["label"]) if len(curves) > 1 else axis_label(curves[0]))
+        each.locator_params(nbins=8)
         if len(curves) > 1:
             each.legend(fontsize=8)
     title = "Along the flight" if name == "profile" else name.replace("_", " ").capitalize()
