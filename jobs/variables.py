@@ -69,7 +69,9 @@ class Variable:
     def columns(self, values: np.ndarray, shown: np.ndarray | None = None) -> dict[str, Any]:
         """The table's columns for these values; `shown` holds them in the column's unit, free of rounding."""
         if self.measure is None:
-            return {self.path: pa.DictionaryArray.from_arrays(values.astype(np.int32), pa.array(self.labels))}
+            used, codes = np.unique(values.astype(np.int64), return_inverse=True)  # or each part would store them all
+            labels = pa.array([self.labels[k] for k in used.tolist()], pa.string())
+            return {self.path: pa.DictionaryArray.from_arrays(codes.astype(np.int32), labels)}
         dates = {f"{self.path}_utc": timescales.utc_timestamps(values)} if self.measure.dimension == units.DATE else {}
         return dates | {self.column: self.measure.from_core(values) if shown is None else shown}
 

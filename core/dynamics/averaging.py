@@ -57,9 +57,10 @@ def advance(dynamics: Dynamics, cases: np.ndarray, orbits: np.ndarray, codes: np
     rows = np.flatnonzero((codes == FLYING) & (dates < until))
     if not len(rows):
         return
-    last = min(until + DAY, (cases[rows, EPOCH] + cases[rows, DURATION]).max())
+    last = np.minimum(until + DAY, cases[rows, EPOCH] + cases[rows, DURATION])
     signals = Signals(
-        sources.piece, *(sources.table(dates[rows].min(), last) if sources.signals else (0, np.empty((1, 0))))
+        sources.piece,
+        *(sources.table(np.minimum(dates[rows], last), last) if sources.signals else (0, np.empty((1, 0)))),
     )
     work, floor = (
         workspace((COEFFICIENTS + signals.table.shape[1]) * WIDTH),

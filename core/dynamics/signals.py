@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..bodies import BODIES, MOON, PLANETS, SUN, Body
 from ..bodies.rotation import CENTURY, IauRotation, Rotation
@@ -22,6 +23,7 @@ REACH = 0.75
 """How far a fit holds on either side of its piece's middle, in pieces."""
 
 _PAGE = 16
+_LEAST_PIECES = 100  # in the span of an ephemeris
 _MOST_TURN = 0.5  # radians in a piece, of the quickest thing that it follows
 _SLOW = {SUN, MOON, BODIES["earth-moon-barycenter"], *PLANETS}
 _NODES = np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS)
@@ -53,10 +55,20 @@ class Sources(NamedTuple):
         margin = 2.0 * min(self.piece, 8.0 * DAY)
         return spans[:, 0].max() + margin, spans[:, 1].min() - margin
 
-    def table(self, first: float, last: float) -> tuple[int, np.ndarray]:
-        """The number of the first piece, and a row of coefficients (highest power first) for each up to `last`."""
-        pages = range(math.floor(first / self.piece / _PAGE), math.floor(last / self.piece / _PAGE) + 1)
-        return pages.start * _PAGE, np.concatenate([_fit_page(self, page) for page in pages])
+    def table(self, first: ArrayLike, last: ArrayLike) -> tuple[int, np.ndarray]:
+        """The number of the first piece, and from there a row of coefficients (highest power first) for each.
+
+        Only the pieces within these spans of dates are filled in, since flights may be centuries apart.
+        """
+        starts, ends = (np.floor(np.ravel(each) / self.piece / _PAGE).astype(int) for each in (first, last))
+        least, count = int(starts.min()), int(ends.max() - starts.min()) + 1
+        if count == 1:
+            return least * _PAGE, _fit_page(self, least)
+        open_spans = np.bincount(starts - least, minlength=count + 1) - np.bincount(ends + 1 - least)
+        table = np.zeros((count, *_fit_page(self, least).shape))
+        for page in np.flatnonzero(open_spans.cumsum()).tolist():
+            table[page] = _fit_page(self, least + page)
+        return least * _PAGE, table.reshape(count * _PAGE, -1)
 
 
 @functools.lru_cache(maxsize=64)
@@ -68,6 +80,9 @@ def _piece(sources: Sources) -> float:
         first, last = sources.ephemeris.span(body, center)
         states = sources.ephemeris.states(body, center, np.linspace(first, last, 66)[1:-1])
         rates.append(np.nanmax(np.linalg.norm(states[:, 3:], axis=1) / np.linalg.norm(states[:, :3], axis=1)))
+    for body in sources.bodies:  # so that the margins take little of a short SPK file
+        first, last = sources.ephemeris.span(body, center)
+        rates.append(_MOST_TURN * _LEAST_PIECES / max(last - first, 60.0))
     if sources.turning and isinstance(rotation, IauRotation):
         rates += [math.radians(abs(term.phase[1])) / CENTURY for term in rotation.terms]
     if center.is_moon and center != MOON and rotation:  # it goes round its planet once a turn

@@ -63,6 +63,8 @@ class SpaceWeather:
         )
         ap = f", and after {has_ap} Ap is taken as {USUAL_AP:g}" * (self.has_ap_until < self.stop)
         forecast = f"the space weather is measured only until {measured}, so F10.7 follows a forecast{ap}"
+        if self.measured_until <= self.first:
+            forecast = f"the space weather is your file's forecast{ap}"
         found = {forecast: (end > self.measured_until) & (start < self.stop) & (self.measured_until < self.stop)}
         outside = (start < self.first) | (end > self.stop)
         if self.around is None:

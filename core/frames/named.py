@@ -14,6 +14,7 @@ from ..jit.lanes import Real
 from ..sky.timescales import DAY, J2000_JD, from_tdb
 from .axes import ecliptic_to_icrf, icrf_to_ecliptic, states_onto, states_out_of
 
+_LITTLE_FLATTENING = 0.004  # as the Earth's, for which ERFA's single step is exact
 _SPIN_SECONDS, _SPIN_ANGLE = 30.0, 0.1  # the most on either side of a date over which the spin is measured
 
 
@@ -149,4 +150,17 @@ def geodetic(body: Body, fixed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.
     """Latitude, east longitude and height above the body's ellipsoid, of positions (..., 3) on its own axes."""
     known = np.where(np.isfinite(fixed).all(axis=-1), 1.0, np.nan)
     longitude, latitude, height = erfa.gc2gde(body.radius, body.flattening, np.nan_to_num(fixed))
+    if body.flattening > _LITTLE_FLATTENING:
+        latitude, height = _refined(body, np.hypot(fixed[..., 0], fixed[..., 1]), fixed[..., 2], latitude)
     return known * latitude, known * longitude, known * height
+
+
+def _refined(body: Body, across: np.ndarray, z: np.ndarray, latitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A geodetic latitude and its height, by Bowring's iteration (1976)."""
+    a, ratio = body.radius, 1.0 - body.flattening
+    e2 = 1.0 - ratio**2
+    for _ in range(6):
+        reduced = np.arctan2(ratio * np.sin(latitude), np.cos(latitude))
+        latitude = np.arctan2(z + e2 * a / ratio * np.sin(reduced) ** 3, np.abs(across - e2 * a * np.cos(reduced) ** 3))
+    sine = np.sin(latitude)
+    return latitude, across * np.cos(latitude) + z * sine - a * np.sqrt(1.0 - e2 * sine**2)

@@ -131,7 +131,7 @@ def next_record(batch: Batch, lane: int) -> tuple[int, int]:
     """Its place in the steps."""
     case = batch.lanes[0, lane]
     batch.counts[case] += 1
-    return case, batch.counts[case] - 1
+    return case, int(batch.counts[case]) - 1
 
 
 @kernel

@@ -24,6 +24,7 @@ _TT_MINUS_TAI, _TAI_MINUS_GPS = 32.184, 19.0
 _J2000_UNIX_MICROSECONDS = 946_728_000_000_000
 _NOT_A_TIME = -(2**63)
 _PAGE_DAYS = 256
+_FEW_PAGES = 16  # of more, only those that hold a date are computed
 _PAGE = _PAGE_DAYS * DAY
 
 
@@ -115,8 +116,9 @@ def _series_over(seconds: np.ndarray) -> np.ndarray:
     """Whole days around these dates, and TDB - TT at each."""
     first, last = (np.clip(end / _PAGE, -2e4, 2e4) // 1 for end in _ends(seconds))
     pages = np.arange(first, last + 1)
-    if len(pages) > seconds.size > 0:
-        pages = np.unique(np.clip(np.nan_to_num(seconds / _PAGE), first, last) // 1)
+    if len(pages) > _FEW_PAGES:
+        used = np.clip(np.nan_to_num(seconds / _PAGE), first, last).ravel() - first
+        pages = first + np.flatnonzero(np.bincount(used.astype(int)))
     return np.concatenate([_daily_series(page) for page in pages], axis=1)
 
 

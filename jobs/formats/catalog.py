@@ -1,22 +1,48 @@
-"""A catalogue of small bodies, as JPL's Small-Body Database exports it."""
+"""A catalogue of small bodies: JPL's Small-Body Database's columns, or the Minor Planet Center's files.
 
+Exports are often rounded, and say things twice. Each row takes the form that its rounding harms least.
+"""
+
+import math
+import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from ...core import frames
 from ...core.bodies import AU, SUN
 from ...core.conics.elements import Elements, state_from_elements, state_from_mean_anomaly
 from ...core.errors import InputError
 from ...core.sky import timescales
+from ...results.filters import compute
 from ..schema import units
-from ..schema.files import InputFile
-from .sheet_files import read_sheet
-from .sheets import Sheet
+from ..schema.files import TableFile
+from .date_columns import read_dates
+from .mpc import read_mpc
+from .sheet_files import Wanted, read_sheet, unpacked
+from .sheets import Sheet, bare_name
 
 _NAMES = ("full_name", "name", "pdes", "designation", "spkid", "id")
 _NODE, _ARGUMENT, _ANOMALY = ("om", "node", "raan"), ("w", "peri", "argp"), ("ma", "m", "mean_anomaly")
+_DATES = {"": "", "_jd": "JD", "_mjd": "MJD", "_cal": ""}
 _HEADER = "the Small-Body Database's names: full_name, epoch, a (or q), e, i, om, w and ma (or tp)"
+_COLUMNS = {
+    *_NAMES,
+    *_NODE,
+    *_ARGUMENT,
+    *_ANOMALY,
+    *"aqei",
+    "equinox",
+    *(name + end for name in ("epoch", "tp") for end in _DATES),
+}
+WANTED = Wanted(lambda names: {"e", "i"} <= names and bool(names & {"a", "q"}), _HEADER, _NAMES, _COLUMNS)
+
+_CALENDAR = r"^(?P<year>-?\d{3,4})[-/ ] ?(?P<month>\d\d?)[-/ ] ?(?P<day>\d\d?(?:\.\d*)?)$"
+_VERY_ECCENTRIC = 0.9  # above which the passage of perihelion matters most, and below which the period does
+_SLACK = 3.0  # times their roundings, by which two forms may differ and still agree
+_ROWS_AT_ONCE = 1 << 16
 
 
 class Catalog(NamedTuple):
@@ -24,26 +50,33 @@ class Catalog(NamedTuple):
     epochs: np.ndarray
     states: np.ndarray  # about the Sun, on ICRF axes
     problems: dict[int, str]  # what is wrong with each row that cannot be used
+    warnings: list[str]
 
 
-def read_catalog(file: InputFile) -> Catalog:
+class _Rounded(NamedTuple):
+    value: np.ndarray
+    error: np.ndarray
+
+
+def read_catalog(table: TableFile) -> Catalog:
     """Heliocentric ecliptic elements in au, degrees and Julian dates (TDB), unless a title names another unit."""
-    sheet = read_sheet(file, lambda names: {"e", "i"} <= names and bool(names & {"a", "q"}), _HEADER)
-    e = _required(sheet, ("e",), units.NUMBER)
-    i, node, argument = (np.radians(_required(sheet, names, units.ANGLE)) for names in (("i",), _NODE, _ARGUMENT))
-    a, q = (_optional(sheet, (name,), units.LENGTH, "au") for name in "aq")
-    anomaly = np.radians(_optional(sheet, _ANOMALY, units.ANGLE))
-    epoch, perihelion = _dates(sheet, "epoch"), _dates(sheet, "tp")
-    if np.isnan(anomaly + epoch).all() and np.isnan(perihelion).all() and not sheet.problems:
-        raise InputError("gives no place in the orbits. Add the columns ma and epoch, or tp.")
+    table = replace(table, file=replace(table.file, content=unpacked(table.file.content)))
+    sheet = None if table.sheet else read_mpc(table.file.content)
+    return catalog_of(read_sheet(table, WANTED) if sheet is None else sheet)
 
+
+def catalog_of(sheet: Sheet) -> Catalog:
+    sheet.stops_at_a_problem = False
     with np.errstate(all="ignore"):
-        periapsis = np.where(np.isnan(a) | (np.isfinite(q) & (e > 0.9)), q, a * (1.0 - e))
-        by_anomaly = np.isfinite(anomaly + epoch) & (e != 1.0)
-        elements = Elements(periapsis, e, i, node, argument, 0.0)
-        moved, unmoved = state_from_mean_anomaly(SUN.mu, elements, anomaly), state_from_elements(SUN.mu, elements)
-    epochs = np.where(by_anomaly, epoch, perihelion)
-    states = frames.ecliptic_to_icrf(np.where(by_anomaly[:, None], moved, unmoved))
+        i, node, argument = (np.radians(_required(sheet, names, units.ANGLE)) for names in (("i",), _NODE, _ARGUMENT))
+        e = _required(sheet, ("e",), units.NUMBER)
+        periapsis, size_error = _periapsis(sheet, e)
+        epochs, anomaly = _place(sheet, e, periapsis, size_error)
+        states = np.empty((len(sheet), 6))
+        for rows in (slice(first, first + _ROWS_AT_ONCE) for first in range(0, len(sheet), _ROWS_AT_ONCE)):
+            states[rows] = _states(
+                Elements(periapsis[rows], e[rows], i[rows], node[rows], argument[rows], 0.0), anomaly[rows]
+            )
     for wrong, problem in (
         (~(e >= 0), "e is negative"),
         (~((i >= 0) & (i <= np.pi)), "i is not between 0 and 180 deg"),
@@ -53,43 +86,150 @@ def read_catalog(file: InputFile) -> Catalog:
         (np.isnan(epochs), "it has neither ma with epoch, nor tp"),
         (np.abs(epochs) > 1e11, "its date is over 3,000 years away (epoch is a JD, and epoch_mjd an MJD)"),
         (~np.isfinite(states).all(axis=1), "its elements are not finite"),
+        (_has_another_equinox(sheet), "its equinox is not J2000"),
     ):
         for row in np.flatnonzero(wrong):
             sheet.complain(int(row), problem)
     if len(sheet.problems) == len(sheet):
         raise InputError(f"has no usable row; {sheet.problems[0]}. Correct it.")
-    return Catalog(_names(sheet), epochs, states, dict(sorted(sheet.problems.items())))
+    return Catalog(_names(sheet), epochs, states, dict(sorted(sheet.problems.items())), sheet.warnings)
 
 
-def _optional(sheet: Sheet, names: tuple[str, ...], dimension: units.Dimension, unit: str = "") -> np.ndarray:
-    column = sheet.find(*names)
-    return np.full(len(sheet), np.nan) if column is None else sheet.numbers(column, dimension, unit)
+def _states(orbits: Elements, anomaly: np.ndarray) -> np.ndarray:
+    at_periapsis = state_from_elements(SUN.mu, orbits)
+    return frames.ecliptic_to_icrf(
+        np.where(anomaly[:, None] == 0, at_periapsis, state_from_mean_anomaly(SUN.mu, orbits, anomaly))
+    )
+
+
+def _has_another_equinox(sheet: Sheet) -> np.ndarray:
+    if (column := sheet.find("equinox")) is None:
+        return np.zeros(0, bool)
+    return ~compute.match_substring_regex(sheet.strings(column), "^$|2000").to_numpy(zero_copy_only=False)
+
+
+def _optional(sheet: Sheet, names: tuple[str, ...], dimension: units.Dimension, unit: str = "") -> _Rounded:
+    if (column := sheet.find(*names)) is None:
+        return _Rounded(np.full(len(sheet), np.nan), np.full(1, np.nan))
+    return _Rounded(
+        sheet.numbers(column, dimension, unit), sheet.rounding(column) * sheet.per_unit(column, dimension, unit)
+    )
 
 
 def _required(sheet: Sheet, names: tuple[str, ...], dimension: units.Dimension) -> np.ndarray:
-    if sheet.find(*names) is None:
+    if (column := sheet.find(*names)) is None:
         raise InputError(f"has no column {names[0]}. It needs {_HEADER}.")
-    values = _optional(sheet, names, dimension)
+    values = sheet.numbers(column, dimension)
     for row in np.flatnonzero(np.isnan(values)):
         sheet.complain(int(row), f"{names[0]} is empty")
     return values
 
 
-def _dates(sheet: Sheet, name: str) -> np.ndarray:
-    if (column := sheet.find(f"{name}_mjd")) is not None:
-        return timescales.from_mjd(sheet.numbers(column))
-    if (column := sheet.find(name, f"{name}_jd")) is None:
-        return np.full(len(sheet), np.nan)
-    origin = timescales.J2000_MJD if "mjd" in sheet.unit(column).lower() else timescales.J2000_JD
-    return (sheet.numbers(column) - origin) * timescales.DAY
+def _perihelion_column(sheet: Sheet, a: np.ndarray) -> _Rounded:
+    """Q alone is the aphelion, unless the titles are all in capitals and the numbers do not say so."""
+    q = _optional(sheet, ("q",), units.LENGTH, "au")
+    if (column := sheet.find("q")) is None or bare_name(sheet.titles[column]) == "q":
+        return q
+    if np.isfinite(a).any():
+        is_aphelion = np.count_nonzero(q.value > a) > np.count_nonzero((q.value < a) | (a < 0))
+        return q._replace(value=q.value * np.nan) if is_aphelion else q
+    if bare_name(sheet.titles[sheet.find("e") or 0]) == "e":
+        raise InputError(
+            "has Q, which is the aphelion, and neither a nor q. Add one; if Q is the perihelion, call it q."
+        )
+    return q
+
+
+def _periapsis(sheet: Sheet, e: np.ndarray) -> _Rounded:
+    """Its error is the share by which the semi-major axis may be out."""
+    a, a_error = _optional(sheet, ("a",), units.LENGTH, "au")
+    (q, q_error), e_error = _perihelion_column(sheet, a), sheet.rounding(sheet.find("e") or 0)
+    a_share, q_share, through_e = a_error / np.abs(a), q_error / q, e_error / np.abs(1.0 - e)
+    by_q = np.where(e > _VERY_ECCENTRIC, q_share < 10.0 * (a_share + through_e), 10.0 * (q_share + through_e) < a_share)
+    by_q = np.isnan(a) | (np.isfinite(q) & (by_q | ~(a * (1.0 - e) > 0)))
+    allowed = _SLACK * (q_error + a_error * np.abs(1.0 - e) + np.abs(a) * e_error) + 1e-6 * q
+    sheet.warn(
+        np.abs(a * (1.0 - e) - q) > allowed,
+        "a, e and q disagree by more than their rounding, so one of a and q is wrong",
+    )
+    sheet.warn(
+        ~by_q & (e > _VERY_ECCENTRIC) & (through_e > 0.05),
+        "e is too rounded to give the perihelion from a. Add the column q",
+    )
+    return _Rounded(np.where(by_q, q, a * (1.0 - e)), np.where(by_q, q_share + through_e, a_share))
+
+
+def _place(sheet: Sheet, e: np.ndarray, periapsis: np.ndarray, size_error: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A date, and the mean anomaly then."""
+    anomaly, anomaly_error = map(np.radians, _optional(sheet, _ANOMALY, units.ANGLE))
+    epoch, (passage, passage_error) = _dates(sheet, "epoch").value, _dates(sheet, "tp")
+    if np.isnan(anomaly + epoch).all() and np.isnan(passage).all() and not sheet.problems:
+        raise InputError("gives no place in the orbits. Add the columns ma and epoch, or tp.")
+    motion, is_eccentric = np.sqrt(SUN.mu * np.abs((1.0 - e) / periapsis) ** 3), e > _VERY_ECCENTRIC
+    drift = 1.5 * size_error * np.abs(epoch - passage)  # the seconds that the period's error makes of the time between
+    by_passage = 2.0 * (passage_error + drift * ~is_eccentric) < anomaly_error / motion + drift * is_eccentric
+    by_anomaly = np.isfinite(anomaly + epoch) & (e != 1.0) & ~by_passage
+    apart = motion * (epoch - passage) - anomaly
+    apart = np.where(e < 1.0, (apart + math.pi) % math.tau - math.pi, apart)
+    disagree = np.abs(apart) > _SLACK * (anomaly_error + motion * (passage_error + drift)) + 1e-5
+    sheet.warn(disagree, "ma at the epoch and tp disagree by more than their rounding, so one of them is wrong")
+    is_loose = by_anomaly & is_eccentric & (anomaly_error / motion > timescales.DAY)
+    sheet.warn(is_loose, "ma is too rounded to give the day of perihelion. Add the column tp")
+    return np.where(by_anomaly, epoch, passage), np.where(by_anomaly, anomaly, 0.0)
+
+
+def _dates(sheet: Sheet, name: str) -> _Rounded:
+    """The least rounded of the columns that give this date."""
+    best, errors = np.full(len(sheet), np.nan), np.full(len(sheet), np.inf)
+    for ending, unit in _DATES.items():
+        if (column := sheet.find(name + ending)) is not None:
+            dates, error = _date_column(sheet, column, unit)
+            sheet.warn(
+                np.abs(dates - best) > _SLACK * (error + errors) + 1.0, f"the columns of {name} give different dates"
+            )
+            is_better = np.isfinite(dates) & (error < errors)
+            best, errors = np.where(is_better, dates, best), np.where(is_better, error, errors)
+    return _Rounded(best, errors)
+
+
+def _date_column(sheet: Sheet, column: int, unit: str) -> _Rounded:
+    """On TDB, unless it says otherwise."""
+    texts, error = sheet.strings(column), sheet.rounding(column) * timescales.DAY
+    first, unit = next((text for text in texts[:1000].to_pylist() if text), "0"), f"{unit} {sheet.unit(column)}".upper()
+    if bare_name(sheet.titles[column]).lower().endswith("cal") or not re.fullmatch(r"[\d.,' E+]+", first.upper()):
+        if "UT" not in unit and compute.match_substring_regex(texts, f"{_CALENDAR}|^$").false_count == 0:
+            return _Rounded(_calendar_dates(sheet, column), error)
+        has_time = compute.match_substring(texts, ":").to_numpy(zero_copy_only=False)
+        return _Rounded(read_dates(sheet, column, scale="TDB"), np.where(has_time, 30.0, error))
+    origin = timescales.J2000_MJD if "MJD" in unit else timescales.J2000_JD
+    return _Rounded((sheet.numbers(column) - origin) * timescales.DAY, error)
+
+
+def _calendar_dates(sheet: Sheet, column: int) -> np.ndarray:
+    """As astronomers write them: with a year 0, and on the Julian calendar before 1582 (Meeus, chapter 7)."""
+    parts = compute.extract_regex(sheet.strings(column), _CALENDAR)
+    year, month, day = (
+        compute.struct_field(parts, k).cast(pa.float64()).to_numpy(zero_copy_only=False) for k in range(3)
+    )
+    for row in np.flatnonzero((month < 1) | (month > 12) | (day >= 32)):
+        sheet.complain(int(row), f"{sheet.titles[column]} is not a date")
+    is_gregorian = 1e4 * year + 100 * month + day >= 15821015
+    year, month = year - (month < 3), month + 12 * (month < 3)
+    whole = (
+        np.floor(365.25 * (year + 4716))
+        + np.floor(30.6001 * (month + 1))
+        + is_gregorian * (2 - year // 100 + year // 400)
+    )
+    return (whole - 1524.5 - timescales.J2000_JD + day) * timescales.DAY
 
 
 def _names(sheet: Sheet) -> list[str]:
     """Each row's first name that is not empty, with its line if it has none or shares it."""
-    columns = [sheet.text(column) for column in map(sheet.find, _NAMES) if column is not None]
-    names, seen = [], set()
-    for row, line in enumerate(sheet.lines):
-        name = next((column[row] for column in columns if column[row]), "")
-        names.append(f"{name} ({sheet.place} {line})".strip() if not name or name in seen else name)
-        seen.add(name)
+    given = pa.repeat("", len(sheet))
+    for column in (column for column in map(sheet.find, _NAMES) if column is not None):
+        given = compute.if_else(compute.equal(given, ""), sheet.strings(column), given)
+    names, is_first = given.to_pylist(), np.zeros(len(sheet), bool)
+    is_first[np.unique(given.dictionary_encode().indices.to_numpy(), return_index=True)[1]] = True
+    for row in np.flatnonzero(~is_first | compute.equal(given, "").to_numpy(zero_copy_only=False)).tolist():
+        names[row] = f"{names[row]} ({sheet.where(row)})".strip()
     return names

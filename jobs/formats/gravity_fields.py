@@ -12,7 +12,7 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.forces.harmonics import CONSTANT, COSINE, MOST_DEGREE, SINE, TREND, VARYING, Harmonics
 from ...core.sky.timescales import J2000
-from ..schema.files import InputFile, decode_text
+from ..schema.files import InputFile, decode_ascii
 
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?")
 _KINDS = {"gfct": CONSTANT, "trnd": TREND, "dot": TREND, "acos": COSINE, "asin": SINE}
@@ -41,12 +41,11 @@ class _Found:
 @functools.lru_cache(maxsize=4)
 def read_field(file: InputFile, mu: float, radius: float) -> Harmonics:
     """Up to MOST_DEGREE. The body's constants only tell the units of a PDS file, which does not state them."""
-    is_wide = b"\0" in file.content[:9]  # otherwise only its comments can be anything but ASCII
-    text = (decode_text(file.content) if is_wide else file.content.decode("ascii", "ignore")).lower()
-    lines = ((number, line) for number, line in enumerate(re.split("\r\n|\r|\n", text), 1) if line.strip(" \t\x1a"))
-    if re.search(r"(?:^|[\r\n])\s*end_of_head", text[:200_000]):
+    text = decode_ascii(file.content).lower()
+    lines = ((number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(" \t\x1a"))
+    if re.search(r"(?:^|\n)\s*end_of_head", text[:200_000]):
         return _whole(_read_icgem(lines))
-    if re.search(r"(?:^|[\r\n])potfield", text[:200_000]):
+    if re.search(r"(?:^|\n)potfield", text[:200_000]):
         return _whole(_read_cof(lines))
     if re.match(rf"(?:\s*{_NUMBER.pattern}\s*,){{5}}", text):
         return _whole(_read_pds(lines, mu, radius))

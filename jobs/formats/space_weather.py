@@ -1,9 +1,8 @@
-"""Space weather as CelesTrak publishes it: SW-All.csv, or the older fixed columns of SW-All.txt."""
+"""Space weather: CelesTrak's SW-All.csv and SW-All.txt, and Schatten's forecasts."""
 
 import csv
 import functools
 import io
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date
@@ -14,9 +13,9 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.forces.space_weather import MOST_FLUX, USUAL_AP, SpaceWeather
 from ...core.sky.timescales import mjd
-from ..schema.dates import read_date
-from ..schema.files import InputFile, decode_text
-from .sheet_files import read_sheet
+from ..schema.files import InputFile, TableFile, decode_ascii
+from .date_columns import read_dates
+from .sheet_files import Wanted, read_sheet
 
 _COLUMNS = ("date", "f10_7_obs", "f10_7_obs_center81", "ap_avg")
 _KIND = "f10_7_data_type"
@@ -50,29 +49,44 @@ def built_in_weather() -> SpaceWeather:
 
 @functools.lru_cache(maxsize=4)
 def read_space_weather(file: InputFile) -> SpaceWeather:
-    is_fixed = "BEGIN OBSERVED" in (text := decode_text(file.content))
-    return replace(_daily(_fixed_columns(text) if is_fixed else _table(file)), around=built_in_weather())
+    text = decode_ascii(file.content)
+    days = (
+        _fixed_columns(text)
+        if "BEGIN OBSERVED" in text
+        else _schatten(text)
+        if "NOMINAL TIMING" in text
+        else _table(file)
+    )
+    return replace(_daily(days), around=built_in_weather())
 
 
 def _mjd_of(text: str) -> int:
-    try:
-        return date.fromisoformat(text).toordinal() - _MJD_ZERO
-    except ValueError:
-        return math.floor(mjd(read_date(text).reading))
+    return date.fromisoformat(text).toordinal() - _MJD_ZERO
 
 
 def _table(file: InputFile) -> Iterator[_Day]:
     wanted = "DATE, F10.7_OBS, F10.7_OBS_CENTER81 and AP_AVG, as in CelesTrak's SW-All.csv"
-    sheet = read_sheet(file, set(_COLUMNS).issubset, wanted)
+    sheet = read_sheet(TableFile(file), Wanted(set(_COLUMNS).issubset, wanted))
     (dates, *others), kind = (sheet.find(name) or 0 for name in _COLUMNS), sheet.find(_KIND)
     flux, mean, ap = (sheet.numbers(column).tolist() for column in others)
     kinds = ["OBS"] * len(sheet) if kind is None else sheet.text(kind)
+    days = np.floor(mjd(read_dates(sheet, dates, scale="TDB")))
+    for row in np.flatnonzero(np.isnan(days)):
+        sheet.complain(int(row), "it has no date")
     sheet.require_sound()
-    for row, text in enumerate(sheet.text(dates)):
-        try:
-            yield _Day(sheet.lines[row], _mjd_of(text), flux[row], mean[row], ap[row], kinds[row].upper()[:1] == "P")
-        except InputError as error:
-            raise InputError(f"line {sheet.lines[row]}: {error}") from None
+    for row, day in enumerate(days.tolist()):
+        yield _Day(sheet.lines[row], day, flux[row], mean[row], ap[row], kinds[row].upper()[:1] == "P")
+
+
+def _schatten(text: str) -> Iterator[_Day]:
+    """GMAT's file of Schatten's forecast: its mean, at its nominal timing."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.strip()[:1].isdigit():
+            try:
+                month, year, flux, _, _, ap = map(int, line.split()[:6])
+                yield _Day(number, date(year, month, 1).toordinal() - _MJD_ZERO, flux, flux, ap, True)
+            except (ValueError, OverflowError):
+                raise InputError(f"line {number} is not: MONTH YEAR F10.7 HIGH LOW AP. Correct it.") from None
 
 
 def _fixed_columns(text: str) -> Iterator[_Day]:

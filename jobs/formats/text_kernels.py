@@ -10,7 +10,7 @@ from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
-from ...core.bodies import Body
+from ...core.bodies import BODIES, Body
 from ...core.bodies.rotation import IauRotation, Term
 from ...core.errors import InputError
 
@@ -78,6 +78,13 @@ def with_constants(body: Body, pool: Pool) -> Body:
     """A system's barycentre takes the shape and the spin of its planet."""
     figure = 100 * body.naif_id + 99 if body.is_barycenter else body.naif_id
     mu, radii = _numbers(pool, body.naif_id, "GM"), _numbers(pool, figure, "RADII", 3)
+    if not mu and (alone := _numbers(pool, figure, "GM")) and (planet := BODIES.get(f"{body}-center")):
+        mu = [body.mu - planet.mu + alone[0]]  # with its moons as they were
+    given = [f"BODY{figure}_{key}" in pool for key in ("POLE_RA", "POLE_DEC", "PM")]
+    if body.rotation and any(given) and not _rotation(pool, figure):
+        raise InputError(
+            f"gives a part of the rotation of {body}. Give all of BODY{figure}_POLE_RA, _POLE_DEC and _PM, from J2000."
+        )
     body = replace(body, mu=mu[0]) if mu and mu[0] > 0 else body
     body = (
         replace(body, radius=max(radii[:2]), flattening=1.0 - radii[2] / max(radii[:2]))

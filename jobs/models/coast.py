@@ -84,5 +84,7 @@ class Coast(Propagated):
 
     def details(self) -> dict[str, Detail]:
         dynamics = self._dynamics()
-        path = flown_path("coast", dynamics, self.forces.state_of(self.orbit), self.orbit.epoch, self.duration)
+        path = flown_path(
+            self.orbit.name or "coast", dynamics, self.forces.state_of(self.orbit), self.orbit.epoch, self.duration
+        )
         return {"trajectory": trajectory_table([path], with_mass=self.forces.mass is not None)}

@@ -62,7 +62,7 @@ class Lifetime(Propagated):
             yield Ignored("averaging", "a field that depends on longitude is integrated in full, except the Earth's")
 
     def warnings(self, varied: set[str]) -> list[str]:
-        no_air = "There is no drag, which is what brings down a low orbit. Add model.forces.drag."
+        no_air = "The forces have no drag, so a low orbit will seem to last too long. Add model.forces.drag."
         layer = (
             "One exponential layer, with the density of 400 km at middling solar activity, may miss a lifetime by a "
             'factor of several. Set model.forces.drag.atmosphere to "nrlmsise-00".'

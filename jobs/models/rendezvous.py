@@ -215,7 +215,13 @@ class Rendezvous(Designed, Propagated):
         starts = [self.forces.state_of(self.chaser), *self._after_burns(dynamics, dates, plan)[:-1, 0]]
         stretches = enumerate(zip(starts, [epoch, *dates[:-1, 0]], dates[:, 0], strict=True), 1)
         paths = [path(f"to burn {k}", state, begin, end) for k, (state, begin, end) in stretches if end - begin > 1e-3]
-        target = path("coast", self._coast(dynamics, self.target, np.array([epoch]))[0], epoch, dates[-1, 0], "target")
+        target = path(
+            "coast",
+            self._coast(dynamics, self.target, np.array([epoch]))[0],
+            epoch,
+            dates[-1, 0],
+            self.target.name or "target",
+        )
         burns = [
             Burn(f"burn {k + 1}", center, dates[k, 0], plan.before[k, 0], plan.dv[k, 0]) for k in range(len(dates))
         ]

@@ -1,6 +1,7 @@
 """The bodies that a job may name: the built-in ones, those of its text kernels, and those of `model.bodies`."""
 
 import math
+import re
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ from ...core.errors import InputError
 from ...core.sky.timescales import DAY
 from ..formats.text_kernels import Pool, bodies_in, read_text_kernel, with_constants
 from . import units
-from .files import Folder, InputFile, about_file, decode_text
+from .files import Folder, InputFile, about_file, decode_ascii
 from .measures import Measure
 from .paths import meaning
 from .sections import Section, inside, read_by, read_key
@@ -106,6 +107,15 @@ class Kernels:
         return [file.path for file in self.files if not file.content]
 
     @property
+    def texts(self) -> list[bytes]:
+        return [file.content for file in self.files if file.content]
+
+    def is_passed_over_for(self, body: Body) -> bool:
+        """Whether a text kernel has constants of this body, which keeps its own."""
+        name = re.compile(rb"BODY%d_(?:GM|RADII|POLE_RA|PM)\b" % body.naif_id)
+        return body in _SETTLED and any(map(name.search, self.texts))
+
+    @property
     def meaning(self) -> Any:
         return self.files[0].meaning if len(self.files) == 1 else [file.meaning for file in self.files]
 
@@ -119,6 +129,8 @@ def _is_text(name: Any, folder: Folder) -> bool:
         return False
     if start.startswith((b"DAF/PCK", b"DAF/CK")):
         raise InputError(f"{name} is a binary kernel of orientations, which cannot be read. Give a text kernel (.tpc).")
+    if start.startswith(b"KPL/") and b"\\begindata" not in start:
+        raise InputError(f"{name} is a text kernel with no line \\begindata. Put one before its assignments.")
     return not start.startswith((b"DAF/", b"NAIF/DAF")) and b"\\begindata" in start.replace(b"\0", b"")
 
 
@@ -129,9 +141,7 @@ def known_bodies(model: Mapping[str, Any], folder: Folder) -> dict[str, Body]:
     with inside("ephemeris"):
         for file in Kernels.read(model.get("ephemeris", []), replace(folder, opened=[]), only_text=True).files:
             with about_file(file.name):
-                is_wide = b"\0" in file.content[:9]
-                text = decode_text(file.content if is_wide else file.content.decode("ascii", "ignore").encode())
-                read_text_kernel(text, pool)
+                read_text_kernel(decode_ascii(file.content), pool)
         if pool:
             known = known | bodies_in(pool, known)
             known = {name: body if body in _SETTLED else with_constants(body, pool) for name, body in known.items()}

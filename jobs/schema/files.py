@@ -4,14 +4,14 @@ import codecs
 import contextlib
 import hashlib
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
 from ...core.bodies import Body
 from ...core.errors import InputError
-from .sections import read_by
+from .sections import check_keys, read_by, read_key
 from .units import shown
 
 MOST_BYTES = 500_000_000
@@ -26,11 +26,20 @@ _MARKS = (
 )
 
 
+def unicode_encoding(data: bytes) -> str:
+    """By its mark, or else by the zeros of its first letter."""
+    unmarked = "utf-16-le" if data[1:2] == b"\0" else "utf-16-be" if data[:1] == b"\0" else "utf-8"
+    return next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
+
+
+def decode_ascii(data: bytes) -> str:
+    """Of a format in which only comments can be anything else, so that their encoding does not matter."""
+    return decode_text(data if b"\0" in data[:9] else data.decode("ascii", "ignore").encode())
+
+
 def decode_text(data: bytes) -> str:
     """UTF-8, UTF-16 or UTF-32, with any line ends. A legacy code page cannot be told from another, so is refused."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None:
-        encoding = "utf-16-le" if data[1:2] == b"\0" else "utf-16-be" if data[:1] == b"\0" else "utf-8"
+    encoding = unicode_encoding(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -110,6 +119,44 @@ def file_digest(path: Path) -> str:
 SentFile = Annotated[InputFile, read_by(lambda raw, folder: folder.open(raw), with_folder=True)]
 
 
+@dataclass(frozen=True)
+class TableFile:
+    """A table of input: its path, or { file, encoding, sheet }."""
+
+    file: InputFile
+    encoding: str | None = None
+    sheet: str | None = None
+
+    @classmethod
+    def read(cls, raw: Any, folder: Folder) -> "TableFile":
+        if not isinstance(raw, dict):
+            return cls(folder.open(raw))
+        check_keys(raw, ["file", "encoding", "sheet"])
+        encoding = read_key(raw, "encoding", _read_encoding) if "encoding" in raw else None
+        return cls(read_key(raw, "file", folder.open), encoding, str(raw["sheet"]) if "sheet" in raw else None)
+
+    @property
+    def name(self) -> str:
+        return self.file.name
+
+    @property
+    def meaning(self) -> str:
+        return " ".join(filter(None, (self.file.meaning, self.encoding, self.sheet)))
+
+
+def _read_encoding(raw: Any) -> str:
+    try:
+        b"a   ".decode(raw, "ignore")  # which refuses the codecs that are not for text
+        return codecs.lookup(raw).name
+    except (LookupError, TypeError, ValueError):
+        raise InputError(
+            f'{shown(raw)} is not a known encoding. Write one such as "cp1251", "shift_jis" or "gbk".'
+        ) from None
+
+
+Table = Annotated[TableFile, read_by(TableFile.read, with_folder=True)]
+
+
 @contextlib.contextmanager
 def about_file(name: str) -> Iterator[None]:
     """Name an input file in any InputError raised here."""
@@ -117,3 +164,7 @@ def about_file(name: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+def file_warnings(name: str, texts: Iterable[str]) -> list[str]:
+    return [f"{name}: {text}." for text in texts]

@@ -12,6 +12,7 @@ from ...core import frames
 from ...core.batches import any_nonzero, stacked
 from ...core.bodies import EARTH, SUN, Body
 from ...core.conics.elements import Elements, state_from_elements, state_from_mean_anomaly
+from ...core.conics.kepler import coast_states
 from ...core.dynamics.mean_elements import Oblateness
 from ...core.errors import InputError
 from ...core.frames.named import FRAMES, Frame, frame_about
@@ -20,11 +21,10 @@ from . import units
 from .bodies import Center, read_body
 from .files import Folder
 from .measures import Angle, Distance, Epoch, Length, Measure, Offset, Position, Velocity
+from .orbit_sources import SOURCES, Source, read_source
 from .sections import Ignored, Section, check_keys, exactly_one_of, inside, read_by
 
-_ELEMENTS = ("a", "periapsis_radius", "e", "i", "raan", "argp", "true_anomaly", "mean_anomaly")
-
-
+_ELEMENTS = ("a", "periapsis_radius", "e", "i", "raan", "argp", "true_anomaly", "mean_anomaly", "periapsis_time")
 _EARTH_FIXED = ("itrf", "earth-fixed")
 
 
@@ -47,6 +47,15 @@ class Orbit(Section):
     mean: bool = False
     offset: Annotated[Offset, read_by(Offset.read)] = Offset([0.0] * 6)
     offset_rtn: Annotated[Offset, read_by(Offset.read)] = Offset([0.0] * 6)
+
+    _source: Source = Source()
+
+    @property
+    def source(self) -> Source:
+        return self._source
+
+    def unwritten(self) -> dict[str, Any]:
+        return {"covariance": list(self._source.covariance)} if self._source.covariance else {}
 
     @abstractmethod
     def _written_state(self, mu: Real) -> np.ndarray:
@@ -124,14 +133,16 @@ class ElementOrbit(Orbit):
     argp: Angle
     mean_anomaly: Angle | None = None
     true_anomaly: Angle | None = None
+    periapsis_time: Epoch | None = None
 
     @model_validator(mode="after")
     def _check_written(self) -> Self:
-        for first, second in (("a", "periapsis_radius"), ("true_anomaly", "mean_anomaly")):
-            if getattr(self, first) is None and getattr(self, second) is None:
-                raise InputError(f"is missing. Add {first} or {second}.", first)
-            if getattr(self, first) is not None and getattr(self, second) is not None:
-                raise InputError(f"cannot go with {first}. Give one of them.", second)
+        for keys in (("a", "periapsis_radius"), ("true_anomaly", "mean_anomaly", "periapsis_time")):
+            given = [key for key in keys if getattr(self, key) is not None]
+            if not given:
+                raise InputError(f"is missing. Add {' or '.join(keys)}.", keys[0])
+            if len(given) > 1:
+                raise InputError(f"cannot go with {given[0]}. Give one of them.", given[1])
         if self.a is not None and not self.a * (1.0 - self.e) > 0:
             fix = "An ellipse has a > 0 and e < 1, and a hyperbola a < 0 and e > 1; or give periapsis_radius."
             raise InputError(f"does not fit e = {self.e:g}. {fix}", "a")
@@ -146,7 +157,12 @@ class ElementOrbit(Orbit):
         return self
 
     def ignored(self) -> Iterator[Ignored]:
-        for used, unused in (("a", "periapsis_radius"), ("mean_anomaly", "true_anomaly")):
+        for used, unused in (
+            ("a", "periapsis_radius"),
+            ("mean_anomaly", "true_anomaly"),
+            ("periapsis_time", "true_anomaly"),
+            ("periapsis_time", "mean_anomaly"),
+        ):
             if getattr(self, used) is not None:
                 yield Ignored(unused, f"`{used}` is set", f"Vary {used}, or write {unused} in its place.")
         for key in ("position", "velocity"):
@@ -156,6 +172,9 @@ class ElementOrbit(Orbit):
     def _written_state(self, mu: Real) -> np.ndarray:
         periapsis = self.periapsis_radius if self.a is None else self.a * (1.0 - self.e)
         elements = Elements(periapsis, self.e, self.i, self.raan, self.argp, self.true_anomaly)
+        if self.periapsis_time is not None:
+            start = state_from_elements(mu, elements._replace(true_anomaly=0.0))
+            return coast_states(mu, start[..., :3], start[..., 3:], self.epoch - self.periapsis_time)
         varied = any(isinstance(each, np.ndarray) for each in (mu, *elements, self.mean_anomaly))
         return (_state_of if varied else _remembered_state)(mu, elements, self.mean_anomaly).copy()
 
@@ -168,9 +187,17 @@ def read_orbit(
     raw: Any, folder: Folder, by_elements: type[ElementOrbit] = ElementOrbit, by_state: type[StateOrbit] = StateOrbit
 ) -> Orbit:
     """The type that the table's keys call for."""
-    check_keys(raw, list(dict.fromkeys(by_elements.known_keys() + by_state.known_keys())))
+    check_keys(raw, list(dict.fromkeys(by_elements.known_keys() + by_state.known_keys() + list(SOURCES))))
+    if raw.keys() & set(SOURCES):
+        for key in sorted(raw.keys() & {*_ELEMENTS, "position", "velocity"}):
+            raise InputError("cannot go with a file or a tle, which gives the state. Remove it, or use offset.", key)
+        keys, source = read_source(raw, folder)
+        return by_state.read(keys, folder).with_private(_source=source)
     if not raw.keys() & {"position", "velocity"}:
-        return by_elements.read(raw, folder)
+        passage = raw.get("periapsis_time")
+        return by_elements.read(
+            raw if passage is None or isinstance(passage, dict) else {"epoch": passage} | raw, folder
+        )
     if extra := sorted(raw.keys() & set(_ELEMENTS)):
         raise InputError("cannot go with position and velocity. Give elements or a state.", extra[0])
     return by_state.read(raw, folder)

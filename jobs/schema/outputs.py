@@ -49,7 +49,7 @@ class Output(NamedTuple):
 
 def find_output(name: str, outputs: list[Output]) -> Output:
     """The output with this name, written with or without its unit."""
-    for output in outputs:
+    for output in sorted(outputs, key=lambda each: name not in (each.name, each.column)):  # its own letter case first
         if name.lower() in (output.name.lower(), output.column.lower()):
             if output.of_failure:
                 raise InputError(f'"{name}" is known only for cases that fail. Name another output.')

@@ -213,6 +213,7 @@ def meaning(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
             item = getattr(value, name)
             if name == "kind" or isinstance(item, Free) or value.differs_from_default(name):
                 yield from meaning(item, prefix + name)
+        yield from meaning(value.unwritten(), path)
     elif isinstance(value, dict):
         for key, item in value.items():
             yield from meaning(item, prefix + key)

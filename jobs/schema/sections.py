@@ -73,6 +73,10 @@ class Section(BaseModel):
         """Whether the key's value says anything that leaving it out would not."""
         return getattr(self, key) != type(self).model_fields[key].default
 
+    def unwritten(self) -> dict[str, Any]:
+        """What it has read from a file that no key shows, and that may decide the rows."""
+        return {}
+
     @classmethod
     def known_keys(cls) -> list[str]:
         return [field.alias or name for name, field in cls.model_fields.items()]

@@ -9,8 +9,27 @@ from typing import Any
 from ...core.errors import InputError
 
 _QUANTITY = re.compile(r"([-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
-_FACTOR = r"[^\W\d]+(?:(?:\^|\*\*)-?\d)?"
-_UNIT = re.compile(rf"/?{_FACTOR}(?:(?:\s*[*/]\s*|\s+){_FACTOR}){{0,5}}")
+_POWER = r"(?:(?:\^|\*\*)-?\d)?"
+_WORD, _JOINT = re.compile(r"[^\W\d]+"), r"(?:\s*[*/]\s*|\s+)"
+_SIMPLE = rf"{_WORD.pattern}{_POWER}(?:{_JOINT}{_WORD.pattern}{_POWER}){{0,3}}"
+_FACTOR = rf"(?:{_WORD.pattern}|\({_SIMPLE}\)){_POWER}"
+_UNIT = re.compile(rf"/?{_FACTOR}(?:{_JOINT}{_FACTOR}){{0,5}}")
+_SHARES = {"%": 0.01, "percent": 0.01, "ppm": 1e-6}
+
+_AS_THIS_FIELD_MEANS: dict[str, str] = dict.fromkeys(("mt", "MT", "Mt", "mT"), "tonne")
+_AS_THIS_FIELD_MEANS |= {"lbm": "lb", "Nm": "(N*m)", "rev": "turn", "revs": "turn"}
+_DOUBTFUL = {
+    "ton": 'may be metric, short or long. Write "t" for 1,000 kg, or "lb".',
+    "nm": 'may be nautical miles or nanometres. Write "nmi" or "nanometer".',
+    "mil": 'has several meanings. Write "mrad" or "deg".',
+}
+_CASELESS = """
+    km m au ft mi nmi cm meter metre kilometer kilometre foot feet mile
+    s sec second min minute h hr hour d day week yr year
+    kg g t tonne lb lbm mt kilogram deg degree rad radian mrad arcsec arcmin rev rpm N kN newton lbf Pa kPa
+"""
+_BY_LOWER_CASE = {name.lower() + plural: name for name in _CASELESS.split() for plural in ("", "s" * (len(name) > 1))}
+"""Units whose letter case leaves no doubt, as it would between mm and Mm, or mN and MN."""
 _TYPED = str.maketrans({"\N{MINUS SIGN}": "-", "°": "deg", "²": "^2", "³": "^3", "\N{MIDDLE DOT}": "*"})
 
 
@@ -33,8 +52,8 @@ class Dimension:
     def read(self, raw: Any) -> float:
         """A job file's value, in this dimension's unit."""
         number, unit = self._split(raw)
-        if unit and not self.unit:
-            raise InputError(f'"{raw}" takes no unit. Write {number:g}.')
+        if unit and not self.unit and not (self == NUMBER and unit.lower() in _SHARES):
+            raise InputError(f'"{raw}" takes no unit. Write a plain number.')
         if self.unit and not unit:
             raise InputError(f'{raw} has no unit. Write "{raw} {self.unit}", or another unit of {self.name}.')
         value = number * self.per(unit)
@@ -52,7 +71,15 @@ class Dimension:
         unit = unit.translate(_TYPED)
         if unit == self.unit:
             return 1.0
+        if self == NUMBER and unit.lower() in _SHARES:
+            return _SHARES[unit.lower()]
+        for word in (word for word in _WORD.findall(unit) if word != "Nm"):
+            if doubt := _DOUBTFUL.get(word.lower().removesuffix("s")):
+                raise InputError(f'"{word}" {doubt}')
         (given, given_base), (wanted, wanted_base) = _in_base_units(unit), _in_base_units(self.unit)
+        if given_base != wanted_base:
+            caseless = _in_base_units(_WORD.sub(lambda word: _BY_LOWER_CASE.get(word[0].lower(), word[0]), unit))
+            given, given_base = caseless if caseless[1] == wanted_base or given is None else (given, given_base)
         if given is None or wanted is None:
             raise InputError(f'"{unit}" is not a known unit. Write a unit of {self.name}, such as "{self.unit}".')
         if given_base != wanted_base:
@@ -94,12 +121,13 @@ def _in_base_units(unit: str) -> tuple[float | None, str]:
     """pint's root units keep the radian, so an angle never passes for a pure number."""
     import pint
 
-    unit = re.sub(r"(?<=[a-z])(-?\d)\b", r"^\1", unit)  # km2/s2
+    unit = re.sub(r"(?<=[A-Za-z)])(-?\d)\b", r"^\1", unit)  # km2/s2
     if not _UNIT.fullmatch(unit):
         return None, ""
+    unit = _WORD.sub(lambda word: _AS_THIS_FIELD_MEANS.get(word[0], word[0]), unit)
     try:
         quantity = _registry().Quantity(1.0, "1" + unit if unit[0] == "/" else unit).to_root_units()
-    except (pint.PintError, ValueError, TypeError, AttributeError, SyntaxError):
+    except (pint.PintError, ValueError, TypeError, AttributeError, SyntaxError, ArithmeticError, AssertionError):
         return None, ""
     return quantity.magnitude, str(sorted(quantity.unit_items()))
 

@@ -25,7 +25,11 @@ def grid_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
         return []
     names = [name for name in summary["headline"] if summary["statistics"][name]["count"]]
     shape, inputs = summary["shape"], summary["inputs"]
-    rows = run.top("cases", _MOST_ROWS).select(list(dict.fromkeys(["case", *inputs, *names, "status"]))).to_pylist()
+    rows = (
+        run.top("cases", _MOST_ROWS)
+        .select(list(dict.fromkeys(["case", *summary.get("labels", ()), *inputs, *names, "status"])))
+        .to_pylist()
+    )
     panels = [Panel("Cases", f"The first {len(rows)} of {summary['cases']:,}.", rows=rows)]
     if names:
         about = {name: summary["outputs"].get(name, {}) for name in names}

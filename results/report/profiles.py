@@ -13,7 +13,7 @@ def curve_panels(run: Run, name: str, summary: dict[str, Any]) -> list[Panel]:
     if not plots:
         return []
     along, (figure, axes) = table.columns[0], panel_grid(len(plots), 2)
-    if along == "time_d" and table[along].max() > _DAYS_TO_YEARS:
+    if along == "time_d" and table[along].to_numpy().max() > _DAYS_TO_YEARS:
         along, table = "time_yr", table.assign(time_yr=table[along] / 365.25)
     for each, plot in zip(axes, plots, strict=True):
         curves = plot["columns"]

@@ -1,7 +1,7 @@
 """What models with forces and an ephemeris have in common."""
 
-from collections.abc import Iterator
-from typing import Annotated, Any
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import ValidationInfo, model_validator
@@ -40,6 +40,14 @@ class Propagated(Model):
             info.context.bodies = known_bodies(raw, info.context)
         return raw
 
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        fix = "Run a job for each, or vary mu, radius and j2 in the forces."
+        if "bodies" in values:
+            raise InputError(f"cannot be varied. {fix}", "bodies")
+        if values.get("ephemeris", self.ephemeris).texts != self.ephemeris.texts:
+            raise InputError(f"cannot be varied in its text kernels, which must be the model's own. {fix}", "ephemeris")
+        return super().with_values(values)
+
     def sky(self) -> Ephemeris:
         with inside("ephemeris"):
             return open_ephemeris(*self.ephemeris.spk_paths)
@@ -50,6 +58,11 @@ class Propagated(Model):
         for path, orbit in ((path, each) for path, each in tables.items() if isinstance(each, Orbit)):
             if orbit.mean and not self.has_j2(orbit.center):
                 found.append(f"model.{path}.mean has no effect, because the forces about {orbit.center} have no J2.")
+            if self.ephemeris.is_passed_over_for(orbit.center):
+                found.append(
+                    f"The text kernels' constants for {orbit.center} are not used. Set mu and radius in the forces."
+                )
+            found += orbit.source.warnings
             found += [f"In model.{path}, {text}." for text in orbit.axes.assumptions(orbit.epoch)]
         return found + [
             f"The field of model.{path}.gravity varies with time. Each flight keeps that of the day on which it starts."
@@ -66,13 +79,15 @@ class Propagated(Model):
         with inside("forces"):
             self.forces.check(center)
             span = self.forces.dynamics(center, sky).sources.span
-        require_within(span, min(start, stop), max(start, stop), "the third bodies", field)
+        require_within(
+            span, min(start, stop), max(start, stop), "the third bodies" if self.forces.bodies else "the Sun", field
+        )
 
     def ignored_in_flight(self, center: Body) -> Iterator[Ignored]:
         """Of a model that flies about this body, and meets no other."""
         for each in self.forces.ignored_about(center):
             yield each._replace(path=f"forces.{each.path}")
-        if not (self.forces.bodies or self.forces.radiation or any(file.content for file in self.ephemeris.files)):
+        if not (self.forces.bodies or self.forces.radiation or self.ephemeris.texts):
             yield Ignored("ephemeris", "no force needs the place of another body")
 
     @staticmethod

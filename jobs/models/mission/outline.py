@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ....core.bodies import Body
+from ....core.bodies import EARTH, Body
 from ....core.errors import InputError, suggest
 from ....core.frames.named import OF_ANY_BODY, rotation_of
 from ....core.sky.ephemeris import Ephemeris
@@ -14,7 +14,7 @@ from .maneuvers import Lambert
 from .quantities import Asked
 from .segments import Backward, Group, Initial, Leave, Placed, Segment, Sequence
 from .targeting import Target
-from .views import SURFACE, Viewpoint
+from .views import EARTH_FIXED, SURFACE, Viewpoint
 
 MOST_SEGMENTS_FLOWN = 100_000
 MOST_DEPTH = 12
@@ -111,7 +111,9 @@ class Outline:
             with inside("frame"):
                 rotation_of(table.body_about(center))
         if isinstance(table, Viewpoint) and SURFACE in table.reads:
-            rotation_of(table.surface_about(center))
+            rotation_of(body := table.surface_about(center))
+            if table.frame in EARTH_FIXED and body != EARTH:
+                raise InputError(f'turns with the Earth, and the body is {body}. Write "body-fixed".', "frame")
 
 
 def require_coasting(forces: Forces, center: Body, sky: Ephemeris) -> None:

@@ -19,7 +19,8 @@ from .flight import Craft, Flight
 FRAMES = (*named.FRAMES, "vnc", "rtn", *rotating.ROTATING)
 SURFACE = "surface"
 """Among the keys that a quantity reads: it is taken on a body's own axes, so `frame` only chooses among those."""
-_BODY_FIXED = ("body-fixed", "itrf", "earth-fixed")
+EARTH_FIXED = ("itrf", "earth-fixed")
+_BODY_FIXED = ("body-fixed", *EARTH_FIXED)
 
 
 class Viewpoint(Section):
@@ -41,13 +42,13 @@ class Viewpoint(Section):
     def unread_by(self, reads: Sequence[str], quantity: str) -> Iterator[Ignored]:
         """Those of these keys that a quantity does not read. Some frames bring a craft or a body with them."""
         read = {*reads, *["craft"] * (self.frame in ("rtn", "vnc") and "frame" in reads)}
-        read |= {"frame"} if self.frame in named.OF_THE_EARTH and "body" in reads else set()
+        read |= {"frame"} if self.frame in EARTH_FIXED and "body" in reads else set()
         read |= {"frame"} if self.frame in _BODY_FIXED and SURFACE in reads else set()
         for key in (key for key in Viewpoint.model_fields if key not in read):
             yield Ignored(key, f"{quantity} does not depend on it")
 
     def body_about(self, center: Body) -> Body:
-        return self.body or (EARTH if self.frame in named.OF_THE_EARTH else center)
+        return self.body or (EARTH if self.frame in EARTH_FIXED else center)
 
     def surface_about(self, center: Body) -> Body:
         """Whose latitudes and longitudes are meant. Between the planets they are the Earth's."""

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from ....core.bodies import BODIES, EARTH, SUN, Body
+from ....core.bodies import BODIES, EARTH, MOON, SUN, Body
 from ....core.dynamics.mean_elements import Oblateness
 from ....core.dynamics.setting import DEFAULT_TOLERANCE, Dynamics, Rules
 from ....core.dynamics.signals import Sources
@@ -33,6 +33,7 @@ from .thrust import AXES, Thrust
 
 Constant = Annotated[float, Measure(units.NUMBER, batched=False)]
 
+_EARTH_AND_MOON = BODIES["earth-moon-barycenter"]
 _NEGLIGIBLE_MOON = 1e-7  # of its planet's mass, as Mars's are
 
 
@@ -95,6 +96,8 @@ class Forces(Section):
         if self.zonal and self.gravity:
             raise InputError("cannot go with gravity, which has its own zonal terms. Give one of them.", "zonal")
         for degree, value in enumerate((self.j2, self.j3, self.j4), 2):
+            if value is not None and self.gravity:
+                raise InputError("cannot go with gravity, which has its own zonal terms. Remove it.", f"j{degree}")
             if value is not None and self.zonal < degree:
                 raise InputError(f"has no effect unless zonal is at least {degree}. Set zonal.", f"j{degree}")
             if value is None and self.zonal >= degree and center not in BUILT_IN:
@@ -103,6 +106,10 @@ class Forces(Section):
             raise InputError(f"names the centre ({center}), or a body twice. Remove it.", "bodies")
         if any(_alone(body) in (center, *self.bodies) for body in self.bodies if _alone(body) != body):
             raise InputError("has a planet twice: by itself or as the centre, and as its system. Remove one.", "bodies")
+        pulling = {*self.bodies, *[center] * (center != _EARTH_AND_MOON or self.mu is None)}
+        if _EARTH_AND_MOON in pulling and pulling & {EARTH, MOON}:
+            fix = "Use either their barycentre, or the two bodies."
+            raise InputError(f"counts the mass of the Earth or the Moon twice, with {_EARTH_AND_MOON}. {fix}", "bodies")
         if _alone(center) != center and (moons := _moons_of(center, self.bodies)):
             fix = f'Make the centre "{_alone(center)}", which is the planet alone.'
             raise InputError(f"has {moons[0]}, whose mass is already in that of the centre, {center}. {fix}", "bodies")

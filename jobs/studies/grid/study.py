@@ -14,13 +14,15 @@ from ...evaluation import count_doubts
 from ...model import Model
 from ...probe import inert_keys
 from ...registry import read_study
-from ...schema.files import Folder, SentFile, about_file
+from ...schema.files import Folder, about_file
 from ...schema.paths import OrderedTable
 from ...schema.sections import Ignored, inside, one_of, read_by
 from ...study import Finding, Plan, Product, Study, require_complete, require_few_enough
 from ...variables import nested_keys
 from ..common.case_plan import CasePlan
-from .points import Points, read_rows, read_series
+from .points import Points, read_series
+from .row_source import RowSource, read_row_source
+from .rows import read_rows
 from .summary import sum_up_grid
 
 
@@ -34,12 +36,15 @@ def _read_each(raw: Any, folder: Folder) -> Study:
 class Grid(Study):
     vary: OrderedTable | None = None
     combine: Annotated[str, one_of("product", "zip")] = "product"
-    rows: SentFile | None = None
+    rows: Annotated[RowSource, read_by(read_row_source, with_folder=True)] | None = None
+    labels: list[str] = []
     each: Annotated[Study, read_by(_read_each, with_folder=True)] | None = None
 
     def ignored(self) -> Iterator[Ignored]:
         if self.rows is not None:
             yield Ignored("combine", "each row of a table is one point")
+        else:
+            yield Ignored("labels", "it names columns of `rows`")
 
     @property
     def is_random(self) -> bool:
@@ -57,7 +62,7 @@ class Grid(Study):
     def _points(self, model: Model) -> Points:
         if self.rows is not None and self.vary is None:
             with inside("study.rows"), about_file(self.rows.name):
-                return Points(read_rows(self.rows, model, self.rows.folder), zipped=True)
+                return read_rows(self.rows, model, self.labels)
         if self.rows is not None or self.vary is None:
             raise InputError("needs either a vary table of axes, or a file of rows. Give exactly one of them.", "study")
         series = []
@@ -79,7 +84,11 @@ class GridPlan(CasePlan):
 
     def __init__(self, points: Points, binding: Binding) -> None:
         self.points, self.binding, self.cases = points, binding, len(points)
-        self.outputs, self.variants, self.warnings = binding.outputs, binding.variants, binding.warnings
+        self.outputs, self.variants, self.warnings = (
+            binding.outputs,
+            binding.variants,
+            points.warnings + binding.warnings,
+        )
         self.seconds = self.cases * binding.seconds_per_case
         self.stored_bytes = 6.0 * self.cases * (1 + len(binding.outputs))
 

@@ -17,6 +17,7 @@ _MOST_PRINTED = 24
 
 def sum_up_grid(run: Run, statuses: Counter[str], points: Points, outputs: list[Output]) -> Finding:
     inputs = [each.variable.column for each in points.series]
+    labels = [name for name in points.labels if name in run.columns("cases")]
     shown = headline_columns([output for output in outputs if output.column not in inputs])
     statistics = describe_columns(Blocks(run, "cases", len(points)), stored_columns(run, outputs)).by_column
     for entry in statistics.values():
@@ -24,11 +25,11 @@ def sum_up_grid(run: Run, statuses: Counter[str], points: Points, outputs: list[
     failed = len(points) - statuses["ok"]
     table = format_statistics({name: statistics[name] for name in shown}, ("min", "p50", "max"))
     if len(points) <= _MOST_PRINTED:
-        table = format_table(run.arrow("cases", [*inputs, *shown, "status"]).to_pydict())
+        table = format_table(run.arrow("cases", [*labels, *inputs, *shown, "status"]).to_pydict())
     shares = {"failed": failed - statuses[INFEASIBLE], "broke a constraint": statuses[INFEASIBLE]}
     of_which = " and ".join(f"{count:,} {what}" for what, count in shares.items() if count)
     failures, lines = describe_failures(run, statuses, outputs)
     answer = "\n".join([f"{counted(len(points), 'case')}{f', of which {of_which}' * (failed > 0)}.", table, *lines])
     summary = {"inputs": inputs, "shape": points.shape, "headline": shown, "failed": failed, "statistics": statistics}
-    summary["failure_statistics"] = failures
+    summary |= {"failure_statistics": failures, "labels": labels}
     return Finding(answer, summary, succeeded=failed < len(points), warnings=left_out(statuses))

@@ -46,7 +46,9 @@ class TradePlan(NumberedPlan):
         variables = [each.variable for each in points.series]
         self.variants = variants_of(model, variables)
         plans = [self._plan(variant) for variant in self.variants[:_MOST_CHECKED]]
-        self.warnings = review(model, self.variants, variables) + unread + plans[0].problem.own_warnings
+        self.warnings = (
+            points.warnings + review(model, self.variants, variables) + unread + plans[0].problem.own_warnings
+        )
         self.outputs = list(
             {output.column: output for plan in plans for output in plan.outputs if not output.of_failure}.values()
         )

@@ -6,15 +6,15 @@ from typing import Annotated, Any
 
 from ....core.bodies import EARTH, Body
 from ....core.errors import InputError
-from ...arcs import ArcModel
+from ...arcs import DLA, ArcModel
 from ...binding import review
 from ...formats.catalog import read_catalog
-from ...formats.launcher import read_launcher
+from ...formats.launcher import Launcher, read_launcher
 from ...model import Model
 from ...schema import units
 from ...schema.bodies import NamedBody
-from ...schema.files import SentFile, about_file
-from ...schema.limits import limit_warnings, read_limits
+from ...schema.files import Table, about_file, file_warnings
+from ...schema.limits import Limit, limit_warnings, read_limits
 from ...schema.measures import Measure
 from ...schema.outputs import Output
 from ...schema.paths import unread_warnings
@@ -41,11 +41,11 @@ class LaunchWindow(OverDates):
     objective: Annotated[str, one_of("c3", "vinf_arrive", "dv_total", "delivered_mass")] = "c3"
     parking: BoundOrbit | None = None
     capture: Annotated[Any, read_by(read_capture)] = None
-    launcher: SentFile | None = None
+    launcher: Annotated[Launcher, read_by(read_launcher, with_folder=True)] | None = None
     isp: Annotated[float, Measure(units.SECONDS, above=0)] | None = None
     site: LaunchSite | None = None
     targets: list[NamedBody] | None = None
-    catalog: SentFile | None = None
+    catalog: Table | None = None
     keep_cells: bool = False
 
     def ignored(self) -> Iterator[Ignored]:
@@ -73,8 +73,16 @@ class LaunchWindow(OverDates):
         plan = WindowPlan(finder, self.site, self.keep_cells)
         chosen = unread_warnings(model, [Ignored("choose_by", "the study's objective chooses the arc")], "model")
         plan.variants, plan.warnings = [model], review(model, [model], []) + chosen * (len(transfer.families()) > 1)
-        plan.warnings += limit_warnings(limits)
+        plan.warnings += limit_warnings(limits) + targets.warnings + self._launcher_warnings(limits)
         return plan
+
+    def _launcher_warnings(self, limits: list[Limit]) -> list[str]:
+        if self.launcher is None:
+            return []
+        most = self.launcher.most_dla
+        reach = min([90.0, *(max(-each.low, each.high) for each in limits if each.output.name == DLA.name)])
+        beyond = f"The launcher's curve is for a DLA within {most:g} deg, and is used beyond that. Limit dla to it."
+        return [*self.launcher.warnings, *[beyond] * (most < reach)]
 
     def _targets(self, model: ArcModel, grid: DateGrid) -> Targets:
         if sum(given is not None for given in (model.target, self.targets, self.catalog)) != 1:
@@ -82,7 +90,8 @@ class LaunchWindow(OverDates):
         if self.catalog is not None:
             model.require_covered(model.origin, *grid.depart.ends, "study.depart")
             with inside("study.catalog"), about_file(self.catalog.name):
-                return Targets(**read_catalog(self.catalog)._asdict())
+                found = read_catalog(self.catalog)
+            return Targets(**found._replace(warnings=file_warnings(self.catalog.name, found.warnings))._asdict())
         if self.targets is not None and len(set(self.targets)) < max(len(self.targets), 1):
             raise InputError("must name one or more bodies, each once.", "study.targets")
         ends = self.targets or [model.destination]
@@ -119,11 +128,7 @@ class LaunchWindow(OverDates):
         planets = targets.bodies and not any(math.isnan(body.radius) for body in targets.bodies.values())
         if isinstance(self.capture, BoundOrbit) and not planets:
             raise InputError('needs a planet to go round. For a small body write capture = "rendezvous".', "capture")
-        curve = None
-        if self.launcher is not None:
-            with inside("launcher"), about_file(self.launcher.name):
-                curve = read_launcher(self.launcher)
-        return Vehicle(origin, self.parking, self.capture, curve, self.isp)
+        return Vehicle(origin, self.parking, self.capture, self.launcher, self.isp)
 
     def _objective(self, outputs: list[Output]) -> Output:
         for output in outputs:

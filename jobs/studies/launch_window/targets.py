@@ -20,6 +20,7 @@ class Targets:
     states: np.ndarray
     bodies: dict[int, Body] = field(default_factory=dict)
     problems: dict[int, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.names)

@@ -10,6 +10,7 @@ from ....core.bodies import STANDARD_GRAVITY, Body
 from ....core.conics.hyperbolas import periapsis_burn
 from ....core.errors import InputError
 from ...arcs import DV_ARRIVE, DV_DEPART, DV_TOTAL
+from ...formats.launcher import Launcher
 from ...schema import units
 from ...schema.measures import Measure
 from ...schema.outputs import Output
@@ -47,7 +48,7 @@ class Vehicle:
     origin: Body | None
     parking: BoundOrbit | None
     capture: BoundOrbit | str | None
-    launcher: np.ndarray | None
+    launcher: Launcher | None
     isp: float | None
 
     def outputs(self) -> list[Output]:
@@ -65,7 +66,7 @@ class Vehicle:
             found[DV_DEPART.column] = self.parking.burn(self.origin.mu, self.origin.radius, c3)
             found[DV_TOTAL.column] = found[DV_DEPART.column] + arriving
         if self.launcher is not None:
-            mass = found[LAUNCH_MASS.column] = np.interp(c3, self.launcher[0], self.launcher[1], np.nan, np.nan)
+            mass = found[LAUNCH_MASS.column] = self.launcher.mass(c3)
             found[DELIVERED_MASS.column] = (
                 mass * np.exp(-arriving / (STANDARD_GRAVITY * self.isp)) if self.isp else mass
             )

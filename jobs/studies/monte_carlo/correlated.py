@@ -12,7 +12,8 @@ from ....core.statistics.distributions import ROUNDING, covariance_root
 from ...model import Model
 from ...schema import units
 from ...schema.measures import Measure
-from ...schema.paths import Field, find_field, measured_fields
+from ...schema.orbits import Orbit
+from ...schema.paths import Field, find_field, measured_fields, tables_in
 from ...schema.sections import check_keys, choose, inside, read_key
 
 _OFFSETS = {"inertial": "offset", "rtn": "offset_rtn"}
@@ -40,6 +41,8 @@ def read_correlated(name: str, raw: dict[str, Any], model: Model) -> Correlated:
     check_keys(raw, ["distribution", "fields", "axes", "covariance", "units", "sigma", "correlation"])
     with inside("distribution"):
         choose(raw.get("distribution", "normal"), {"normal": None})
+    if raw.get("covariance") == "file":
+        return _from_file(name, raw, model)
     fields = _fields(name, raw, model)
     spreads = [field.measure.spread for field in fields]
     if (
@@ -60,6 +63,19 @@ def read_correlated(name: str, raw: dict[str, Any], model: Model) -> Correlated:
     scales = np.array(read_key(given, "units", lambda listed: _each(listed, readers)))
     with inside("covariance"):
         return Correlated(name, fields, scales[:, None] * covariance_root(_matrix(raw["covariance"], len(fields))))
+
+
+def _from_file(name: str, raw: dict[str, Any], model: Model) -> Correlated:
+    check_keys(raw, ["distribution", "covariance"])
+    orbit = dict(tables_in(model)).get(name)
+    with inside("covariance"):
+        if not (isinstance(orbit, Orbit) and orbit.source.covariance):
+            raise InputError(
+                f"needs model.{name} to be read from an OPM, OMM or OEM that has one at its epoch. Name such a file."
+            )
+        return Correlated(
+            name, _fields(name, {"axes": "rtn"}, model), covariance_root(np.reshape(orbit.source.covariance, (6, 6)))
+        )
 
 
 def _fields(name: str, raw: dict[str, Any], model: Model) -> tuple[Field, ...]:
@@ -90,4 +106,16 @@ def _each(raw: Any, readers: list[Any]) -> list[Any]:
 
 
 def _matrix(raw: Any, size: int) -> np.ndarray:
+    """Whole, or its lower triangle row by row: as lists, or as one list."""
+    if isinstance(raw, list) and size > 1:
+        is_nested = [len(row) if isinstance(row, list) else 0 for row in raw] == list(range(1, size + 1))
+        flat = [each for row in raw for each in row] if is_nested else raw
+        if is_nested or (raw and not isinstance(raw[0], list)):
+            lower = np.zeros((size, size))
+            if len(flat) != size * (size + 1) // 2:
+                raise InputError(
+                    f"must be {size} lists, or the {size * (size + 1) // 2} numbers of the lower triangle."
+                )
+            lower[np.tril_indices(size)] = _each(flat, [units.NUMBER.read] * len(flat))
+            return lower + np.tril(lower, -1).T
     return np.array(_each(raw, [lambda row: _each(row, [units.NUMBER.read] * size)] * size))

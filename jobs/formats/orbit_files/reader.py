@@ -1,0 +1,52 @@
+"""Telling the formats of orbits apart, by what is in a file."""
+
+import json
+from typing import Any
+
+from ....core.bodies import SUN, Body
+from ....core.errors import InputError
+from ....core.frames.named import frame_about
+from ....core.sky.ephemeris import open_ephemeris
+from . import ccsds, jpl, sp3, tle
+from .found import SOLAR_SYSTEM_BARYCENTER, Found, Request, choose_object
+
+
+def read_orbit_file(text: str, request: Request) -> Found:
+    found = _read(text, request)
+    if found.center == SOLAR_SYSTEM_BARYCENTER:  # which no orbit goes round
+        sun = open_ephemeris().states(SUN, Body("", 0), found.tdb)
+        found.center, found.state = SUN.name, found.state - frame_about(found.frame, SUN).onto(found.tdb, sun)
+    return found
+
+
+def _read(text: str, request: Request) -> Found:
+    if text.lstrip()[:1] in ("{", "["):
+        return _read_json(text, request)
+    if "$$SOE" in text:
+        return jpl.read_horizons(text, request)
+    if ccsds.MARK.search(text, 0, 10_000):
+        return ccsds.read_message(text, request)
+    if sp3.MARK.match(text):
+        return sp3.read_sp3(text, request)
+    if tle.FIRST_LINE.search(text, 0, 10_000):
+        return tle.read_tle(text.split("\n"), request)
+    if "JDTDB" in text[:10_000]:
+        return jpl.read_bare_vectors(text, request)
+    raise InputError(
+        "is not an OPM, OMM, OEM, TLE or SP3 file, a table from Horizons, or the Small-Body Database's JSON."
+    )
+
+
+def _read_json(text: str, request: Request) -> Found:
+    try:
+        answer: Any = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"is not valid JSON: {error}. Save all of it.") from None
+    if isinstance(answer, dict) and isinstance(answer.get("result"), str):
+        return jpl.read_horizons(answer["result"], request)
+    if isinstance(answer, dict) and "MEAN_MOTION" not in answer:
+        return jpl.read_small_body(answer, request)
+    sets = [each for each in (answer if isinstance(answer, list) else [answer]) if isinstance(each, dict)]
+    latest_last = sorted(sets, key=lambda each: str(each.get("EPOCH")))
+    named = {tuple(str(each.get(key)) for key in ("OBJECT_NAME", "NORAD_CAT_ID")): each for each in latest_last}
+    return tle.from_mean_elements(choose_object(named, request.name), request)
