@@ -4,6 +4,7 @@ Every part records the revision that made it. A run goes on from an earlier revi
 would mean the same as those. This is the one place outside the registry that knows models by their kinds.
 """
 
+import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -14,14 +15,31 @@ from .schema.paths import meaning, tables_in
 REVISION = 3
 FIRST_RELEASE = 1  # its parts record none
 
+_MISREAD = (
+    rb'^[^#\n].*[,;\t].*\n+"?#',  # a row that starts with #
+    rb"[(\[\d] ?mt\b",
+    rb"\d{4}-\d\d-\d\d\.\d",  # a fraction of a day
+    rb"\b(?:ma|M)\b[^\n]{0,2000}\btp\b|\btp\b[^\n]{0,2000}\b(?:ma|M)\b",  # a catalogue with both
+    rb"\binputs\.\w*[A-Z]",
+)
+
 
 def corrections(job: Job, revision: int) -> list[str]:
     """What was wrong, at that revision, in rows that this job may hold."""
-    found = []
+    found = [*_misread(job)] if revision < 3 else []
     for model in job.plan.variants:
         found += _SINCE_FIRST.get(model.kind, _none)(model, job.study) if revision < 2 else ()
         found += _about_other_bodies(model) if revision < 3 and not model.is_users_code else ()
     return list(dict.fromkeys(found))
+
+
+def _misread(job: Job) -> Iterator[str]:
+    """Tables that are now read otherwise. A job's own values are compared when it resumes."""
+    names = {getattr(getattr(job.study, key, None), "meaning", None) for key in ("rows", "catalog", "launcher")}
+    for file in (file for file in job.files if file.meaning in names):
+        text = file.content.replace(b"\0", b"")
+        if any(re.search(pattern, text, re.MULTILINE) for pattern in _MISREAD):
+            yield f"{file.name} may have been misread"
 
 
 def _none(model: Any, study: Any) -> Iterator[str]:

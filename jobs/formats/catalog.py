@@ -68,9 +68,10 @@ def read_catalog(table: TableFile) -> Catalog:
 def catalog_of(sheet: Sheet) -> Catalog:
     sheet.stops_at_a_problem = False
     with np.errstate(all="ignore"):
-        i, node, argument = (np.radians(_required(sheet, names, units.ANGLE)) for names in (("i",), _NODE, _ARGUMENT))
-        e = _required(sheet, ("e",), units.NUMBER)
-        periapsis, size_error = _periapsis(sheet, e)
+        angles = (_required(sheet, names, units.ANGLE).value for names in (("i",), _NODE, _ARGUMENT))
+        i, node, argument = map(np.radians, angles)
+        e, e_error = _required(sheet, ("e",), units.NUMBER)
+        periapsis, size_error = _periapsis(sheet, e, e_error)
         epochs, anomaly = _place(sheet, e, periapsis, size_error)
         states = np.empty((len(sheet), 6))
         for rows in (slice(first, first + _ROWS_AT_ONCE) for first in range(0, len(sheet), _ROWS_AT_ONCE)):
@@ -92,6 +93,7 @@ def catalog_of(sheet: Sheet) -> Catalog:
             sheet.complain(int(row), problem)
     if len(sheet.problems) == len(sheet):
         raise InputError(f"has no usable row; {sheet.problems[0]}. Correct it.")
+    del i, node, argument, e, e_error, periapsis, size_error, anomaly  # the names need their room
     return Catalog(_names(sheet), epochs, states, dict(sorted(sheet.problems.items())), sheet.warnings)
 
 
@@ -111,18 +113,18 @@ def _has_another_equinox(sheet: Sheet) -> np.ndarray:
 def _optional(sheet: Sheet, names: tuple[str, ...], dimension: units.Dimension, unit: str = "") -> _Rounded:
     if (column := sheet.find(*names)) is None:
         return _Rounded(np.full(len(sheet), np.nan), np.full(1, np.nan))
-    return _Rounded(
-        sheet.numbers(column, dimension, unit), sheet.rounding(column) * sheet.per_unit(column, dimension, unit)
-    )
+    values, errors = sheet.numbers(column, dimension, unit), sheet.rounding(column)
+    sheet.release(column)
+    return _Rounded(values, errors * sheet.per_unit(column, dimension, unit))
 
 
-def _required(sheet: Sheet, names: tuple[str, ...], dimension: units.Dimension) -> np.ndarray:
-    if (column := sheet.find(*names)) is None:
+def _required(sheet: Sheet, names: tuple[str, ...], dimension: units.Dimension) -> _Rounded:
+    if sheet.find(*names) is None:
         raise InputError(f"has no column {names[0]}. It needs {_HEADER}.")
-    values = sheet.numbers(column, dimension)
-    for row in np.flatnonzero(np.isnan(values)):
+    found = _optional(sheet, names, dimension)
+    for row in np.flatnonzero(np.isnan(found.value)):
         sheet.complain(int(row), f"{names[0]} is empty")
-    return values
+    return found
 
 
 def _perihelion_column(sheet: Sheet, a: np.ndarray) -> _Rounded:
@@ -140,10 +142,10 @@ def _perihelion_column(sheet: Sheet, a: np.ndarray) -> _Rounded:
     return q
 
 
-def _periapsis(sheet: Sheet, e: np.ndarray) -> _Rounded:
+def _periapsis(sheet: Sheet, e: np.ndarray, e_error: np.ndarray) -> _Rounded:
     """Its error is the share by which the semi-major axis may be out."""
     a, a_error = _optional(sheet, ("a",), units.LENGTH, "au")
-    (q, q_error), e_error = _perihelion_column(sheet, a), sheet.rounding(sheet.find("e") or 0)
+    q, q_error = _perihelion_column(sheet, a)
     a_share, q_share, through_e = a_error / np.abs(a), q_error / q, e_error / np.abs(1.0 - e)
     by_q = np.where(e > _VERY_ECCENTRIC, q_share < 10.0 * (a_share + through_e), 10.0 * (q_share + through_e) < a_share)
     by_q = np.isnan(a) | (np.isfinite(q) & (by_q | ~(a * (1.0 - e) > 0)))
@@ -184,6 +186,7 @@ def _dates(sheet: Sheet, name: str) -> _Rounded:
     for ending, unit in _DATES.items():
         if (column := sheet.find(name + ending)) is not None:
             dates, error = _date_column(sheet, column, unit)
+            sheet.release(column)
             sheet.warn(
                 np.abs(dates - best) > _SLACK * (error + errors) + 1.0, f"the columns of {name} give different dates"
             )
@@ -228,8 +231,15 @@ def _names(sheet: Sheet) -> list[str]:
     given = pa.repeat("", len(sheet))
     for column in (column for column in map(sheet.find, _NAMES) if column is not None):
         given = compute.if_else(compute.equal(given, ""), sheet.strings(column), given)
-    names, is_first = given.to_pylist(), np.zeros(len(sheet), bool)
-    is_first[np.unique(given.dictionary_encode().indices.to_numpy(), return_index=True)[1]] = True
+        sheet.release(column)
+    order = compute.sort_indices(given).to_numpy()  # which is stable
+    in_order, is_first = given.take(order), np.ones(len(sheet), bool)
+    is_first[order[1:]] = compute.not_equal(in_order[1:], in_order[:-1]).to_numpy(zero_copy_only=False)
+    del in_order
+    pa.default_memory_pool().release_unused()
+    names = [
+        name for first in range(0, len(given), _ROWS_AT_ONCE) for name in given[first:][:_ROWS_AT_ONCE].to_pylist()
+    ]
     for row in np.flatnonzero(~is_first | compute.equal(given, "").to_numpy(zero_copy_only=False)).tolist():
         names[row] = f"{names[row]} ({sheet.where(row)})".strip()
     return names

@@ -95,7 +95,7 @@ def _read_icgem(lines: Lines) -> _Found:
                 if has_spans or kind == CONSTANT:
                     epochs[n, m] = first if has_spans else _icgem_date(words[-1])
                 found.varying.append((n, m, kind, c, s, epochs[n, m], first, last, period))
-        except (ValueError, IndexError, KeyError):
+        except (ValueError, IndexError, KeyError, OverflowError):
             raise _bad_line(number, "gfc DEGREE ORDER C S, or a gfct, trnd, acos or asin term with its dates") from None
     return found
 
@@ -111,14 +111,14 @@ def _read_cof(lines: Lines) -> _Found:
     """Its columns are fixed, so that numbers may touch."""
     found = _Found()
     for number, line in lines:
-        numbers = (
-            [_fortran(each) for each in _NUMBER.findall(line[14:])] if line.startswith(("potfield", "recoef")) else []
-        )
+        if not line.startswith(("potfield", "recoef")):
+            continue
         try:
+            numbers = [_fortran(each) for each in _NUMBER.findall(line[14:])]
             if line.startswith("potfield"):
                 found.mu, found.radius = numbers[1] * 1e-9, numbers[2] * 1e-3
                 found.is_normalised = numbers[3:4] != [0.0]
-            elif line.startswith("recoef"):
+            else:
                 order = int(line[11:14])
                 found.add(int(line[8:11]), order, numbers[0], numbers[1] if order else 0.0)
         except (ValueError, IndexError):
@@ -131,11 +131,11 @@ def _read_pds(lines: Lines, mu: float, radius: float) -> _Found:
     number, line = next(lines)
     try:
         first, second, _, _, _, norm = map(_fortran, line.split(",")[:6])
+        if norm not in (0, 1) or min(first, second) < 1e-30:
+            raise ValueError
         readings = [(a * unit**3, b * unit) for a, b in ((second, first), (first, second)) for unit in (1.0, 1e-3)]
         sizes = (mu, radius) if radius > 0 else (mu, 1000.0)
         found = _Found(*min(readings, key=lambda each: np.abs(np.log(np.divide(each, sizes))).sum()), norm == 1)
-        if norm not in (0, 1) or min(first, second) <= 0:
-            raise ValueError
     except ValueError:
         raise _bad_line(number, "RADIUS, GM, ITS ERROR, DEGREE, ORDER, and 1 if normalised or 0 if not") from None
     for number, line in lines:

@@ -24,6 +24,7 @@ from .sheets import Sheet, bare_name, plain_name
 MOST_ROWS = 2_000_000
 _HEADER_WITHIN = 50
 _ROWS_AT_ONCE = 512  # few enough that Python's collector of garbage has little to look through
+_PIECES_JOINED = 256  # the memory of small pieces is not given back to the system
 _USUAL_UNIT = re.compile(
     r"au|[ck]?m|kg|m?t|lb[mf]?|deg\w*|°|rad\w*|d|days?|h|hr|min|s|sec|yr|[mk]?n|%|utc|tdb|m?jd|\(?k?m\S*/\S+",
     re.IGNORECASE,
@@ -252,7 +253,12 @@ def sheet_of_rows(rows: Iterable[tuple[int, list[str]]], wanted: Wanted, separat
         columns = list(zip(*cells, strict=True))
         for k, piece in zip(kept, pieces, strict=True):
             piece.append(pa.array(columns[k], pa.string()))
-    cells = [pa.concat_arrays(pieces.pop(0)) for _ in kept]
+            if len(lines) % (_ROWS_AT_ONCE * _PIECES_JOINED) == 0:
+                piece[-_PIECES_JOINED:] = [pa.concat_arrays(piece[-_PIECES_JOINED:])]
+    cells = []
+    while pieces:
+        cells.append(pa.concat_arrays(pieces.pop(0)))
+        pa.default_memory_pool().release_unused()
     sheet = Sheet([titles[k] for k in kept], cells, np.array(lines), separator=separator)
     for line, count in long.items():
         sheet.complain(int(sheet.lines.searchsorted(line)), f"it has {count} cells under a header of {len(titles)}")

@@ -110,6 +110,11 @@ class Sheet:
             self._tidied.add(column)
         return texts
 
+    def release(self, column: int) -> None:
+        """Give back the memory of a column that has been read."""
+        self.cells[column] = pa.nulls(0)
+        pa.default_memory_pool().release_unused()
+
     def text(self, column: int) -> list[str]:
         return self.strings(column).to_pylist()
 

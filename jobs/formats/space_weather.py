@@ -50,13 +50,10 @@ def built_in_weather() -> SpaceWeather:
 @functools.lru_cache(maxsize=4)
 def read_space_weather(file: InputFile) -> SpaceWeather:
     text = decode_ascii(file.content)
-    days = (
-        _fixed_columns(text)
-        if "BEGIN OBSERVED" in text
-        else _schatten(text)
-        if "NOMINAL TIMING" in text
-        else _table(file)
-    )
+    if "BEGIN OBSERVED" in text:
+        days = _fixed_columns(text)
+    else:
+        days = _schatten(text) if "NOMINAL TIMING" in text else _table(file)
     return replace(_daily(days), around=built_in_weather())
 
 

@@ -97,7 +97,7 @@ def with_constants(body: Body, pool: Pool) -> Body:
 def bodies_in(pool: Pool, known: Mapping[str, Body]) -> dict[str, Body]:
     """Those that the pool adds, under the names that it gives them or else their ids. They have no constants yet."""
     codes, names = pool.get("NAIF_BODY_CODE", []), pool.get("NAIF_BODY_NAME", [])
-    if len(codes) != len(names) or not all(isinstance(code, float) for code in codes):
+    if len(codes) != len(names) or not all(isinstance(code, float) and code.is_integer() for code in codes):
         raise InputError("needs one NAIF_BODY_CODE for each NAIF_BODY_NAME. Correct it.")
     named = {str(name).strip().lower(): int(code) for name, code in zip(names, codes, strict=True)}
     ids = {match[1]: int(match[1]) for name in pool if (match := _OF_A_BODY.fullmatch(name))}

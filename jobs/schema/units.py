@@ -121,13 +121,23 @@ def _in_base_units(unit: str) -> tuple[float | None, str]:
     """pint's root units keep the radian, so an angle never passes for a pure number."""
     import pint
 
+    unit = re.sub(r" ?(\*\*|[/^*]) ?", r"\1", unit)
     unit = re.sub(r"(?<=[A-Za-z)])(-?\d)\b", r"^\1", unit)  # km2/s2
     if not _UNIT.fullmatch(unit):
         return None, ""
     unit = _WORD.sub(lambda word: _AS_THIS_FIELD_MEANS.get(word[0], word[0]), unit)
     try:
         quantity = _registry().Quantity(1.0, "1" + unit if unit[0] == "/" else unit).to_root_units()
-    except (pint.PintError, ValueError, TypeError, AttributeError, SyntaxError, ArithmeticError, AssertionError):
+    except (
+        pint.PintError,
+        LookupError,
+        ValueError,
+        TypeError,
+        AttributeError,
+        SyntaxError,
+        ArithmeticError,
+        AssertionError,
+    ):
         return None, ""
     return quantity.magnitude, str(sorted(quantity.unit_items()))
 

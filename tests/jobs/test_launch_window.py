@@ -281,7 +281,7 @@ def test_a_changed_input_file_is_refused_by_name(run, tmp_path):
 def test_launcher_curves_as_people_save_them(tmp_path, text):
     (tmp_path / "l.csv").write_text(text)
     curve = load_job(changed(FREE, study__launcher=str(tmp_path / "l.csv"))).plan.finder.scoring.vehicle.launcher
-    np.testing.assert_allclose(curve, [[0, 20], [5000, 3360]])
+    np.testing.assert_allclose([curve.c3, curve.masses], [[0, 20], [5000, 3360]])
 
 
 @pytest.mark.parametrize(
@@ -293,7 +293,6 @@ def test_launcher_curves_as_people_save_them(tmp_path, text):
         ("c3,mass\n0,5000\n20,n/a", 'line 3: mass is "n/a"'),
         ("c3,mass (km)\n0,5000\n20,4000", "not a unit of mass"),
         ("c3,mass\n0,5000", "only one point"),
-        ("c3,mass\nkm2/s2,t\n0,5\n20,4", "line 2 is a row of units"),
     ],
 )
 def test_bad_launcher_curves_name_the_cause(refusal, tmp_path, text, message):

@@ -1,18 +1,18 @@
 """Bodies, poles, frames, fields and air, as a job names them."""
 
-import math
 import shutil
 
 import numpy as np
 import pymsis
 import pytest
 import spiceypy
+from input_files import KERNEL, SCHATTEN, WEATHER, field_text
 from numpy.linalg import norm
 from support import changed, earth_orbit, example
 from truth import DATA, fly, reference
 
 from orbitsweep import propagate
-from orbitsweep.core.bodies import BODIES, EARTH, MOON
+from orbitsweep.core.bodies import BODIES, EARTH
 from orbitsweep.core.forces.harmonics import built_in
 from orbitsweep.core.frames.named import frame_about, geodetic
 from orbitsweep.jobs.job import load_job
@@ -145,45 +145,6 @@ def test_an_asymptote_and_a_b_plane_on_the_equator_of_mars(best):
     assert row["b_dot_t_km"] == pytest.approx(5000 * np.sqrt(3) * np.cos(np.radians(30)) / np.cos(incoming))
 
 
-def field_text(form, field=built_in(MOON)):  # noqa: B008
-    """The Moon's field to degree 6, as each kind of file has it."""
-    terms = [(n, m, field.c[n, m], field.s[n, m]) for n in range(2, 7) for m in range(n + 1)]
-    head = f"gravity_constant {field.mu * 1e9:.16e}\nradius {field.radius * 1e3}\n"
-    if form == "cof":
-        lines = (f"RECOEF  {n:3}{m:3}   {c:21.14e}" + f"{s:21.14e}" * (m > 0) for n, m, c, s in terms)
-        return (
-            f"COMMENT   1\nC 1\nPOTFIELD  6  6  0 {field.mu * 1e9:.14e} {field.radius * 1e3:.14e} 1.0\n"
-            + "\r\n".join(lines)
-            + "\nEND"
-        )
-    if form.startswith("pds"):
-        sizes = f"{field.radius}, {field.mu}" if form == "pds" else f"{field.mu * 1e9}, {field.radius * 1e3}"
-        return f" {sizes}, 0.1E-04, 6, 6, 1, 0.0, 0.0\n" + "".join(
-            f"{n:5},{m:5},{c:.16E},{s:.16E},0.0,0.0\n" for n, m, c, s in terms
-        )
-    if form == "unnormalised":
-        sizes = [
-            math.sqrt((2 - (m == 0)) * (2 * n + 1) * math.factorial(n - m) / math.factorial(n + m))
-            for n, m, *_ in terms
-        ]
-        return (
-            head
-            + "norm unnormalized\nend_of_head\n"
-            + "".join(f"gfc {n} {m} {c * k} {s * k}\n" for (n, m, c, s), k in zip(terms, sizes, strict=True))
-        )
-    lines = [f"gfc {n} {m} {c} {s} 0 0" for n, m, c, s in terms[1:]]
-    years, c20 = (
-        (read_date("2021-04-01T12:00").reading - read_date("2010-01-01").reading) / (365.25 * 86400),
-        terms[0][2],
-    )
-    c20 -= 1e-6 * years + 2e-6 * np.cos(4 * np.pi * years) + 3e-6 * np.sin(4 * np.pi * years)
-    span = "20100101.0000 20300101.0000" * (form == "icgem2.0")
-    lines += [f"gfct 2 0 {c20} 0 0 0 {span or 20100101}", f"trnd 2 0 1e-6 0 0 0 {span}"]
-    lines += [f"acos 2 0 2e-6 0 0 0 {span} 0.5", f"asin 2 0 3e-6 0 0 0 {span} 0.5"]
-    lines += ["gfct 2 0 0.1 0 0 0 19900101.0000 20100101.0000"] * bool(span)
-    return head + f"format {form}\nend_of_head\n" + "\n".join(lines)
-
-
 LUNAR = earth_orbit(a=1850, i=80) | {"center": "moon"}
 
 
@@ -231,17 +192,6 @@ def test_drag_in_the_thermosphere_against_an_integration_of_pymsis():
     assert norm(ours[:3] - expected[:3]) < 0.01 * norm(free[-1, :3] - expected[:3])
 
 
-WEATHER = {
-    "csv": "DATE,AP_AVG,F10.7_OBS,F10.7_DATA_TYPE,F10.7_OBS_CENTER81\n"
-    + "".join(f"2021-04-{d:02},30,200.0,OBS,200.0\n" for d in range(1, 6)),
-    "spreadsheet": "\ufeffDate;Ap_avg;F10.7_obs;F10.7_obs_center81\r\n"
-    + "".join(f"2021/04/{d:02};30;200,0;200,0\r\n" for d in range(5, 0, -1)),
-    "txt": "BEGIN OBSERVED\n"
-    + "".join(f"2021 04 {d:02}{30:72}{'':30} 200.0 200.0 150.0\n" for d in range(1, 6))
-    + "END OBSERVED\n",
-}
-
-
 def in_air(epoch, duration="1 d", **keys):
     return coast(
         LOW | {"epoch": epoch},
@@ -287,21 +237,6 @@ def test_a_gap_in_the_space_weather_is_refused(refusal, tmp_path):
 )
 def test_what_is_assumed_is_said(run, job, said):
     assert said in "".join(run(job).summary["warnings"])
-
-
-KERNEL = """KPL/PCK
-A made-up asteroid. BODY2099999_GM = 1 is only a comment here.
-\\begindata
-NAIF_BODY_NAME += 'Pebble'
-NAIF_BODY_CODE += 2099999
-BODY2099999_GM = 2.5D-1
-BODY2099999_RADII = ( 40, 38,
-                      30 )
-BODY2099999_POLE_RA = ( 80. 0.1 0. )
-BODY2099999_POLE_DEC = ( -60. 0. 0. )
-BODY2099999_PM = ( 10. 1440. 0. )
-\\begintext
-"""
 
 
 def test_a_body_from_a_text_kernel_or_from_the_job(run, tmp_path):
@@ -372,3 +307,50 @@ MARTIAN = earth_orbit(a=3800) | {"center": "mars"}
 )
 def test_bad_physics(refusal, job, message):
     assert message in refusal(job)
+
+
+def test_schattens_forecast(best, tmp_path):
+    (path := tmp_path / "weather").write_text(SCHATTEN)
+    own, steady = (best(in_air("2031-04-03", space_weather=each)) for each in (str(path), {"f107": 200, "ap": 30}))
+    assert end_of(own) == pytest.approx(end_of(steady), abs=1e-7)
+
+
+@pytest.mark.parametrize("name", ["deimos", "vesta", "saturn"])
+def test_latitudes_on_a_flattened_body_against_spice(name):
+    body, points = BODIES[name], np.random.default_rng(0).normal(size=(50, 3))
+    points *= body.radius * np.linspace(1.0, 3.0, 50)[:, None] / norm(points, axis=1, keepdims=True)
+    longitude, latitude, height = np.transpose([spiceypy.recgeo(each, body.radius, body.flattening) for each in points])
+    assert np.array(geodetic(body, points)) == pytest.approx(np.array([latitude, longitude, height]), abs=1e-9)
+
+
+def test_no_part_of_a_text_kernel_is_passed_over_in_silence(run, best, refusal, tmp_path):
+    def kernel(name, line):
+        (tmp_path / name).write_text(f"\\begindata\n{line}\n")
+        return str(tmp_path / name)
+
+    lighter, meridian = kernel("gm", "BODY499_GM = 40000"), kernel("pm", "BODY499_PM = (100 350.9 0)")
+    expected = end_of(best(coast(MARTIAN, forces={"mu": "40000 km^3/s^2"})))
+    assert end_of(best(coast(MARTIAN, ephemeris=lighter))) == pytest.approx(expected, abs=0.1)  # but for the moons
+    assert "gives a part of the rotation of mars" in refusal(coast(MARTIAN, ephemeris=meridian))
+    study = {"kind": "grid", "vary": {"ephemeris": [lighter, kernel("other", "BODY4_GM = 41000")]}}
+    assert "cannot be varied in its text kernels" in refusal(coast(MARTIAN, ephemeris=lighter) | {"study": study})
+    done = run(coast(LUNAR, ephemeris=kernel("moon", "BODY301_GM = 4000")))
+    assert "constants for moon are not used" in done.summary["warnings"][0]
+
+
+def test_an_equator_of_the_earth_leaves_a_quantity_about_its_centre(best, refusal):
+    found = best(mission(MARTIAN, {"plain": {"quantity": "radius"}, "tod": {"quantity": "radius", "frame": "tod"}}))
+    assert found["tod_km"] == pytest.approx(found["plain_km"], rel=1e-14)
+    latitude = {"quantity": "latitude", "frame": "itrf", "body": "mars"}
+    assert "turns with the Earth, and the body is mars" in refusal(mission(MARTIAN, {"north": latitude}))
+
+
+def test_the_earths_mass_is_never_counted_twice(refusal):
+    assert "twice" in refusal(coast(forces={"bodies": ["earth-moon-barycenter"]}))
+    assert "twice" in refusal(coast(MARTIAN, forces={"bodies": ["earth-moon-barycenter", "moon"]}))
+
+
+def test_flights_centuries_apart_are_each_as_alone(run, best):
+    epochs, forces = ["1700-01-01", "2600-01-01"], {"bodies": ["moon"]}
+    cases = run(coast(forces=forces) | {"study": {"kind": "grid", "vary": {"orbit.epoch": epochs}}}).table("cases")
+    assert list(cases["x_km"]) == [best(coast(LOW | {"epoch": each}, forces=forces))["x_km"] for each in epochs]

@@ -3,6 +3,8 @@
 import json
 from typing import Any
 
+import numpy as np
+
 from ....core.bodies import SUN, Body
 from ....core.errors import InputError
 from ....core.frames.named import frame_about
@@ -12,7 +14,8 @@ from .found import SOLAR_SYSTEM_BARYCENTER, Found, Request, choose_object
 
 
 def read_orbit_file(text: str, request: Request) -> Found:
-    found = _read(text, request)
+    with np.errstate(all="ignore"):  # what is not finite is refused where it is used
+        found = _read(text, request)
     if found.center == SOLAR_SYSTEM_BARYCENTER:  # which no orbit goes round
         sun = open_ephemeris().states(SUN, Body("", 0), found.tdb)
         found.center, found.state = SUN.name, found.state - frame_about(found.frame, SUN).onto(found.tdb, sun)

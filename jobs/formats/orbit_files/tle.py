@@ -41,6 +41,7 @@ def _parsed(first: str, second: str) -> Satrec:
     """SGP4's own reader takes whatever is in its columns, so a stricter one goes first."""
     try:
         io.twoline2rv(first, second, earth_gravity.wgs72)
+        elements = Satrec.twoline2rv(first, second)
     except (ValueError, ArithmeticError, TypeError, AttributeError):
         raise InputError(
             "is not in the fixed columns of a two-line element set. Copy it again, with all its spaces."
@@ -53,7 +54,7 @@ def _parsed(first: str, second: str) -> Satrec:
         )
     if first[62:63] == "4":
         raise InputError("is for SGP4-XP, which is not known. Give a plain SGP4 set, or a state.")
-    return Satrec.twoline2rv(first, second)
+    return elements
 
 
 def _utc(elements: Satrec) -> float:
