@@ -32,7 +32,7 @@ def settle(model: Model, outcome: Outcome) -> Outcome:
             statuses.fail(~finite, NOT_FINITE)
     answered = statuses.answered
     if not answered.all():
-        for column in (output.column for output in outputs if not output.of_failure):
+        for column in (output.column for output in outputs if not (output.of_failure or output.outlives)):
             if outcome.columns[column].dtype.kind == "f":
                 outcome.columns[column] = np.where(answered, outcome.columns[column], np.nan)
     for name in model.constraints():

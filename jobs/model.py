@@ -45,6 +45,15 @@ class EndState(NamedTuple):
     at_fixed_time: bool  # or else the time of the end varies too, and with it the state
 
 
+class BPlane(NamedTuple):
+    """The outputs that say where a flight heads after one of its burns, in the B-plane of the body that it aims at."""
+
+    name: str
+    b_dot_t: Output
+    b_dot_r: Output
+    impact_radius: Output
+
+
 class Model(Section):
     """Turns inputs into outputs. Its fields are its inputs; while a study varies one, it holds an array of cases.
 
@@ -55,6 +64,7 @@ class Model(Section):
     is_users_code: ClassVar[bool] = False  # and so runs in another process, where each case has its own timeout
     runs_programs: ClassVar[bool] = False  # so that its cases leave this process idle, and threads can share them
     may_run_extra_cases: ClassVar[bool] = True  # to learn whether each varied input has any effect
+    details_failures: ClassVar[bool] = False  # whether `details` also serves a case that has no answer
 
     _seed: int = 0
 
@@ -120,6 +130,9 @@ class Model(Section):
 
     def end_state(self) -> EndState | None:
         return None
+
+    def b_planes(self) -> list[BPlane]:
+        return []
 
     # How it is run.
 

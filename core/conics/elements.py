@@ -83,6 +83,14 @@ def mean_anomaly_of(orbit: Elements) -> np.ndarray:
     return eccentric - orbit.e * np.sin(eccentric)
 
 
+def time_to_periapsis(mu: float, orbit: Elements) -> np.ndarray:
+    """To the nearest one, and so negative after it."""
+    e, half = orbit.e, np.tan(0.5 * orbit.true_anomaly) * np.sqrt(np.abs((1.0 - orbit.e) / (1.0 + orbit.e)))
+    eccentric, hyperbolic = 2.0 * np.arctan(half), 2.0 * np.arctanh(np.where(e > 1.0, half, 0.0))
+    mean_anomaly = np.where(e > 1.0, e * np.sinh(hyperbolic) - hyperbolic, eccentric - e * np.sin(eccentric))
+    return -mean_anomaly * np.sqrt(np.abs(orbit.a) ** 3 / mu)
+
+
 def true_anomaly_of(e: np.ndarray, mean_anomaly: np.ndarray) -> np.ndarray:
     state = state_from_mean_anomaly(1.0, Elements(1.0, e, 0.0, 0.0, 0.0, 0.0), mean_anomaly)
     return np.arctan2(state[..., 1], state[..., 0])

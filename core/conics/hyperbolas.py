@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..jit.lanes import Real
+from .elements import Elements
 
 
 def characteristic_energy(mu: float, r: np.ndarray, v: np.ndarray) -> np.ndarray:
@@ -33,3 +34,17 @@ def periapsis_burn(mu: Real, periapsis: Real, e: Real, c3: Real) -> Real:
     """The delta-v between a hyperbola and a bound orbit of eccentricity `e`, at the periapsis that they share."""
     depth = mu / periapsis
     return np.sqrt(c3 + 2.0 * depth) - np.sqrt(depth * (1.0 + e))
+
+
+def impact_radius(mu: float, radius: float, r: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """The length of B at which a hyperbola of this energy grazes a sphere."""
+    return radius * np.sqrt(1.0 + 2.0 * mu / (radius * characteristic_energy(mu, r, v)))
+
+
+def departure_elements(mu: Real, c3: Real, dla: Real, rla: Real, periapsis: Real, i: Real, northward: bool) -> Elements:
+    """At periapsis. Two planes of that inclination hold the asymptote: it lies in their northward or southward half."""
+    e, sine = 1.0 + periapsis * c3 / mu, np.sin(dla) / np.maximum(np.sin(i), 1e-300)
+    beyond_node = np.arcsin(np.where(np.abs(sine) < 1.0 + 1e-12, np.clip(sine, -1.0, 1.0), np.nan))
+    beyond_node = beyond_node if northward else np.pi - beyond_node
+    raan = rla - np.arctan2(np.cos(i) * np.sin(beyond_node), np.cos(beyond_node))
+    return Elements(periapsis, e, i, raan, beyond_node - np.arccos(-1.0 / e), 0.0)

@@ -17,6 +17,7 @@ DEAD_TIME = 1e-3
 
 _MOST_CHECKS = 1000  # in one step
 _RESOLUTION = 1e-9
+_SLOPE_SHARE = 1e-3  # of the time between checks, over which a slope is taken
 
 
 class Event(NamedTuple):
@@ -28,6 +29,7 @@ class Event(NamedTuple):
     jump: float = np.inf  # a larger change between checks is a wrap of an angle, not a crossing
     skipped_way: int = 0  # a crossing that rises (1) or falls (-1) is not counted
     skipped_until: Real = 0.0  # in this many seconds from the start, for all cases or for each
+    grazes: bool = False  # whether to look for a pair of crossings between two checks, which doubles the cost
 
 
 class Crossings(NamedTuple):
@@ -88,6 +90,10 @@ def _cross(event: Event, records: Records, rows: np.ndarray, epochs: np.ndarray)
         return event.function(case, epochs[case] + elapsed, records.at(local[steps], step[steps], elapsed))
 
     values = value(owner, times)
+    if event.grazes:
+        places, turns = _turning_points(value, owner, times, values, local, _SLOPE_SHARE * length / checks)
+        values = np.insert(values, places + 1, value(owner[places], turns))
+        owner, times = np.insert(owner, places + 1, owner[places]), np.insert(times, places + 1, turns)
     before, after = values[:-1], values[1:]
     crosses = (before != 0) & (np.sign(before) * after <= 0) & (np.abs(after - before) < event.jump)
     crosses &= (local[owner[:-1]] == local[owner[1:]]) & (event.direction * length[owner[:-1]] * before <= 0)
@@ -102,8 +108,33 @@ def _cross(event: Event, records: Records, rows: np.ndarray, epochs: np.ndarray)
     return rows[local[steps]], roots, records.at(local[steps], step[steps], roots), way[counted]
 
 
+def _turning_points(
+    value: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    owner: np.ndarray,
+    times: np.ndarray,
+    values: np.ndarray,
+    cases: np.ndarray,
+    nudges: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The checks after which the function nears zero and turns back before the next, and when it turns."""
+    slopes = value(owner, times + nudges[owner]) - values
+    nears, leaves = values[:-1] * slopes[:-1] < 0, values[1:] * slopes[1:] > 0
+    at = np.flatnonzero(nears & leaves & (values[:-1] * values[1:] > 0) & (cases[owner[:-1]] == cases[owner[1:]]))
+
+    def slope(which: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
+        steps = owner[at[which]]
+        return value(steps, elapsed + nudges[steps]) - value(steps, elapsed)
+
+    return at, _roots(slope, times[at], times[at + 1], slopes[at], slopes[at + 1], DEAD_TIME)
+
+
 def _roots(
-    function: Callable[..., np.ndarray], a: np.ndarray, b: np.ndarray, fa: np.ndarray, fb: np.ndarray
+    function: Callable[..., np.ndarray],
+    a: np.ndarray,
+    b: np.ndarray,
+    fa: np.ndarray,
+    fb: np.ndarray,
+    resolution: float = _RESOLUTION,
 ) -> np.ndarray:
     """Roots in brackets, by the Anderson-Bjorck rule of false position; SciPy's costs far more for a small batch."""
     active = np.flatnonzero(fb != 0)
@@ -117,5 +148,5 @@ def _roots(
         a[active] = np.where(flips, b[active], a[active])
         fa[active] = np.where(flips, fb[active], fa[active] * np.where(damping > 0, damping, 0.5))
         b[active], fb[active] = x, fx
-        active = active[(moved > _RESOLUTION + 4e-16 * np.abs(x)) & (np.abs(fx) > 0)]
+        active = active[(moved > resolution + 4e-16 * np.abs(x)) & (np.abs(fx) > 0)]
     return b

@@ -16,12 +16,15 @@ Errors = Callable[[np.ndarray, np.ndarray], np.ndarray]
 _NUDGE = 1e-5
 _SPOT_ON = 1e-3
 _SHORT_STEP = 4.0
+_BORROWED_STEPS, _LEAST_GAIN = 8, 5.0  # on another case's slopes, each step must cut the error by this factor
+_DISTANCES, _DIRECTIONS, _FAR_STARTS = (3.0, 7.0, 15.0, 30.0, 60.0, 120.0), 48, 12
 
 
 class Correction(NamedTuple):
     variables: np.ndarray
     errors: np.ndarray
     steps: list[tuple[np.ndarray, np.ndarray, bool]]  # the first case's trials: variables, errors, and whether kept
+    slopes: np.ndarray  # (cases, targets, variables) at the answers
 
 
 def correct(
@@ -37,14 +40,78 @@ def correct(
     again = np.flatnonzero(np.abs(found.errors).max(axis=1, initial=0.0) > 1.0)
     if not len(again) or (targets := found.errors.shape[1]) == 1:
         return found
-    retry = Correction(start[again], found.errors, [])
+    retry = Correction(start[again], found.errors, [], found.slopes)
     for count in (1, targets):
         first_few = functools.partial(_first_errors, errors, again, count)
         stage = _newton(first_few, retry.variables, bounds, derivatives, iterations, min(longest, _SHORT_STEP))
         retry = stage._replace(steps=retry.steps + stage.steps)
     met = np.abs(retry.errors).max(axis=1) <= 1.0
     found.variables[again[met]], found.errors[again[met]] = retry.variables[met], retry.errors[met]
+    found.slopes[again[met]] = retry.slopes[met]
     return found._replace(steps=found.steps + retry.steps * bool(again[0] == 0 and met[0]))
+
+
+def correct_beside(
+    errors: Errors, start: np.ndarray, bounds: np.ndarray, slopes: np.ndarray, longest: float
+) -> Correction:
+    """Cases near one whose `slopes` are known, by Broyden's method from those: one flight a step, and no Jacobian.
+
+    A case stops as soon as that no longer converges fast. Its errors then show whether it needs `correct`.
+    """
+    x, active = start.copy(), np.arange(len(start))
+    f, own = errors(active, x).copy(), np.repeat(slopes[None], len(start), axis=0)
+    steps = [(x[0].copy(), f[0].copy(), True)]
+    for _ in range(_BORROWED_STEPS):
+        if not len(active := active[np.abs(f[active]).max(axis=1) > _SPOT_ON]):
+            break
+        inverse = np.linalg.pinv(own[active], rcond=1e-11)
+        step = -np.einsum("cvt,ct->cv", inverse, f[active])
+        length = np.linalg.norm(step, axis=1)
+        trial = np.clip(x[active] + step * np.minimum(1.0, longest / np.maximum(length, 1e-300))[:, None], *bounds)
+        found, step = errors(active, trial), trial - x[active]
+        gain = length / np.maximum(np.linalg.norm(np.einsum("cvt,ct->cv", inverse, found), axis=1), 1e-300)
+        kept = gain > _LEAST_GAIN
+        steps += [(trial[0], found[0], bool(kept[0]))] * bool(active[0] == 0)
+        active, step, found = active[kept], step[kept], found[kept]
+        surprise = found - f[active] - np.einsum("ctv,cv->ct", own[active], step)
+        own[active] += surprise[:, :, None] * step[:, None] / np.maximum(np.vecdot(step, step), 1e-300)[:, None, None]
+        x[active], f[active] = trial[kept], found
+    return Correction(x, f, steps, own)
+
+
+def correct_from_afar(errors: Errors, guess: np.ndarray, bounds: np.ndarray, iterations: int) -> Correction:
+    """One case (number 0) whose guess leads nowhere: from the best of many points around it, to a near answer."""
+
+    def same_case(rows: np.ndarray, x: np.ndarray) -> np.ndarray:
+        return errors(0 * rows, x)
+
+    directions = np.random.default_rng(0).normal(size=(_DIRECTIONS // 2, len(guess)))
+    directions = np.unique(np.vstack([directions, -directions]), axis=0)
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    points = np.unique(np.clip(guess + np.vstack([each * directions for each in _DISTANCES]), *bounds), axis=0)
+    misses = np.linalg.norm(same_case(np.arange(len(points)), points), axis=1)
+    found = _newton(same_case, points[np.argsort(misses)[:_FAR_STARTS]], bounds, "forward", iterations, np.inf)
+
+    def distances(each: Correction) -> np.ndarray:
+        is_met = np.abs(each.errors).max(axis=1) <= 1.0
+        return np.where(is_met, np.linalg.norm(each.variables - guess, axis=1), np.inf)
+
+    def best_of(each: Correction) -> Correction:
+        x, f, slopes = (column[[distances(each).argmin()]] for column in (each.variables, each.errors, each.slopes))
+        return Correction(x, f, [(x[0], f[0], True)], slopes)
+
+    best = best_of(found)
+    for _ in range(iterations * bool(np.isfinite(distances(best)[0]))):  # slide along the answers, if there are many
+        slopes, back = best.slopes[0], guess - best.variables[0]
+        slide = back - np.linalg.pinv(slopes, rcond=1e-11) @ slopes @ back
+        if np.linalg.norm(slide) < 1e-2 * np.linalg.norm(back):
+            break
+        starts = np.clip(best.variables + np.outer([1.0, 0.4, 0.15, 0.05], slide), *bounds)
+        nearer = best_of(_newton(same_case, starts, bounds, "forward", iterations, np.inf))
+        if not distances(nearer)[0] < distances(best)[0]:
+            break
+        best = nearer
+    return best
 
 
 def _first_errors(errors: Errors, cases: np.ndarray, count: int, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -95,7 +162,7 @@ def _newton(
         if len(stale):
             f[stale], slopes[stale] = _linearise(errors, stale, x[stale], False)
         active = active[going]
-    return Correction(x, f, steps)
+    return Correction(x, f, steps, slopes)
 
 
 def _linearise(errors: Errors, cases: np.ndarray, x: np.ndarray, central: bool) -> tuple[np.ndarray, np.ndarray]:

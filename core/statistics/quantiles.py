@@ -1,5 +1,6 @@
 """Exact quantiles, with confidence intervals, of columns that are read in passes and never held whole."""
 
+import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
@@ -175,6 +176,17 @@ def quantiles(
     ]
 
 
+def quantiles_in_memory(values: np.ndarray, shares: Sequence[float]) -> list[Quantile]:
+    """As `quantiles` gives them, of finite values."""
+    count, found = len(values), []
+    padded = np.concatenate([np.sort(values), [np.nan, np.nan]])  # which the ranks -1 and `count` then give
+    for share in shares:
+        below, above, low, high = padded[list(_ranks(count, share))]
+        found.append(Quantile(below + (above - below) * (share * (count - 1) % 1.0), low, high))
+    return found
+
+
+@functools.lru_cache(maxsize=4096)
 def _ranks(count: int, share: float) -> tuple[int, ...]:
     """From 0: the two ranks around a quantile, then the two that bound it whatever the distribution."""
     place, tail = share * (count - 1), (1.0 - CONFIDENCE) / 2.0

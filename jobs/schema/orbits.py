@@ -3,7 +3,7 @@
 import functools
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -12,6 +12,7 @@ from ...core import frames
 from ...core.batches import any_nonzero, stacked
 from ...core.bodies import EARTH, SUN, Body
 from ...core.conics.elements import Elements, state_from_elements, state_from_mean_anomaly
+from ...core.conics.hyperbolas import departure_elements
 from ...core.conics.kepler import coast_states
 from ...core.dynamics.mean_elements import Oblateness
 from ...core.errors import InputError
@@ -22,7 +23,7 @@ from .bodies import Center, read_body
 from .files import Folder
 from .measures import Angle, Distance, Epoch, Length, Measure, Offset, Position, Velocity
 from .orbit_sources import SOURCES, Source, read_source
-from .sections import Ignored, Section, check_keys, exactly_one_of, inside, read_by
+from .sections import Ignored, Section, check_keys, exactly_one_of, inside, one_of, read_by
 
 _ELEMENTS = ("a", "periapsis_radius", "e", "i", "raan", "argp", "true_anomaly", "mean_anomaly", "periapsis_time")
 _EARTH_FIXED = ("itrf", "earth-fixed")
@@ -38,7 +39,7 @@ _remembered_state = functools.lru_cache(maxsize=64)(_state_of)  # a solver asks 
 
 
 class Orbit(Section):
-    """An orbit at an epoch: an ElementOrbit or a StateOrbit."""
+    """An orbit at an epoch: by its elements, its state or its asymptote."""
 
     name: str | None = None
     center: Center
@@ -183,11 +184,56 @@ class ElementOrbit(Orbit):
         return abs(self.a or self.periapsis_radius or 1.0)
 
 
-def read_orbit(
-    raw: Any, folder: Folder, by_elements: type[ElementOrbit] = ElementOrbit, by_state: type[StateOrbit] = StateOrbit
-) -> Orbit:
+class DepartureOrbit(Orbit):
+    """A hyperbola by its outgoing asymptote. The craft is at its periapsis."""
+
+    c3: Annotated[Real, Measure(units.SPEED_SQUARED, above=0)]
+    dla: Annotated[Real, Measure(units.ANGLE, least=-90, most=90)]
+    rla: Angle
+    periapsis_altitude: Annotated[Real, Measure(units.LENGTH, least=0)]
+    i: Annotated[Real, Measure(units.ANGLE, least=0, most=180)]
+    asymptote_half: Annotated[str, one_of("northward", "southward")] = "northward"
+
+    @model_validator(mode="after")
+    def _check_written(self) -> Self:
+        if not self.center.radius > 0:
+            raise InputError(f"needs the radius of {self.center}. Give it in model.bodies.", "periapsis_altitude")
+        if abs(np.sin(self.dla)) > np.sin(self.i) + 1e-12:
+            least = abs(np.degrees(self.dla))
+            raise InputError(f"cannot reach that dla. Keep it from {least:.6g} to {180 - least:.6g} deg.", "i")
+        return self
+
+    def ignored(self) -> Iterator[Ignored]:
+        for key in ("position", "velocity", *(key for key in _ELEMENTS if key != "i")):
+            yield Ignored(key, "the orbit is given by its asymptote", "Vary c3, dla, rla or its offset.")
+
+    def _written_state(self, mu: Real) -> np.ndarray:
+        periapsis, northward = self.center.radius + self.periapsis_altitude, self.asymptote_half == "northward"
+        return state_from_elements(
+            mu, departure_elements(mu, self.c3, self.dla, self.rla, periapsis, self.i, northward)
+        )
+
+    @property
+    def size(self) -> float:
+        return float(self.center.mu / self.c3)
+
+
+class Forms(NamedTuple):
+    """The type for each way of writing an orbit."""
+
+    by_elements: type[ElementOrbit] = ElementOrbit
+    by_state: type[StateOrbit] = StateOrbit
+    by_asymptote: type[DepartureOrbit] = DepartureOrbit
+
+
+def read_orbit(raw: Any, folder: Folder, forms: Forms | None = None) -> Orbit:
     """The type that the table's keys call for."""
-    check_keys(raw, list(dict.fromkeys(by_elements.known_keys() + by_state.known_keys() + list(SOURCES))))
+    by_elements, by_state, by_asymptote = forms = forms or Forms()
+    check_keys(raw, list(dict.fromkeys([*(key for form in forms for key in form.known_keys()), *SOURCES])))
+    if asymptote := sorted(raw.keys() - {*by_elements.known_keys(), *by_state.known_keys(), *SOURCES}):
+        for key in sorted(raw.keys() - set(by_asymptote.known_keys())):
+            raise InputError(f"is for a departure hyperbola, and cannot go with {key}. Remove one.", asymptote[0])
+        return by_asymptote.read(raw, folder)
     if raw.keys() & set(SOURCES):
         for key in sorted(raw.keys() & {*_ELEMENTS, "position", "velocity"}):
             raise InputError("cannot go with a file or a tle, which gives the state. Remove it, or use offset.", key)

@@ -22,6 +22,8 @@ class Output(NamedTuple):
     of_failure: bool = False  # it describes a failure, so that only failed cases have it
     if_limited: str = ""  # a warning for a job that limits it, and so may have meant another
     until: str = ""  # of the time to an event: the output that is 1 if that came, and 0 if this is only a lower bound
+    part_of: str = ""  # the column of the total that it adds to
+    outlives: bool = False  # a case that fails after it is known keeps it
 
     @property
     def column(self) -> str:
@@ -44,7 +46,9 @@ class Output(NamedTuple):
 
     def described(self) -> dict[str, Any]:
         """For the summary, from which the report learns of it."""
-        return {"label": self.words, "unit": self.dimension.unit, "better": self.better, "residual": self.residual}
+        return {"label": self.words, "unit": self.dimension.unit, "better": self.better, "residual": self.residual} | (
+            {"part_of": self.part_of} if self.part_of else {}
+        )
 
 
 def find_output(name: str, outputs: list[Output]) -> Output:

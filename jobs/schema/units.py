@@ -149,6 +149,7 @@ SPEED = Dimension("speed", "km/s")
 SPEED_SQUARED = Dimension("speed squared", "km^2/s^2")
 DAYS = Dimension("time", "d", 86400.0)
 SECONDS = Dimension("time", "s")
+TIME_OF_DAY = Dimension("time of day", "h", math.pi / 12.0)  # held as the Sun's hour angle from midnight
 ANGLE = Dimension("angle", "deg", math.pi / 180.0)
 MASS = Dimension("mass", "kg")
 GRAVITATIONAL_PARAMETER = Dimension("gravitational parameter", "km^3/s^2")

@@ -1,21 +1,50 @@
-"""The panels of a plan of manoeuvres: its burns, its segments and its solvers."""
+"""The panels of a plan of manoeuvres: its burns, segments, solvers, eclipses and contacts."""
 
 from typing import Any
 
 from ..run import Run
-from .panels import Panel, literal, new_figure
+from .panels import Panel, calendar, literal, new_figure, use_calendar
 
-_MOST_SOLVES = 14
+_MOST_SOLVES, _MOST_SPELLS = 14, 30
 
 
 def burn_panels(run: Run, table: str, summary: dict[str, Any]) -> list[Panel]:
     burns = run.top(table, 100)
     hidden = ("x_km", "y_km", "z_km", "epoch_mjd_tdb", "dv_x_km_s", "dv_y_km_s", "dv_z_km_s")
-    return [Panel("Burns", rows=burns.select([name for name in burns.column_names if name not in hidden]).to_pylist())]
+    rows = burns.select([name for name in burns.column_names if name not in hidden]).to_pylist()
+    return [Panel("Burns", rows=[dict(map(_in_m_s, row.items())) for row in rows])]
+
+
+def _in_m_s(cell: tuple[str, Any]) -> tuple[str, Any]:
+    name, value = cell
+    return (name.removesuffix("_km_s") + "_m_s", 1e3 * value) if name.endswith("_km_s") else cell
+
+
+def eclipse_panels(run: Run, table: str, summary: dict[str, Any]) -> list[Panel]:
+    return _spell_panels(run, table, "body", ["umbra_s"])
+
+
+def contact_panels(run: Run, table: str, summary: dict[str, Any]) -> list[Panel]:
+    return _spell_panels(run, table, "station", [])
+
+
+def _spell_panels(run: Run, table: str, cause: str, more: list[str]) -> list[Panel]:
+    spells = run.table(table)
+    if spells.empty:
+        return []
+    figure, (axes,) = new_figure(height=3.2)
+    for name, own in spells.groupby(cause):
+        axes.plot(calendar(own["start_mjd_tdb"]), own["duration_s"] / 60.0, "o", markersize=4, label=literal(name))
+    axes.set(ylabel="Duration (min)", ylim=(0, None))
+    axes.legend(fontsize=8)
+    use_calendar(axes.xaxis, 6)
+    rows = run.top(table, _MOST_SPELLS).select([cause, "start_utc", "end_utc", "duration_s", *more, "whole"])
+    note = f"The first {len(rows)} of {len(spells):,}. The longest lasts {spells['duration_s'].max():,.1f} s."
+    return [Panel(table.title(), note, figure if len(spells) > 2 else None, rows.to_pylist())]
 
 
 def segment_panels(run: Run, table: str, summary: dict[str, Any]) -> list[Panel]:
-    shown = ["segment", "kind", "end_utc", "duration_s", "center", "mass_kg"]
+    shown = ["segment", "kind", "end_utc", "duration_s", "center", "mass_kg", *{"stopped_by"} & set(run.columns(table))]
     return [Panel("Segments", "In the order in which they end.", rows=run.top(table, 200).select(shown).to_pylist())]
 
 

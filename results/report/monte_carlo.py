@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from ..run import Run
 from ..statistics import histogram_edges, histogram_ends
+from .dispersions import share_panels
 from .panels import ACCENT, BLUE, Panel, axis_label, literal, panel_grid
 
 _DRAWN = 100_000
@@ -27,6 +28,7 @@ def sample_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
         for name, entry in statistics.items()
     ]
     panels = [Panel("Statistics", "Over every case whose status is ok. Angles are taken as plain numbers.", rows=rows)]
+    panels += share_panels(summary)
     if not names:
         return panels
     sample = run.top("cases", _SCATTERED if "histograms" in run.tables else _DRAWN, where="status == 'ok'")

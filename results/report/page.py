@@ -11,10 +11,11 @@ import jinja2
 
 from ..run import REPORT, Run, written_fields
 from ..text import format_duration, format_value
+from .dispersions import b_plane_panels, point_panels
 from .first_release import upgraded
 from .grid import grid_panels
 from .launch_window import window_panels
-from .mission import burn_panels, iteration_panels, segment_panels
+from .mission import burn_panels, contact_panels, eclipse_panels, iteration_panels, segment_panels
 from .monte_carlo import sample_panels
 from .optimize import primer_panels, search_panels
 from .panels import Panel, as_png
@@ -29,14 +30,18 @@ _STUDY_VIEWS: dict[str, Callable[[Run, dict[str, Any]], list[Panel]]] = {
     "overview": porkchop_panels,
     "periods": window_panels,
     "cases": grid_panels,
+    "samples": point_panels,
     "convergence": sample_panels,
 }
 """The panels that a run gets for having each of a study's tables. Those of an optimiser's search come last."""
 
 _DRAWINGS: dict[str, Callable[[Run, str, dict[str, Any]], list[Panel]]] = {
+    "b_planes": b_plane_panels,
     "burns": burn_panels,
     "trajectory": path_panels,
     "views": view_panels,
+    "eclipses": eclipse_panels,
+    "contacts": contact_panels,
     "segments": segment_panels,
     "iterations": iteration_panels,
     "curves": curve_panels,

@@ -37,7 +37,31 @@ def path_panels(run: Run, table: str, summary: dict[str, Any]) -> list[Panel]:
     for name in centers[1:]:
         near = (each.loc[each["center"] == name] for each in (paths, burns))
         panels.append(Panel(f"About {name.title()}", figure=_path_figure(_body(name), dots, *near)))
+    for name in (name for name in centers if name != SUN.name):
+        panels += _capture_panels(_body(name), dots, paths.loc[(paths["center"] == name) & (paths["craft"] == "craft")])
     return panels
+
+
+def _capture_panels(center: Body, dots: dict[str, Any], paths: "pd.DataFrame") -> list[Panel]:
+    """Of a flight that comes on a hyperbola and stays: the orbit that it ends on, in its own plane."""
+    r, v = (
+        paths[[f"{letter}{axis}_km{unit}" for axis in "xyz"]].to_numpy() for letter, unit in (("", ""), ("v", "_s"))
+    )
+    distances = np.linalg.norm(r, axis=1)
+    is_bound = np.vecdot(v, v) * distances < 2.0 * center.mu
+    if not len(r) or is_bound[0] or not is_bound[-1]:
+        return []
+    normal, periapsis = np.cross(r[-1], v[-1]), r[np.where(is_bound, distances, np.inf).argmin()]
+    axes = np.array([np.cross(np.cross(normal, periapsis), normal), np.cross(normal, periapsis)])
+    points = r @ (axes / np.linalg.norm(axes, axis=1, keepdims=True)).T
+    near, (figure, (plot,)) = distances < 1.3 * distances[is_bound].max(), new_figure(height=5.8)
+    for rows in (rows[near[rows]] for rows in _stretches(paths, "segment")[-_MOST_LABELS:] if near[rows].any()):
+        plot.plot(*points[rows].T, label=literal(paths["segment"].iloc[rows[0]]), **dots)
+    plot.add_patch(Circle((0, 0), center.radius, color="#d5e2ef", zorder=0))
+    plot.set(xlabel="Towards the periapsis (km)", ylabel="In the orbit's plane (km)")
+    plot.set_aspect("equal", "datalim")
+    plot.legend(fontsize=9)
+    return [Panel(f"Capture at {center.name.title()}", figure=figure)]
 
 
 def _body(name: str) -> Body:

@@ -1,7 +1,7 @@
 """A batch of cases part of the way through a mission."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -19,6 +19,7 @@ from ...schema.orbits import Orbit
 from ...schema.sections import Section
 from ..common.trajectories import Burn, Path
 from .other_craft import OtherCraft
+from .stations import Station
 
 Table = TypeVar("Table", bound=Section)
 
@@ -47,6 +48,18 @@ class Craft:
         date, state, dv, began = (each[rows] for each in (self.date, self.state, self.dv, self.began))
         return Craft(self.center, date, state, dv, began, properties, self.forces)
 
+    def merged(self, rows: np.ndarray, part: "Craft", sky: Ephemeris) -> "Craft":
+        """With these cases replaced."""
+
+        def put(whole: np.ndarray, values: np.ndarray) -> np.ndarray:
+            (whole := whole.copy())[rows] = values
+            return whole
+
+        part, zeros = part.about(self.center, sky), np.zeros(len(self.date))
+        properties = {name: put(self.properties.get(name, zeros), each) for name, each in part.properties.items()}
+        date, state, dv, began = (put(getattr(self, k), getattr(part, k)) for k in ("date", "state", "dv", "began"))
+        return Craft(self.center, date, state, dv, began, {**self.properties, **properties}, self.forces or part.forces)
+
     def about(self, body: Body, sky: Ephemeris) -> "Craft":
         if body == self.center:
             return self
@@ -64,6 +77,7 @@ class Nominal(NamedTuple):
 
     answers: dict[tuple[str, int], np.ndarray]  # of targets
     passes: dict[tuple[str, int, int], NearPass]  # and by the place of the stop condition in its list
+    slopes: dict[tuple[str, int], np.ndarray]  # of the errors of targets, by their scaled fields
 
 
 class World(NamedTuple):
@@ -77,6 +91,27 @@ class World(NamedTuple):
     oblate: Mapping[Body, Forces]  # the first forces about each body that have its J2
     nominal: Nominal
     seed: int
+    stations: Mapping[str, Station]
+    watches: tuple[Any, ...] = ()  # the sightlines whose totals are asked for
+    aims_at_totals: bool = False  # so that solvers' trials follow them too
+    predicting: Collection[str] = ()  # the targets that say where the craft heads after their burns
+
+
+class Switch(NamedTuple):
+    """A sightline's state from a date on, or None where a segment ends."""
+
+    date: float
+    is_clear: bool | None
+    cause: str
+    segment: str
+
+
+class Flown(NamedTuple):
+    segment: str
+    kind: str
+    start: Craft
+    end: Craft
+    stopped_by: str
 
 
 @dataclass
@@ -85,9 +120,11 @@ class Log:
 
     paths: list[Path] = field(default_factory=list)
     burns: list[Burn] = field(default_factory=list)
-    segments: list[tuple[str, str, Craft, Craft]] = field(default_factory=list)
+    segments: list[Flown] = field(default_factory=list)
     iterations: list[tuple[str, int, str, float, bool]] = field(default_factory=list)
-    found: Nominal = field(default_factory=lambda: Nominal({}, {}))
+    found: Nominal = field(default_factory=lambda: Nominal({}, {}, {}))
+    watches: tuple[Any, ...] = ()  # the sightlines to follow for its tables
+    switches: dict[Any, list[Switch]] = field(default_factory=dict)
     seeks_passes: bool = False
 
 
@@ -109,6 +146,10 @@ class Flight:
     doubts: dict[str, np.ndarray] = field(default_factory=dict)
     failed_on: Real = np.nan  # the date of each case's failure
     failed_after: Real = np.nan  # and the time from its start
+    interrupts: Sequence[Any] = ()  # the stop conditions of a loop, which end its coasts too
+    stopped_by: Any = -1  # each case's place among the latest segment's stop conditions and those, or -1
+    stop_label: str = ""  # the same in words, for the log
+    predictions: dict[str, np.ndarray] = field(default_factory=dict)  # by target: B.T, B.R and the impact radius
 
     def __len__(self) -> int:
         return len(self.reasons)
@@ -128,6 +169,37 @@ class Flight:
             self.sense,
             True,
         )
+
+    def part(self, rows: np.ndarray) -> "Flight":
+        """These cases, to be flown on by themselves and then `rejoin`."""
+        return replace(self.trial(rows), planning=self.planning, log=self.log, passes=self.passes)
+
+    def rejoin(self, rows: np.ndarray, part: "Flight") -> None:
+        """The cases keep their centre."""
+
+        def put(whole: Any, values: Any, kind: Any = float) -> np.ndarray:
+            (whole := np.full((len(self), *np.shape(values)[1:]), whole, kind))[rows] = values
+            return whole
+
+        sky, failed = self.world.sky, (part.reasons != "") & (self.reasons[rows] == "")
+        self.craft, self.reasons = self.craft.merged(rows, part.craft, sky), put(self.reasons, part.reasons, object)
+        if failed.any():
+            self.failed_on, self.failed_after = (
+                put(self.failed_on, part.failed_on),
+                put(self.failed_after, part.failed_after),
+            )
+        for name, mark in part.marks.items():
+            earlier = self.marks.get(name) or Craft.nowhere(mark.center, len(self))
+            self.marks[name] = earlier.merged(rows, mark, sky)
+        self.spent |= {name: put(self.spent.get(name, 0.0), dv) for name, dv in part.spent.items()}
+        self.predictions |= {name: put(self.predictions.get(name, np.nan), b) for name, b in part.predictions.items()}
+        for text, cases in part.doubts.items():
+            self.doubt(rows[cases], text)
+
+    @property
+    def watches(self) -> list[Any]:
+        asked = self.world.watches if self.world.aims_at_totals or not self.planning else ()
+        return list(dict.fromkeys([*asked, *(self.log.watches if self.log else ())]))
 
     def varied(self, table: Table, path: str) -> Table:
         """The table at this path of the model, with each case's values."""
@@ -155,12 +227,18 @@ class Flight:
 
     def run(self, sequence: list[str]) -> None:
         for name in sequence:
+            if (self.reasons != "").all():  # every case has failed
+                self.marks |= dict.fromkeys(self.world.segments.keys() - self.marks.keys(), self.craft)
+                break
             segment, before = self.varied(self.world.segments[name], f"segments.{name}"), self.craft
+            self.stopped_by, self.stop_label = -1, ""
             segment.run(self, name)
             self.passes[name] += 1
             self.marks[name] = self.craft
             if self.log:
-                self.log.segments.append((name, segment.kind, before, self.craft))
+                ending = self.reasons[0] or self.stop_label
+                self.log.segments.append(Flown(name, segment.kind, before, self.craft, ending))
+            self.stop_label = ""
             if self.leaving:
                 break
         self.leaving = self.leaving.replace("return", "")

@@ -1,19 +1,16 @@
 """The keys of a mission, its outputs and its tables."""
 
 import functools
-import itertools
 from collections.abc import Iterator
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-import pyarrow as pa
 
-from ....core.bodies import Body
+from ....core.bodies import SUN, Body
 from ....core.errors import InputError
 from ....core.frames import rotating
-from ....results.parts import make_table
-from ...details import Detail, dated, table
-from ...model import EndState, Outcome
+from ...details import Detail
+from ...model import BPlane, EndState, Outcome
 from ...optimizable import Goal, Optimizable
 from ...schema import units
 from ...schema.files import Folder
@@ -25,19 +22,19 @@ from ...statuses import Statuses
 from ..common.propagated import Propagated
 from ..common.trajectories import (
     IMPACT_OUTPUTS,
-    STATE_COLUMNS,
     STATE_OUTPUTS,
-    Path,
-    burn_table,
-    in_parts,
-    trajectory_table,
 )
 from . import maneuvers, segments
 from .flight import Craft, Flight, Log, Nominal, World
+from .loops import Sequence
 from .other_craft import AnyCraft
-from .outline import Outline, require_coasting
+from .outline import Outline, require_coasting, viewpoints
 from .quantities import Asked
 from .segments import Segment
+from .stations import Station
+from .tables import case_tables
+from .tallies import Watch
+from .target_keys import Bounded
 from .targeting import Target
 from .usage import Usage
 
@@ -47,7 +44,7 @@ SEGMENTS: dict[str, type[segments.Segment]] = {
     "maneuver": maneuvers.Maneuver,
     "update": segments.Update,
     "target": Target,
-    "sequence": segments.Sequence,
+    "sequence": Sequence,
     "backward": segments.Backward,
     "stop": segments.Leave,
     "return": segments.Leave,
@@ -68,27 +65,30 @@ _FINAL_MASS = Output("final_mass", units.MASS, better="more")
 
 
 def _dv_output(name: str) -> Output:
-    return Output(f"dv_{name}", units.SPEED, headline=True, better="less")
+    total = "" if name == "total" else units.SPEED.column("dv_total")
+    return Output(f"dv_{name}", units.SPEED, headline=True, better="less", part_of=total)
 
 
 class Mission(Optimizable, Propagated):
     sequence: list[str]
     segments: dict[str, Annotated[segments.Segment, read_by(_read_segment, with_folder=True)]]
     craft: dict[str, AnyCraft] = {}
-    report: dict[str, Asked] = {}
+    report: dict[str, Bounded] = {}
+    stations: dict[str, Station] = {}
     views: list[Annotated[str, one_of(*rotating.ROTATING)]] = []
-    _nominal: Nominal = Nominal({}, {})
+    _nominal: Nominal = Nominal({}, {}, {})
+    details_failures: ClassVar[bool] = True
 
     @functools.cached_property
     def _outline(self) -> tuple[Outline, Body]:
-        outline = Outline(self.segments, self.craft, self.sky())
+        outline = Outline(self.segments, self.craft, self.sky(), self.stations)
         outline.walk(self.sequence, "sequence")
         if outline.home is None:
             raise InputError("has no initial segment. Put one first.", "sequence")
         return outline, outline.home
 
     def check(self) -> None:
-        for key in ("segments", "craft", "report"):
+        for key in ("segments", "craft", "report", "stations"):
             for name in (name for name in getattr(self, key) if not name.replace("-", "_").isidentifier()):
                 raise InputError(f'"{name}" must be made of letters, digits, "_" and "-". Rename it.', key)
         outline, home = self._outline
@@ -102,12 +102,32 @@ class Mission(Optimizable, Propagated):
             if self.craft[name].center == home:
                 with inside(f"craft.{name}"):
                     self.craft[name].require_mass(self.forces)
+        if self._totals and (unfollowed := self._unfollowed()):
+            problem = f'cannot total eclipses or contacts through "{unfollowed[0]}". Fly the craft forwards instead.'
+            raise InputError(problem, next(iter(self._totals)))
         columns = ["case", "status", *(output.column for output in self.outputs())]
         for column in (column for column in columns if columns.count(column) > 1):
             raise InputError(f"would have two columns called {column}. Rename a report or a burn.")
 
     def _usage(self) -> Usage:
-        return Usage(self.sequence, self.segments, self.forces, self.craft, self.report, self._outline[1])
+        return Usage(
+            self.sequence, self.segments, self.forces, self.craft, self.report, self._outline[1], self.stations
+        )
+
+    @functools.cached_property
+    def _totals(self) -> dict[str, Watch]:
+        """The sightline of each quantity that is a total, by the path of its table."""
+        tables = {f"report.{name}": asked for name, asked in self.report.items()}
+        for name in self._outline[0].visited:
+            tables |= {f"segments.{name}.{key}": keys for key, keys in viewpoints(self.segments[name])}
+        return {
+            path: Watch(each.definition.sight, each.station if each.definition.sight == "contact" else None)
+            for path, each in tables.items()
+            if isinstance(each, Asked) and each.definition.is_total
+        }
+
+    def _unfollowed(self) -> list[str]:
+        return [name for name, segment in self.flown_segments().items() if segment.kind in ("hold", "backward")]
 
     def ignored(self) -> Iterator[Ignored]:
         return self._usage().ignored()
@@ -134,7 +154,7 @@ class Mission(Optimizable, Propagated):
     def _burning(self) -> list[str]:
         return [name for name, segment in self.flown_segments().items() if isinstance(segment, maneuvers.Burning)]
 
-    def _reported(self) -> dict[Output, Asked]:
+    def _reported(self) -> dict[Output, Bounded]:
         return {Output(name, each.definition.dimension, headline=True): each for name, each in self.report.items()}
 
     def _impact_outputs(self) -> list[Output]:
@@ -143,7 +163,24 @@ class Mission(Optimizable, Propagated):
 
     def outputs(self) -> list[Output]:
         spent = map(_dv_output, ("total", *self._burning()))
-        return [*spent, *self._reported(), _DURATION, _FINAL_MASS, *STATE_OUTPUTS, *self._impact_outputs()]
+        heading = [output for plane in self.b_planes() for output in plane[1:]]
+        return [*spent, *self._reported(), _DURATION, _FINAL_MASS, *STATE_OUTPUTS, *self._impact_outputs(), *heading]
+
+    def b_planes(self) -> list[BPlane]:
+        """Of each target that aims in a B-plane, if any of them looks ahead."""
+        targets = {
+            k: each for k, each in self.flown_segments().items() if isinstance(each, Target) and each.b_plane_aim
+        }
+        return [
+            BPlane(
+                name,
+                *(Output(f"{name}_{key}", units.LENGTH, optional=True, outlives=True) for key in BPlane._fields[1:]),
+            )
+            for name in (targets if any(each.fly for each in targets.values()) else ())
+        ]
+
+    def constraints(self) -> list[str]:
+        return [name for name, asked in self.report.items() if asked.limits]
 
     def end_state(self) -> EndState:
         return EndState(STATE_OUTPUTS, at_fixed_time=False)
@@ -153,7 +190,7 @@ class Mission(Optimizable, Propagated):
 
     @property
     def is_random(self) -> bool:
-        return any(isinstance(segment, Target) and segment.is_random for segment in self.flown_segments().values())
+        return any(getattr(self.segments[name], "is_random", False) for name in self._outline[0].visited)
 
     def goal(self) -> Goal:
         return Goal("dv_total", noun="mission", method="sqp", starts=4, polished=1)
@@ -162,7 +199,7 @@ class Mission(Optimizable, Propagated):
         """With its targets' answers, from which other cases' solvers start, and the passes that they stop at."""
         log = Log(seeks_passes=dispersed)
         flown = self._fly(1, log).reasons[0] == ""
-        nominal = log.found if flown else log.found._replace(answers={})
+        nominal = log.found if flown else log.found._replace(answers={}, slopes={})
         return self.with_private(_nominal=nominal) if any(nominal) else self
 
     @property
@@ -175,7 +212,18 @@ class Mission(Optimizable, Propagated):
             path: field.value for path, field in measured_fields(self).items() if isinstance(field.value, np.ndarray)
         }
         world = World(
-            self.segments, self.forces, self.craft, home, self.sky(), self._oblate(), self._nominal, self.job_seed
+            self.segments,
+            self.forces,
+            self.craft,
+            home,
+            self.sky(),
+            self._oblate(),
+            self._nominal,
+            self.job_seed,
+            self.stations,
+            tuple(dict.fromkeys(self._totals.values())),
+            any(path.startswith("segments.") for path in self._totals),
+            [plane.name for plane in self.b_planes()],
         )
         flight = Flight(world, values, Craft.nowhere(home, count), np.full(count, "", object), log=log)
         with np.errstate(all="ignore"):
@@ -198,14 +246,22 @@ class Mission(Optimizable, Propagated):
         found |= {_dv_output("total"): end.dv, _DURATION: end.date - end.began, _FINAL_MASS: end.properties["mass"]}
         found |= dict(zip(STATE_OUTPUTS, end.state.T, strict=True))
         impact = dict(zip(IMPACT_OUTPUTS, (flight.failed_on, flight.failed_after), strict=True))
-        columns = {
-            each.column: each.in_column_unit(
-                np.where(hit, impact[each], np.nan) if each.of_failure else np.where(statuses.ok, found[each], np.nan)
+        known = {each: np.where(statuses.ok, values, np.nan) for each, values in found.items()}
+        known |= {each: np.where(hit, values, np.nan) for each, values in impact.items()}
+        for plane in self.b_planes():
+            known |= dict(
+                zip(plane[1:], flight.predictions.get(plane.name, np.full((count, 3), np.nan)).T, strict=True)
             )
-            for each in self.outputs()
+        columns = {each.column: each.in_column_unit(known[each]) for each in self.outputs()}
+        margins = {
+            output.name: np.column_stack(
+                [side * (known[output] - at) / np.where(at, np.abs(at), 1.0) for side, at in each.limits]
+            )
+            for output, each in self._reported().items()
+            if each.limits
         }
         exceeded = {} if statuses.ok.all() else dict.fromkeys(self._clocks(), np.full(count, flight.failed_after))
-        return Outcome(columns, statuses, doubts=flight.doubts, exceeded=exceeded)
+        return Outcome(columns, statuses, margins, doubts=flight.doubts, exceeded=exceeded)
 
     def _clocks(self) -> list[str]:
         """The columns that hold the time at the mission's end, if time only ever runs on."""
@@ -217,34 +273,19 @@ class Mission(Optimizable, Propagated):
         return [output.column for output in (_DURATION, *asked)]
 
     def details(self) -> dict[str, Detail]:
-        log = Log()
-        self._fly(1, log)
-        tables = {"burns": burn_table(log.burns), "segments": _segment_table(log)}
-        if log.iterations:
-            titles = "target", "iteration", "item", "value", "kept"
-            tables["iterations"] = table(
-                dict(zip(titles, zip(*log.iterations, strict=True), strict=True)), "iterations"
-            )
-        if log.paths:
-            tables["trajectory"] = trajectory_table(log.paths, with_mass=True)
-        if log.paths and self.views:
-            tables["views"] = Detail(in_parts(self._seen_in_views(log.paths)), "views")
-        return tables
+        sights = [Watch("penumbra"), Watch("umbra")] * self._sees_the_sun() + [
+            Watch("contact", k) for k in self.stations
+        ]
+        is_forward = all(segment.kind != "backward" for segment in self.flown_segments().values())
+        self._fly(1, log := Log(watches=tuple(sights) * is_forward))
+        return case_tables(log, self.views, self.sky())
 
-    def _seen_in_views(self, paths: list[Path]) -> Iterator[pa.Table]:
-        for frame, path in itertools.product(self.views, paths):
-            for times, states in path.samples():
-                points = rotating.in_rotating_frame(frame, self.sky(), path.center, path.epoch + times, states)
-                labels = {"frame": pa.repeat(frame, len(times)), "segment": pa.repeat(path.segment, len(times))}
-                yield make_table(labels | dict(zip(STATE_COLUMNS, points.T, strict=True)))
-
-
-def _segment_table(log: Log) -> Detail:
-    names, kinds, starts, ends = zip(*log.segments, strict=True)
-    dates = np.concatenate([end.date for end in ends])
-    columns = {"segment": list(names), "kind": list(kinds), **dated("end", dates)}
-    columns["duration_s"] = np.nan_to_num(dates - np.concatenate([start.date for start in starts]))
-    columns["center"] = [end.center.name for end in ends]
-    columns["mass_kg"] = np.concatenate([end.properties["mass"] for end in ends])
-    states = np.concatenate([end.state for end in ends])
-    return table(columns | dict(zip(STATE_COLUMNS, states.T, strict=True)), "segments")
+    def _sees_the_sun(self) -> bool:
+        """Whether a flight that is known to the ephemeris, as it need not be, can have a table of eclipses."""
+        try:
+            first, last = self.sky().span(SUN, self._outline[1])
+        except InputError:
+            return False
+        self._fly(1, log := Log())
+        dates = np.concatenate([each.end.date for each in log.segments])
+        return bool(first < np.nanmin(dates, initial=np.inf) and np.nanmax(dates, initial=-np.inf) < last)

@@ -8,7 +8,7 @@ from ...schema import units
 from ...schema.files import Folder
 from ...schema.forces import Coefficient, Forces, Spacecraft
 from ...schema.measures import Mass, Measure
-from ...schema.orbits import ElementOrbit, Orbit, StateOrbit, read_orbit
+from ...schema.orbits import DepartureOrbit, ElementOrbit, Forms, Orbit, StateOrbit, read_orbit
 from ...schema.sections import read_by
 
 Area = Annotated[Real, Measure(units.AREA, least=0)]
@@ -47,8 +47,12 @@ class CraftByState(OtherCraft, StateOrbit):
     pass
 
 
+class CraftByAsymptote(OtherCraft, DepartureOrbit):
+    pass
+
+
 def _read_craft(raw: Any, folder: Folder) -> Orbit:
-    return read_orbit(raw, folder, CraftByElements, CraftByState)
+    return read_orbit(raw, folder, Forms(CraftByElements, CraftByState, CraftByAsymptote))
 
 
 AnyCraft = Annotated[OtherCraft, read_by(_read_craft, with_folder=True)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from math import inf
 from typing import Any
 
 from ....core.bodies import EARTH, Body
@@ -10,14 +11,16 @@ from ....core.frames.named import OF_ANY_BODY, rotation_of
 from ....core.sky.ephemeris import Ephemeris
 from ...schema.forces import Forces
 from ...schema.sections import inside
+from .loops import Sequence
 from .maneuvers import Lambert
 from .quantities import Asked
-from .segments import Backward, Group, Initial, Leave, Placed, Segment, Sequence
+from .segments import Backward, Group, Initial, Leave, Placed, Segment
 from .targeting import Target
 from .views import EARTH_FIXED, SURFACE, Viewpoint
 
 MOST_SEGMENTS_FLOWN = 100_000
 MOST_DEPTH = 12
+_USUAL_PASSES = 20  # of a loop with `until`, for estimates of cost
 
 
 @dataclass
@@ -25,7 +28,9 @@ class Outline:
     segments: Mapping[str, Segment]
     others: Mapping[str, Any]
     sky: Ephemeris
+    stations: Mapping[str, Any]
     flown: list[str] = field(default_factory=list)
+    visited: list[str] = field(default_factory=list)  # those too that a target only looks ahead to
     home: Body | None = None
     effort: float = 0.0  # coasts flown for one case
     oblate: dict[Body, Forces] = field(default_factory=dict)  # the first segment's forces about each body that have J2
@@ -56,21 +61,43 @@ class Outline:
                 raise InputError(f'flies "{name}" before any initial segment. Put one first.', where)
             if isinstance(segment, Lambert) and any(isinstance(self.segments[outer], Backward) for outer in within):
                 raise InputError("cannot be flown backwards. Take it out of the backward sequence.", path)
-            below: set[str] = set()
             if isinstance(segment, Group):
-                times = segment.repeat if isinstance(segment, Sequence) else 1
-                cost = times * (5.0 * (1 + len(segment.vary)) if isinstance(segment, Target) else 1.0)
-                below = self.walk(segment.sequence, f"{path}.sequence", (*within, name), weight * cost, repeats * times)
-            with inside(path):
-                self._check(segment, below)
+                inner |= self._walk_group(name, segment, within, weight, repeats)
+            else:
+                with inside(path):
+                    self._check(segment, set())
             self._centers |= {name: self._latest} if self._latest else {}
             self.effort += weight * (1.0 if isinstance(segment, Lambert) or getattr(segment, "until", None) else 0.02)
             self.flown += [name] * (name not in self.flown)
-            inner |= {name} | below
+            self.visited += [name] * (name not in self.visited)
+            inner.add(name)
             self._stopped |= segment.kind == "stop"
             if isinstance(segment, Leave) or self._stopped:
                 break
         return inner
+
+    def _walk_group(self, name: str, group: Group, within: tuple[str, ...], weight: float, repeats: int) -> set[str]:
+        path, flown, start = f"segments.{name}", group.sequence, self._latest
+        if isinstance(group, Sequence):
+            weight, repeats = (
+                weight * min(group.most_passes, _USUAL_PASSES if group.until else inf),
+                repeats * group.most_passes,
+            )
+        if isinstance(group, Target):
+            with inside(path):
+                group.check_solver()
+            flown, weight = group.flown, weight * 5.0 * (1 + len(group.vary))
+        below = self.walk(flown, f"{path}.sequence", (*within, name), weight, repeats)
+        really = list(self.flown), dict(self._centers), self._latest, self._stopped
+        below |= self.walk(group.sequence[len(flown) :], f"{path}.sequence", (*within, name), weight, repeats)
+        with inside(path):
+            self._check(group, below)
+        self.flown, self._centers, self._latest, self._stopped = really
+        if isinstance(group, Sequence) and group.until:
+            if start is None:
+                raise InputError("has no start to count from. Put an initial segment before it.", f"{path}.until")
+            self._latest = start
+        return below
 
     def _check(self, segment: Segment, below: set[str]) -> None:
         if isinstance(segment, Placed) and self.home and self._latest:
@@ -83,8 +110,9 @@ class Outline:
             with inside("center"):
                 self.sky.span(self._latest, self.home)
         if isinstance(segment, Target):
-            segment.check_solver()
             segment.fields(self.segments, below)
+        if isinstance(segment, Sequence):
+            segment.check_inner({name: self.segments[name] for name in sorted(below)})
         self.check_names(segment)
         for key, keys in viewpoints(segment):
             with inside(key):
@@ -97,6 +125,7 @@ class Outline:
             self._check_bodies(table, center)
         for key, known, what in (
             ("craft", self.others, "is not one of model.craft"),
+            ("station", self.stations, "is not one of model.stations"),
             *((k, self.flown, "is not flown by then") for k in ("at", "since")),
         ):
             if (name := getattr(table, key, None)) is not None and name not in known:
@@ -107,6 +136,11 @@ class Outline:
         for key in ("body", "other_body"):
             with inside(key):
                 self.sky.span(getattr(table, key, None) or center, center)
+        if isinstance(table, Viewpoint) and "station" in table.reads:
+            if not self.stations:
+                raise InputError("needs a ground station. Add one to model.stations.")
+            for station in self.stations.values():
+                self.sky.span(station.on, center)
         if isinstance(table, Viewpoint) and table.frame in OF_ANY_BODY:
             with inside("frame"):
                 rotation_of(table.body_about(center))

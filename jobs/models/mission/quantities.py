@@ -3,16 +3,20 @@
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+import erfa
 import numpy as np
 
 from ....core import frames
-from ....core.bodies import SUN
-from ....core.conics.elements import eccentric_anomaly_of, elements_from_state, mean_anomaly_of
+from ....core.bodies import EARTH, SUN
+from ....core.conics.elements import eccentric_anomaly_of, elements_from_state, mean_anomaly_of, time_to_periapsis
 from ....core.conics.hyperbolas import b_plane, characteristic_energy, outgoing_asymptote
 from ....core.errors import InputError
 from ....core.frames.named import rotation_of
+from ....core.sky.timescales import DAY, J2000_JD, from_tdb
 from ...schema import units
 from ...schema.sections import Ignored, choose, inside
+from .sightlines import contact_margin, penumbra_margin, sighting, umbra_margin
+from .tallies import Watch
 from .views import SURFACE, View, Viewpoint
 
 TURN = 2.0 * np.pi
@@ -24,6 +28,8 @@ class Quantity(NamedTuple):
     wraps: bool = False
     needs: tuple[str, ...] = ()  # the keys of a Viewpoint that must be given
     optional: tuple[str, ...] = ("body", "frame")  # and the others that it reads
+    sight: str = ""  # the kind of sightline that it is about, whose crossings may come in close pairs
+    is_total: bool = False  # of the flight so far, and so not known in the middle of a segment
 
     @property
     def reads(self) -> tuple[str, ...]:
@@ -89,6 +95,35 @@ def _height_rate(view: View) -> np.ndarray:
     return np.vecdot(view.fixed.v, up)
 
 
+def _local_time(view: View, sun: np.ndarray) -> np.ndarray:
+    """Of the ascending node, given the Sun's right ascension on the body's equator of the date."""
+    return (view.through(frame="equator").orbit.raan - sun + np.pi) % TURN
+
+
+def _true_sun(view: View) -> np.ndarray:
+    return _ascension(view.through(frame="equator").of_body(SUN).r)
+
+
+def _mean_sun(view: View) -> np.ndarray:
+    """The Earth's sidereal time, less the hour angle that the time of day gives."""
+    whole, part = np.divmod(from_tdb(view.seen.date, "UTC"), DAY)
+    sidereal = erfa.gst00b(J2000_JD + np.nan_to_num(whole), np.nan_to_num(part) / DAY)
+    return sidereal - TURN * part / DAY if view.body == EARTH else np.nan * part
+
+
+def _total(kind: str, name: str) -> Quantity:
+    def value(view: View) -> np.ndarray:
+        return Watch(kind, view.keys.station if kind == "contact" else None).total(view.seen, name)
+
+    return Quantity(units.SECONDS, value, optional=("station",) * (kind == "contact"), sight=kind, is_total=True)
+
+
+def _from_station(dimension: units.Dimension, name: str) -> Quantity:
+    return Quantity(
+        dimension, lambda view: getattr(sighting(view), name), name == "azimuth", ("station",), (), "contact"
+    )
+
+
 def _angle(value: Callable[[View], np.ndarray], needs: tuple[str, ...] = ()) -> Quantity:
     return Quantity(units.ANGLE, value, True, needs)
 
@@ -100,7 +135,7 @@ def _difference(of: Quantity, other: Callable[[View], View], needs: str, mean: b
         return wrapped(change) if of.wraps else change
 
     optional = tuple(key for key in of.optional if not (mean and key == "mean"))
-    return Quantity(of.dimension, value, of.wraps, (needs, *of.needs), optional)
+    return of._replace(value=value, needs=(needs, *of.needs), optional=optional)
 
 
 QUANTITIES: dict[str, Quantity] = {
@@ -167,6 +202,23 @@ QUANTITIES: dict[str, Quantity] = {
     "rla": _angle(lambda view: _ascension(outgoing_asymptote(view.mu, view.r, view.v))),
     "b_dot_t": Quantity(units.LENGTH, lambda view: b_plane(view.mu, view.r, view.v)[0]),
     "b_dot_r": Quantity(units.LENGTH, lambda view: b_plane(view.mu, view.r, view.v)[1]),
+    "time_to_periapsis": Quantity(
+        units.SECONDS, lambda view: time_to_periapsis(view.mu, elements_from_state(view.mu, view.inertial))
+    ),
+    "local_time_of_node": Quantity(units.TIME_OF_DAY, lambda view: _local_time(view, _true_sun(view)), True),
+    "mean_local_time_of_node": Quantity(units.TIME_OF_DAY, lambda view: _local_time(view, _mean_sun(view)), True),
+    "penumbra_margin": Quantity(units.ANGLE, penumbra_margin, optional=("body",), sight="penumbra"),
+    "umbra_margin": Quantity(units.ANGLE, umbra_margin, optional=("body",), sight="umbra"),
+    "longest_eclipse": _total("penumbra", "longest_hidden"),
+    "eclipse_time": _total("penumbra", "time_hidden"),
+    "longest_umbra": _total("umbra", "longest_hidden"),
+    "elevation": _from_station(units.ANGLE, "elevation"),
+    "azimuth": _from_station(units.ANGLE, "azimuth"),
+    "station_range": _from_station(units.LENGTH, "range"),
+    "contact_margin": Quantity(units.ANGLE, contact_margin, optional=("station",), sight="contact"),
+    "contact_time": _total("contact", "time_clear"),
+    "longest_contact": _total("contact", "longest_clear"),
+    "longest_gap": _total("contact", "longest_hidden"),
 }
 
 _ELEMENTS = (
@@ -177,7 +229,8 @@ _ELEMENTS = (
 )
 _OPTIONAL_KEYS = {
     ("body", "frame", "mean"): _ELEMENTS,
-    ("body",): ("altitude", "beta_angle"),
+    ("body",): ("altitude", "beta_angle", "time_to_periapsis"),
+    ("body", "mean"): ("local_time_of_node", "mean_local_time_of_node"),
     (SURFACE, "body", "mean"): ("longitude_drift_rate", "geo_mean_longitude", "node_longitude"),
     (SURFACE, "body"): ("latitude", "longitude", "height", "height_rate"),
     (): ("dv_total", "mass", "elapsed", "epoch_difference", "range", "sun_angle"),

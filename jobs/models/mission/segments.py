@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from ....core import frames
+from ....core.batches import any_nonzero, stacked
 from ....core.bodies import EARTH, Body
 from ....core.bodies.earth import EARTH_RATE
 from ....core.errors import InputError
@@ -17,9 +18,9 @@ from ....core.jit.lanes import Real
 from ...schema import units
 from ...schema.bodies import Center
 from ...schema.forces import Coefficient, Forces
-from ...schema.measures import Mass, Measure, count
+from ...schema.measures import Mass, Measure, Offset
 from ...schema.orbits import AnyOrbit
-from ...schema.sections import Ignored, Section
+from ...schema.sections import Ignored, Section, read_by
 from ..common.trajectories import known_path
 from .flight import PROPERTIES, Craft, Flight
 from .other_craft import Area
@@ -88,10 +89,13 @@ class Update(Segment):
 
 class Initial(Update):
     orbit: AnyOrbit
+    injection_error: Annotated[Offset, read_by(Offset.read)] = Offset([0.0] * 6)
 
     def run(self, flight: Flight, name: str) -> None:
         center, dates = self.orbit.center, np.full(len(flight), self.orbit.epoch, float)
         state = np.broadcast_to(flight.state_of(self.orbit), (len(flight), 6))
+        if not flight.planning and any_nonzero(self.injection_error):
+            state = state + frames.from_rtn(state, stacked(self.injection_error))
         blank = Craft.nowhere(center, len(flight)).having(mass=1000.0, dry_mass=0.0)
         flight.craft = replace(blank, date=dates, state=state, began=dates, dv=flight.craft.dv)
         flight.fail(~np.isfinite(state).all(axis=1), f"invalid_input in {name}")
@@ -112,8 +116,9 @@ class Propagate(Placed):
 
     def run(self, flight: Flight, name: str) -> None:
         self.enter(flight)
-        bounded = self.is_capped or not any(stop.is_timed for stop in self.until)
-        fly_to_stop(flight, name, flight.dynamics(self.forces), self.until, self.max_duration if bounded else np.inf)
+        stops = [*self.until, *flight.interrupts]
+        bounded = "max_duration" in self.model_fields_set or not any(stop.is_timed for stop in stops)
+        fly_to_stop(flight, name, flight.dynamics(self.forces), stops, self.max_duration if bounded else np.inf)
 
 
 class Hold(Segment):
@@ -167,15 +172,6 @@ class Hold(Segment):
 
 class Group(Segment):
     sequence: list[str]
-
-
-class Sequence(Group):
-    repeat: Annotated[int, count(1, 10_000)] = 1
-
-    def run(self, flight: Flight, name: str) -> None:
-        for _ in range(self.repeat):
-            if not flight.leaving:
-                flight.run(self.sequence)
 
 
 class Backward(Group):

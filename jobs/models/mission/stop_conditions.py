@@ -22,6 +22,7 @@ from ..common.propagated import flight_doubts
 from ..common.trajectories import flown_path
 from .flight import Flight
 from .quantities import QUANTITIES, Quantity, find_quantity, wrapped
+from .tallies import STATION_CHECKS, follow
 from .views import View, Viewpoint
 
 Duration = Annotated[Real, Measure(units.SECONDS, least=0)]
@@ -54,6 +55,12 @@ EVENTS = {
     "yz_plane": Crossing(QUANTITIES["x"]),
     "northmost": Crossing(_NORTHING, -1),
     "southmost": Crossing(_NORTHING, 1),
+    "eclipse_entry": Crossing(QUANTITIES["penumbra_margin"], -1),
+    "eclipse_exit": Crossing(QUANTITIES["penumbra_margin"], 1),
+    "umbra_entry": Crossing(QUANTITIES["umbra_margin"], -1),
+    "umbra_exit": Crossing(QUANTITIES["umbra_margin"], 1),
+    "contact_start": Crossing(QUANTITIES["contact_margin"], 1),
+    "contact_end": Crossing(QUANTITIES["contact_margin"], -1),
     "quantity": Crossing(None, valued=True),
 }
 _DIRECTIONS = {"either": 0, "rising": 1, "falling": -1}
@@ -75,6 +82,8 @@ class Stop(Viewpoint):
         if self.quantity and self.event not in (None, "quantity"):
             raise InputError('goes only with the event "quantity". Remove one.', "quantity")
         crossing = self.crossing
+        if crossing and crossing.quantity and crossing.quantity.is_total:
+            raise InputError("is a total, which is known only where a segment ends. Stop on an event.", "quantity")
         if (self.value is not None) != bool(crossing and crossing.valued):
             raise InputError(
                 "is missing. Add it." if self.value is None else "is not for this condition. Remove it.", "value"
@@ -90,6 +99,10 @@ class Stop(Viewpoint):
     @property
     def is_timed(self) -> bool:
         return not (self.event or self.quantity)
+
+    @property
+    def label(self) -> str:
+        return self.quantity or self.event or ("epoch" if self.duration is None else "duration")
 
     @property
     def reads(self) -> tuple[str, ...]:
@@ -129,7 +142,9 @@ class Stop(Viewpoint):
             return wrapped(beyond) if quantity.wraps else beyond
 
         direction = crossing.direction or _DIRECTIONS[self.direction]
-        return Event(function, direction, int(self.count), self.interval, np.pi if quantity.wraps else np.inf)
+        interval = min(self.interval, STATION_CHECKS) if quantity.sight == "contact" else self.interval
+        jump, grazes = np.pi if quantity.wraps else np.inf, bool(quantity.sight) and not quantity.wraps
+        return Event(function, direction, int(self.count), interval, jump, grazes=grazes)
 
 
 Until = Annotated[list[Stop], BeforeValidator(lambda raw: raw if isinstance(raw, list) and raw else [raw])]
@@ -137,10 +152,9 @@ Until = Annotated[list[Stop], BeforeValidator(lambda raw: raw if isinstance(raw,
 
 def fly_to_stop(flight: Flight, name: str, dynamics: Dynamics, stops: list[Stop], longest: Real = np.inf) -> None:
     """Move the craft on to whichever condition comes first. A case fails if none has come after `longest`."""
-    date, sense = flight.craft.date, flight.sense
-    timed = [stop for stop in stops if stop.is_timed]
-    times = [sense * (stop.epoch - date) if stop.duration is None else stop.duration for stop in timed]
-    limit = np.min([np.full(len(flight), time) for time in times or [np.inf]], axis=0)
+    before, date, sense = flight.craft, flight.craft.date, flight.sense
+    times = np.array([np.full(len(flight), _time_to(stop, date, sense)) for stop in stops])
+    limit, flight.stopped_by = times.min(axis=0), times.argmin(axis=0)
     flight.fail(limit < 0, f"stop_never_comes in {name}: its time has passed")
     start, overdue, limit = flight.craft.state, limit > longest, np.minimum(limit, longest)
     events = [event for stop in stops if (event := stop.as_event(flight))]
@@ -149,17 +163,29 @@ def fly_to_stop(flight: Flight, name: str, dynamics: Dynamics, stops: list[Stop]
         duration = np.where(np.isnan(behind), sense * limit, behind)
         end, by, crossings = propagate_until(dynamics, start, date, duration, matched)
         overdue &= (by < 0) & np.isnan(behind)
+        flight.stopped_by = np.where(by < 0, flight.stopped_by, np.flatnonzero([not s.is_timed for s in stops])[by])
         if flight.log and flight.log.seeks_passes and end.ok[0]:
             _note_passes(flight, name, dynamics, events, end.elapsed[0], crossings)
     else:
         end = propagate(dynamics, start, date, sense * limit)
-    flight.arrive(end if flight.planning else time_impacts(dynamics, start, date, end), name)
+    end = end if flight.planning else time_impacts(dynamics, start, date, end)
+    flight.arrive(end, name)
     if not flight.planning and (forces := flight.craft.forces):
         for text, cases in flight_doubts(forces, dynamics, start, flight.craft.began, flight.craft.date).items():
             flight.doubt(cases, text)
     flight.fail(overdue, f"stop_never_comes in {name}: not within max_duration")
-    if flight.log and flight.reasons[0] == "" and end.elapsed[0] != 0:
-        flight.log.paths.append(flown_path(name, dynamics, start[0], date[0], end.elapsed[0], bool(events)))
+    if flight.watches and sense > 0:
+        follow(flight, dynamics, replace(before, state=start), end.elapsed, name)
+    if flight.log:
+        flight.stop_label = stops[flight.stopped_by[0]].label
+        if np.isfinite(start[0]).all() and abs(end.elapsed[0]) > 0:
+            flight.log.paths.append(flown_path(name, dynamics, start[0], date[0], end.elapsed[0], bool(events)))
+
+
+def _time_to(stop: Stop, date: np.ndarray, sense: float) -> Real:
+    if stop.epoch is not None:
+        return sense * (stop.epoch - date)
+    return np.inf if stop.duration is None else stop.duration
 
 
 def _note_passes(

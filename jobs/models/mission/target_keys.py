@@ -49,19 +49,15 @@ class VariedField(Section):
             )
 
 
-class Aim(Asked):
-    equals: Any = None
+class Bounded(Asked):
+    """A quantity that may have limits."""
+
     min: Any = None
     max: Any = None
-    tolerance: Any = None
-
-    def check_combination(self) -> None:
-        if (self.equals is None) == (self.min is None and self.max is None):
-            raise InputError("needs either equals, or min and max. Give one of them.")
 
     @model_validator(mode="after")
     def _read_values(self) -> Self:
-        for key in ("equals", "min", "max", "tolerance"):
+        for key in self.known_keys():
             if (measure := self.measure_of(key)) and getattr(self, key) is not None:
                 with inside(key):
                     vars(self)[key] = measure.read_field(getattr(self, key))
@@ -71,6 +67,20 @@ class Aim(Asked):
         if key not in ("equals", "min", "max", "tolerance"):
             return None
         return Measure(self.definition.dimension, above=0 if key == "tolerance" else -np.inf)
+
+    @property
+    def limits(self) -> list[tuple[int, Any]]:
+        """Each with the side on which it allows values."""
+        return [(side, bound) for side, bound in ((1, self.min), (-1, self.max)) if bound is not None]
+
+
+class Aim(Bounded):
+    equals: Any = None
+    tolerance: Any = None
+
+    def check_combination(self) -> None:
+        if (self.equals is None) == (self.min is None and self.max is None):
+            raise InputError("needs either equals, or min and max. Give one of them.")
 
     @property
     def label(self) -> str:
@@ -96,11 +106,7 @@ class Aim(Asked):
 
     def margins(self, flight: Flight) -> list[np.ndarray]:
         value = self.definition.value(self.view(flight))
-        return [
-            side * (value - bound) / self.allowed
-            for side, bound in ((1, self.min), (-1, self.max))
-            if bound is not None
-        ]
+        return [side * (value - bound) / self.allowed for side, bound in self.limits]
 
     @property
     def at_tip(self) -> bool:

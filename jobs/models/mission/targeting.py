@@ -1,18 +1,13 @@
 """The `target` segment: it solves for fields of its inner segments, and then flies them."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
 
-from ....core import frames
-from ....core.batches import any_nonzero, stacked
+from ....core.conics.hyperbolas import b_plane, impact_radius
 from ....core.errors import InputError
-from ....core.search.corrector import correct
-from ....core.search.islands import Algorithm, Islands
-from ....core.search.scores import Scores, on_bounds
-from ....core.search.sqp import descend, project
+from ....core.search.corrector import Correction, Errors, correct, correct_beside, correct_from_afar
 from ...schema.measures import Offset, count
 from ...schema.paths import Field, find_field
 from ...schema.sections import Ignored, inside, one_of, read_by
@@ -20,14 +15,15 @@ from .flight import Flight
 from .quantities import Asked
 from .segments import Group
 from .target_keys import Aim, VariedField
+from .target_problem import TargetProblem
 
-_ORDER_OF_ONE = 1e-6  # turns an error over its tolerance into a constraint of order 1
-_SQP_REACH = 500.0  # modest changes, on either side of a field without bounds
+_SURELY_MET = 0.7  # of each error's tolerance: an aim at the tip of a cone has two, at right angles
 
 
 class Target(Group):
     vary: list[VariedField]
     achieve: list[Aim] = []
+    fly: list[str] | None = None
     minimize: Asked | None = None
     maximize: Asked | None = None
     solver: Annotated[str, one_of("corrector", "sqp", "de", "ga")] = "corrector"
@@ -61,7 +57,18 @@ class Target(Group):
             found.append(field._replace(path=f"segments.{name}.{field.path}"))
         return found
 
+    @property
+    def flown(self) -> list[str]:
+        return self.sequence if self.fly is None else self.fly
+
+    @property
+    def b_plane_aim(self) -> Aim | None:
+        return next((aim for aim in self.achieve if aim.quantity.lower() in ("b_dot_t", "b_dot_r")), None)
+
     def check_solver(self) -> None:
+        if not self.flown or self.flown != self.sequence[: len(self.flown)]:
+            first = ", ".join(f'"{name}"' for name in self.sequence[:1])
+            raise InputError(f"must be the start of the target's sequence, such as [{first}]. List that.", "fly")
         if not self.vary or not (self.achieve or self.minimize or self.maximize) or (self.minimize and self.maximize):
             raise InputError("needs something to vary, and something to achieve or one objective. Add them.")
         if self.solver == "corrector" and (
@@ -70,143 +77,75 @@ class Target(Group):
             raise InputError('cannot take an objective, a min or a max. Set it to "sqp", "de" or "ga".', "solver")
 
     def run(self, flight: Flight, name: str) -> None:
-        search = _TargetProblem(self, name, flight)
+        search = TargetProblem(self, name, flight)
         alive = np.flatnonzero(flight.reasons == "")
-        answer, steps = search.start.copy(), []
-        if self.solver == "corrector" and len(alive):
-            longest = 1.0 if any(varied.max_step is not None for varied in self.vary) else np.inf
-            scaled = search.scaled(answer[alive]), search.scaled(search.bounds)
-            found, _, steps = correct(
-                lambda rows, x: search.errors(alive[rows], x), *scaled, self.derivatives, self.iterations, longest
-            )
-            answer[alive] = search.origin + found * search.steps
-        elif self.solver != "corrector":
+        answer, steps, is_met = search.start.copy(), [], flight.reasons != ""
+        if self.solver == "corrector":
+            found = self._correct(search, flight, alive)
+            answer[alive], steps = search.origin + found.variables * search.steps, found.steps
+            is_met[alive] = np.abs(found.errors).max(axis=1) <= _SURELY_MET
+            if flight.log and flight.log.seeks_passes and np.isfinite(found.slopes[0]).all():
+                flight.log.found.slopes[name, flight.passes[name]] = found.slopes[0]
+        else:
             for row in alive.tolist():
                 answer[row], doubts = search.optimise(row)
                 for text in doubts:
                     flight.doubt(row, text)
-        planned = search.trial(np.arange(len(flight)), answer)
         if flight.log:
             flight.log.found.answers[name, flight.passes[name]] = answer[0]
-            for number, (x, errors, kept) in enumerate(
-                steps or [(search.scaled(answer[0]), search.errors_of(planned)[0], True)]
-            ):
-                values = [
-                    field.measure.from_core(value)
-                    for field, value in zip(search.fields, search.origin + x * search.steps, strict=True)
-                ]
-                labels = [
-                    field.measure.dimension.column(varied.field)
-                    for field, varied in zip(search.fields, self.vary, strict=True)
-                ]
-                items = [*zip(labels, values, strict=True), ("error_over_tolerance", np.abs(errors).max(initial=0.0))]
-                flight.log.iterations += [(name, number, label, float(value), kept) for label, value in items]
-        flight.fail(planned.reasons != "", planned.reasons)
-        self._require_met(flight, planned, name)
+            flight.log.iterations += search.iterations(answer[:1], steps)
+        if len(rows := np.flatnonzero(~is_met)):
+            reasons = np.full(len(flight), "", object)
+            reasons[rows] = search.faults(rows, answer[rows])
+            flight.fail(reasons != "", reasons)
         earlier = flight.values
         flight.values = earlier | search.values(answer)
-        flight.run(self.sequence)
+        self._fly(flight, name)
         flight.values = earlier
 
-    def _require_met(self, flight: Flight, planned: Flight, name: str) -> None:
-        misses = [(aim, aim.miss(planned)) for aim in self.achieve]
-        unmet = np.array([~(np.abs(miss) <= aim.allowed) for aim, miss in misses]).reshape(-1, len(flight))
-        reasons = np.full(len(flight), "", object)
-        for row in np.flatnonzero(unmet.any(axis=0) & (flight.reasons == "")):
-            listed = [
-                aim.describe(miss[row]) for (aim, miss), fails in zip(misses, unmet[:, row], strict=True) if fails
-            ]
-            reasons[row] = f"targets_unmet in {name}: {'; '.join(listed)}"
-        flight.fail(reasons != "", reasons)
+    def _correct(self, search: TargetProblem, flight: Flight, alive: np.ndarray) -> Correction:
+        """From the nominal flight's slopes if there are any; or else, or where that fails, from fresh ones."""
+        longest = 1.0 if any(varied.max_step is not None for varied in self.vary) else np.inf
+        start, bounds = search.scaled(search.start[alive]), search.scaled(search.bounds)
+        slopes = flight.world.nominal.slopes.get((search.name, flight.passes[search.name]))
 
+        def errors_among(cases: Any) -> Errors:
+            return lambda rows, x: search.errors(alive[cases][rows], x)
 
-class _TargetProblem:
-    """A target's problem for a batch of cases. It plans from the estimated state, and with no errors of execution."""
-
-    def __init__(self, target: Target, name: str, flight: Flight) -> None:
-        world = flight.world
-        self.target, self.name, self.estimate = target, name, flight.trial(np.arange(len(flight)))
-        if not flight.planning and any_nonzero(target.navigation_error):
-            craft, error = flight.craft, stacked(target.navigation_error)
-            self.estimate.craft = replace(craft, state=craft.state + frames.from_rtn(craft.state, error))
-        self.fields = target.fields(world.segments, set(world.segments))
-        limits = np.array([varied.limits(field) for varied, field in zip(target.vary, self.fields, strict=True)]).T
-        self.bounds = limits[:2]
-        self.steps = limits[2]
-        self.origin = np.array([np.mean(field.value) for field in self.fields])
-        given = np.column_stack(
-            [np.full(len(flight), flight.values.get(field.path, field.value)) for field in self.fields]
-        )
-        self.start = np.clip(
-            np.broadcast_to(world.nominal.answers.get((name, flight.passes[name]), given), given.shape), *self.bounds
-        )
-        self._tips = [aim.at_tip for aim in world.segments[name].achieve]
-
-    def scaled(self, values: np.ndarray) -> np.ndarray:
-        return (values - self.origin) / self.steps
-
-    def values(self, answer: np.ndarray) -> dict[str, np.ndarray]:
-        return {field.path: column for field, column in zip(self.fields, answer.T, strict=True)}
-
-    def trial(self, rows: np.ndarray, answer: np.ndarray) -> Flight:
-        trial = self.estimate.trial(rows)
-        trial.values |= self.values(answer)
-        trial.run(self.target.sequence)
-        return trial
-
-    def _aims(self, trial: Flight) -> list[Aim]:
-        return trial.varied(trial.world.segments[self.name], f"segments.{self.name}").achieve
-
-    def errors_of(self, trial: Flight) -> np.ndarray:
-        columns = [
-            error for aim, tip in zip(self._aims(trial), self._tips, strict=True) for error in aim.errors(trial, tip)
-        ]
-        return np.where((trial.reasons == "")[:, None], np.reshape(columns, (-1, len(trial))).T, np.nan)
-
-    def errors(self, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
-        return self.errors_of(self.trial(rows, self.origin + x * self.steps))
-
-    def optimise(self, row: int) -> tuple[np.ndarray, list[str]]:
-        """One case by SQP, after an island search if that is the solver; and any doubts about its optimum."""
-        target, goal = self.target, self.target.minimize or self.target.maximize
-        reach = self.start[row] + _SQP_REACH * np.outer([-1, 1], self.steps)
-        low, high = np.where(np.isfinite(self.bounds), self.bounds, reach)
-
-        def score(points: np.ndarray) -> Scores:
-            trial = self.trial(np.full(len(points), row), low + points * (high - low))
-            margins = np.reshape(
-                [each for aim in self._aims(trial) for each in aim.margins(trial)], (-1, len(points))
-            ).T
-            errors = self.errors_of(trial)
-            cost = (
-                goal.definition.value(goal.view(trial)) * (-1 if target.maximize else 1)
-                if goal
-                else np.zeros(len(points))
+        def mended(found: Correction, cases: Any, better: Correction) -> Correction:
+            found.variables[cases], found.errors[cases], found.slopes[cases] = (
+                better.variables,
+                better.errors,
+                better.slopes,
             )
-            violation = np.maximum(np.abs(errors) - 1.0, 0.0).sum(axis=1) + np.maximum(-margins, 0.0).sum(axis=1)
-            known = np.isfinite(cost + violation) & (trial.reasons == "")
-            return Scores(
-                np.where(known, cost, np.inf),
-                np.where(known, violation, np.inf),
-                _ORDER_OF_ONE * errors,
-                _ORDER_OF_ONE * margins,
-            )
+            return found._replace(steps=found.steps + better.steps * bool(cases[0] == 0))
 
-        point, stretch = (self.start[row] - low) / (high - low), np.maximum((high - low) / (100.0 * self.steps), 1.0)
-        if target.is_random:
-            islands, random = (
-                Islands.empty(2, 12 + 4 * len(point), len(point)),
-                np.random.default_rng(self.estimate.world.seed),
-            )
-            for _ in range(target.iterations):
-                islands.evolve(random, Algorithm(target.solver, 0.85, 0.85, 0.3 / len(point), 0), score, point[None])
-            point = islands.points[np.lexsort((islands.cost[:, -1], islands.violation[:, -1]))[0], -1]
-        descent = descend(score, point, stretch, target.iterations, 1e-10)
-        point = project(score, score, descent.point, stretch)
-        doubts = [
-            f"the optimum of {self.name} lies on a bound of {varied.field}, so a better one may lie beyond it"
-            for varied, bound in zip(target.vary, on_bounds(point), strict=True)
-            if bound
-        ]
-        doubts += [f"{self.name} ran out of iterations, so it may not have reached its optimum"] * descent.capped
-        return low + point * (high - low), doubts if goal else []
+        if slopes is not None:
+            found = correct_beside(errors_among(...), start, bounds, slopes, longest)
+            if not len(lost := np.flatnonzero(~(np.abs(found.errors).max(axis=1) <= 1.0))):
+                return found
+            fresh = correct(errors_among(lost), start[lost], bounds, self.derivatives, self.iterations, longest)
+            return mended(found, lost, fresh)
+        found = correct(errors_among(...), start, bounds, self.derivatives, self.iterations, longest)
+        is_wide = self.b_plane_aim and longest == np.inf and not flight.planning
+        for case in np.flatnonzero(~(np.abs(found.errors).max(axis=1) <= 1.0)) if is_wide else ():
+            far = correct_from_afar(errors_among([case]), start[case], bounds, self.iterations)
+            if np.abs(far.errors).max() <= 1.0:
+                found = mended(found, [case], far)
+                text = f"the guess of {search.name} led nowhere, so its answer is from a wider search"
+                flight.doubt(alive[case], f"{text}, and may not be the cheapest")
+        return found
+
+    def _fly(self, flight: Flight, name: str) -> None:
+        """In a mission that looks ahead, also note where the craft truly heads after the last burn that is flown."""
+        if flight.planning or name not in flight.world.predicting or not (aim := self.b_plane_aim):
+            return flight.run(self.flown)
+        burns = [k for k, each in enumerate(self.flown, 1) if flight.world.segments[each].kind == "maneuver"]
+        last = burns[-1] if burns and self.fly is None else len(self.flown)
+        flight.run(self.flown[:last])
+        ahead = flight.trial(np.arange(len(flight)))
+        ahead.run(self.sequence[last:])
+        view = aim.view(ahead)
+        disc = impact_radius(view.mu, view.radius, view.r, view.v)
+        flight.predictions[name] = np.column_stack([*b_plane(view.mu, view.r, view.v), disc])
+        flight.run(self.flown[last:])

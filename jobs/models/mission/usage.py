@@ -1,15 +1,16 @@
 """Which keys a mission never reads, found by following its sequence without flying it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from ....core.bodies import Body
 from ...schema.forces import Forces
 from ...schema.sections import Ignored
+from .loops import Sequence
 from .maneuvers import COMPONENTS, ERRORS, Maneuver
 from .other_craft import SURFACES, OtherCraft
 from .outline import viewpoints
 from .quantities import Asked
-from .segments import Group, Initial, Leave, Placed, Segment, Sequence, Update
+from .segments import Group, Initial, Leave, Placed, Segment, Update
 from .targeting import Target
 from .views import Viewpoint
 
@@ -29,19 +30,22 @@ class Usage:
         others: Mapping[str, OtherCraft],
         report: Mapping[str, Asked],
         home: Body,
+        stations: Iterable[str],
     ) -> None:
         self._segments, self._forces, self._others, self._home = segments, forces, others, home
+        self._stations = stations
         self._solved: dict[str, dict[str, str]] = {}  # for each flown segment, the target that always sets each field
         self._ever_solved: set[str] = set()
         self._setters: dict[str, str] = {}  # the path that last set each property of the craft
         self._read: set[str] = set()
+        self._flown: set[str] = set()  # and not only looked ahead to
         self._coasted: dict[str, tuple[Forces, Body]] = {}  # by the path of the table
         self._center, self._stopped = home, False
         self._follow(sequence, {})
-        self._viewpoints: dict[str, Viewpoint] = {f"report.{name}": asked for name, asked in report.items()}
+        self.viewpoints: dict[str, Viewpoint] = {f"report.{name}": asked for name, asked in report.items()}
         for name in self._solved:
-            self._viewpoints |= {f"segments.{name}.{key}": keys for key, keys in viewpoints(segments[name])}
-        naming = [*self._viewpoints.values(), *(segments[name] for name in self._solved)]
+            self.viewpoints |= {f"segments.{name}.{key}": keys for key, keys in viewpoints(segments[name])}
+        naming = [*self.viewpoints.values(), *(segments[name] for name in self._solved)]
         self.craft = {name for each in naming if (name := getattr(each, "craft", None))}
         """The other craft that anything refers to."""
         for name in self.craft:
@@ -60,6 +64,7 @@ class Usage:
             solved = {field: target for field, target in solving.items() if field.startswith(f"{path}.")}
             self._solved[name] = {field: by for field, by in self._solved.get(name, solved).items() if field in solved}
             self._ever_solved |= solved.keys()
+            self._flown.add(name)
             if isinstance(segment, Initial):
                 self._center, self._setters = segment.orbit.center, {}
             if isinstance(segment, Update):
@@ -72,8 +77,15 @@ class Usage:
                     self._coast("forces", self._forces, self._home, self._setters)
             if isinstance(segment, Group):
                 fields = segment.fields(self._segments, set(self._segments)) if isinstance(segment, Target) else []
-                for _ in range(min(segment.repeat, 2) if isinstance(segment, Sequence) else 1):
-                    self._follow(segment.sequence, solving | {field.path: name for field in fields})
+                flown, inner = (
+                    getattr(segment, "flown", segment.sequence),
+                    solving | {each.path: name for each in fields},
+                )
+                for _ in range(min(segment.most_passes, 2) if isinstance(segment, Sequence) else 1):
+                    self._follow(flown, inner)
+                really = self._center, dict(self._setters), self._stopped, set(self._flown)
+                self._follow(segment.sequence[len(flown) :], inner)
+                self._center, self._setters, self._stopped, self._flown = really
             self._stopped |= segment.kind == "stop"
             if isinstance(segment, Leave) or self._stopped:
                 return
@@ -98,10 +110,14 @@ class Usage:
             yield from self._unread_properties(f"craft.{name}")
             if craft.center != self._home or not craft.needs_mass(self._forces):
                 yield Ignored(f"craft.{name}.mass", "no force acts on this craft's area")
+        sights = [keys.station for keys in self.viewpoints.values() if "station" in keys.reads]
+        for name in (name for name in self._stations if name not in sights and None not in sights):
+            because = "no quantity or stop condition refers to it, so it shows only in one case's table of contacts"
+            yield Ignored(f"stations.{name}", because, "Report its contact_time.", needed=True)
         yield from self._in_forces("forces", self._forces, "no segment coasts under the mission's own forces")
         tables = [self._forces, *(getattr(self._segments[name], "forces", None) for name in self._solved)]
         if not any(forces and forces.is_oblate for forces in tables):
-            for path in self._viewpoints:
+            for path in self.viewpoints:
                 yield Ignored(f"{path}.mean", "no forces of the mission have J2, so mean elements are osculating")
 
     def _in_segment(self, name: str, segment: Segment) -> Iterator[Ignored]:
@@ -110,6 +126,9 @@ class Usage:
         for field, target in self._solved[name].items():
             instead = errors if isinstance(segment, Maneuver) else f"Vary what {target} achieves instead."
             yield Ignored(field, f"the target {target} solves for it, and its value is only a guess", instead, True)
+        for key in (*ERRORS, "navigation_error", "injection_error") if name not in self._flown else ():
+            if hasattr(segment, key):
+                yield Ignored(f"{path}.{key}", "a target only looks ahead to that segment, and plans without errors")
         if isinstance(segment, Update):
             yield from self._unread_properties(path)
         if isinstance(segment, Placed) and segment.forces:
@@ -125,7 +144,7 @@ class Usage:
 
     def _in_forces(self, path: str, forces: Forces, never_coasted: str) -> Iterator[Ignored]:
         if path not in self._coasted:
-            averaged = any(keys.mean or keys.craft for keys in self._viewpoints.values())
+            averaged = any(keys.mean or keys.craft for keys in self.viewpoints.values())
             averaged |= any(isinstance(each, Initial) and each.orbit.mean for each in self._segments.values())
             for key in (key for key in Forces.model_fields if key not in (*_CONSTANTS, *_OBLATENESS * averaged)):
                 yield Ignored(f"{path}.{key}", never_coasted)

@@ -31,6 +31,7 @@ class Viewpoint(Section):
     mean: bool = False
     craft: str | None = None  # the one that relative quantities and the vnc and rtn frames refer to
     other_body: Center | None = None
+    station: str | None = None
     since: str | None = None  # the segment from whose end a difference is taken
     of: str | None = None  # the quantity of a difference
 

@@ -1,4 +1,4 @@
-"""The plan of a study whose cases are independent: each is one row of `cases`, whichever shard it falls in."""
+"""The plan of a study whose cases are independent: each is one row of its table, whichever shard it falls in."""
 
 import itertools
 import math
@@ -83,11 +83,11 @@ class CasePlan(Plan):
         assert shard.cases is not None
         if len(self.tables) > 1:  # the others hold sums over all of the shard's cases
             return self.perform(shard, earlier)
-        rows = stored.tables["cases"]
+        rows = stored.tables[name := self.tables[0]]
         failed = np.array([is_abandoned(status) for status in rows["status"].to_pylist()])
         product = self.compute(shard.cases, np.flatnonzero(failed))
-        fresh = product.tables["cases"].select(rows.column_names).cast(rows.schema)
-        product.tables["cases"] = pa.concat_tables([rows.filter(pa.array(~failed)), fresh]).sort_by("case")
+        fresh = product.tables[name].select(rows.column_names).cast(rows.schema)
+        product.tables[name] = pa.concat_tables([rows.filter(pa.array(~failed)), fresh]).sort_by("case")
         product.statuses += Counter({cause: n for cause, n in stored.statuses.items() if not is_abandoned(cause)})
         product.doubts += stored.doubts
         product.warnings, product.cases = stored.warnings, len(shard.cases)

@@ -16,7 +16,7 @@ from ...study import Finding
 
 _REMEDIES = {
     "step_budget": "Raise model.forces.max_steps to fly them further.",
-    "stop_never_comes": "Raise that segment's max_duration to wait longer.",
+    "stop_never_comes": "Raise that segment's max_duration, or that sequence's repeat, to wait longer.",
 }
 _MOST_CAUSES = 4
 
@@ -42,9 +42,9 @@ def left_out(statuses: Counter[str]) -> list[str]:
     return [" ".join([f"{text}, and so may not hold for all.", *remedies(list(statuses))])]
 
 
-def stored_columns(run: Run, outputs: list[Output], of_failure: bool = False) -> list[str]:
-    """Those of `cases`. A run that an earlier release began keeps the columns that it began with."""
-    stored = run.columns("cases")
+def stored_columns(run: Run, outputs: list[Output], of_failure: bool = False, table: str = "cases") -> list[str]:
+    """Those of the table. A run that an earlier release began keeps the columns that it began with."""
+    stored = run.columns(table)
     return [each.column for each in outputs if each.of_failure == of_failure and each.column in stored]
 
 
@@ -71,7 +71,7 @@ def one_case(row: dict[str, Any], model: Model, with_details: bool = True) -> Fi
     status = row["status"]
     answered, failures = status == "ok" or status.startswith(INFEASIBLE), [o for o in model.outputs() if o.of_failure]
     about_failure = {name for each in failures for name in (each.column, f"{each.name}_utc")} & row.keys()
-    tables, warnings = details_of(model) if answered and with_details else ({}, [])
+    tables, warnings = details_of(model) if (answered or model.details_failures) and with_details else ({}, [])
     if answered:
         heading = f"The case is {status}. Its outputs are:\n" * (status != "ok")
         answer = heading + format_row({name: value for name, value in row.items() if name not in about_failure})

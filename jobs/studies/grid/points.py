@@ -14,7 +14,7 @@ from ...model import Model
 from ...schema.axes import Axis, read_axis
 from ...schema.files import Folder
 from ...schema.paths import find_field, find_reader, measured_fields
-from ...schema.sections import read_key
+from ...schema.sections import inside, read_key
 from ...schema.units import shown
 from ...variables import Variable
 
@@ -49,6 +49,16 @@ class Points:
 
     def __len__(self) -> int:
         return math.prod(self.shape)
+
+    def model_at(self, model: Model, case: int) -> Model:
+        """Raises InputError if that point makes no model."""
+        values, settings = self.at(np.array([case]))[0], {}
+        for variable in (each.variable for each in self.series):
+            if variable.outside_domain(values[variable.path]).any():
+                raise InputError(variable.domain_fault)
+            settings[variable.path] = variable.setting(values[variable.path][0])
+        with inside("model"):
+            return model.bind(settings)
 
     def at(self, cases: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
         """Each field's values, and the table's columns for them. The last axis runs fastest."""

@@ -20,6 +20,8 @@ from ...schema.sections import Ignored, inside, one_of, read_by
 from ...study import Finding, Plan, Product, Study, require_complete, require_few_enough
 from ...variables import nested_keys
 from ..common.case_plan import CasePlan
+from ..monte_carlo.study import MonteCarlo
+from .nested import nested_plan
 from .points import Points, read_series
 from .row_source import RowSource, read_row_source
 from .rows import read_rows
@@ -28,8 +30,8 @@ from .summary import sum_up_grid
 
 def _read_each(raw: Any, folder: Folder) -> Study:
     study = read_study({"kind": "optimize"} | raw if isinstance(raw, dict) else raw, folder)
-    if study.kind != "optimize":
-        raise InputError('must be "optimize".', "kind")
+    if study.kind not in ("optimize", "monte-carlo"):
+        raise InputError('must be "optimize" or "monte-carlo".', "kind")
     return study
 
 
@@ -52,6 +54,8 @@ class Grid(Study):
 
     def plan(self, model: Model, seed: int) -> Plan:
         points = self._points(model)
+        if isinstance(self.each, MonteCarlo):
+            return nested_plan(points, model, self.each, seed)
         if self.each is not None:
             from .trade import TradePlan
 

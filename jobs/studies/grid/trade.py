@@ -12,7 +12,6 @@ from ....results.parts import make_table
 from ....results.run import Run
 from ...binding import review, variants_of
 from ...model import Model
-from ...schema.sections import inside
 from ...statuses import INFEASIBLE, Statuses
 from ...study import Finding, NumberedPlan, Product, Study, Tables
 from ...timing import Estimate, Stopwatch
@@ -93,21 +92,12 @@ class TradePlan(NumberedPlan):
         ).seconds
         return Estimate(len(self.points) * each, self.shards, len(self.points))
 
-    def _model_at(self, values: dict[str, np.ndarray]) -> Model:
-        settings = {}
-        for variable in (each.variable for each in self.points.series):
-            if variable.outside_domain(values[variable.path]).any():
-                raise InputError(variable.domain_fault)
-            settings[variable.path] = variable.setting(values[variable.path][0])
-        with inside("model"):
-            return self.model.bind(settings)
-
     def run(self, shard: int, earlier: list[Tables]) -> Product:
         case, doubts, warnings = np.array([shard % len(self.points)]), [], []
-        values, inputs = self.points.at(case)
+        inputs = self.points.at(case)[1]
         best: dict[str, Any] = earlier[0]["first_pass"].to_pylist()[0] if earlier else {}
         try:
-            plan = self._plan(self._model_at(values))
+            plan = self._plan(self.points.model_at(self.model, int(case[0])))
             if earlier:
                 best = self._reseed(plan, best, earlier[1:])
             else:

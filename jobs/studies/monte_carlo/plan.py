@@ -8,6 +8,7 @@ import numpy as np
 
 from ....core.frames import rtn_axes
 from ....core.statistics import draws, sensitivity
+from ....results.blocks import Blocks
 from ....results.parts import encode, make_table
 from ....results.run import Run
 from ....results.text import format_row
@@ -23,6 +24,7 @@ from ...study import Finding, Product, require_few_enough
 from ...variables import Variable
 from ..common.case_plan import CasePlan
 from ..common.findings import one_case
+from .b_planes import b_plane_table
 from .dispersions import Dispersion
 from .success import success_columns
 from .summary import sum_up
@@ -64,8 +66,8 @@ class MonteCarloPlan(CasePlan):
         self.study, self.seed, self.dispersions = study, seed, dispersions
         variables = [variable for each in dispersions for variable in _variables(each)]
         self.binding = Binding(model, variables, about_nominal=True)
-        self._deviations = _deviations(self.binding.model)
-        self.outputs, self.variants = self._deviations + self.binding.outputs, self.binding.variants
+        self.deviations = _deviations(self.binding.model)
+        self.outputs, self.variants = self.deviations + self.binding.outputs, self.binding.variants
         self.warnings = self.binding.warnings + [
             f"study.vary.{each.name} has no effect, because it has no spread about the model's own value."
             for each in dispersions
@@ -123,20 +125,27 @@ class MonteCarloPlan(CasePlan):
                 nominal = settle(self.binding.model, evaluate_cases(self.binding.model, {}, 1))
                 self._nominal = np.array([nominal.columns[output.column][0] for output in end.outputs])
             apart = np.column_stack([outcome.columns[output.column] for output in end.outputs[:3]]) - self._nominal[:3]
-            for output, axis in zip(self._deviations, rtn_axes(self._nominal), strict=True):
+            for output, axis in zip(self.deviations, rtn_axes(self._nominal), strict=True):
                 outcome.columns[output.column] = (apart * axis).sum(axis=1)
         return outcome
+
+    def sample(
+        self, cases: range, chosen: np.ndarray | slice, numbers: np.ndarray
+    ) -> tuple[list[dict[str, np.ndarray]], Outcome]:
+        """Each dispersion's values in the `chosen` cases, and their outcome. The model is told of them as `numbers`."""
+        drawn = [{path: values[chosen] for path, values in each.items()} for each in self._draw(cases)]
+        return drawn, self._outcome([*drawn, {CASE: numbers}], len(numbers))
 
     def compute(self, cases: range, chosen: np.ndarray | slice) -> Product:
         cases = cases if self.study.replay is None else range(self.study.replay, self.study.replay + 1)
         numbers = np.arange(cases.start, cases.stop)[chosen]
-        drawn = [{path: values[chosen] for path, values in each.items()} for each in self._draw(cases)]
-        outcome, values = self._outcome([*drawn, {CASE: numbers}], len(numbers)), _merged(drawn)
+        drawn, outcome = self.sample(cases, chosen, numbers)
+        values = _merged(drawn)
         columns: dict[str, Any] = {"case": numbers}
         for variable in self.binding.variables:
             columns |= variable.columns(values[variable.path])
         columns |= self.binding.output_columns(outcome)
-        columns |= {output.column: outcome.columns[output.column] for output in self._deviations}
+        columns |= {output.column: outcome.columns[output.column] for output in self.deviations}
         if self.criteria:
             columns |= success_columns(self.criteria, outcome)
         tables = {"cases": make_table(columns | {"status": outcome.statuses.column()})}
@@ -166,7 +175,10 @@ class MonteCarloPlan(CasePlan):
         if self.study.replay is None:
             factors = [each.name for each in self.dispersions] * self.sensitive
             found = sum_up(run, statuses, self.binding.variables, self.outputs, self.criteria, factors)
-            return replace(found, tables={**found.tables, **self.binding.model.nominal_details()})
+            tables = {**found.tables, **self.binding.model.nominal_details()}
+            if planes := self.binding.model.b_planes():
+                tables["b_planes"] = b_plane_table(Blocks(run, "cases", self.cases), planes, self.cases)
+            return replace(found, tables=tables)
         row = run.arrow("cases").to_pylist()[0]
         found = one_case(row, self.binding.at(_merged(self._draw(range(row["case"], row["case"] + 1)))))
         # A replay is asked for to look at a case, so it shows the row and succeeds whatever became of it.
