@@ -16,7 +16,7 @@ Errors = Callable[[np.ndarray, np.ndarray], np.ndarray]
 _NUDGE = 1e-5
 _SPOT_ON = 1e-3
 _SHORT_STEP = 4.0
-_BORROWED_STEPS, _LEAST_GAIN = 8, 5.0  # on another case's slopes, each step must cut the error by this factor
+_BORROWED_STEPS, _LEAST_GAIN = 10, 5.0  # on another case's slopes, each step must cut the error by this factor
 _DISTANCES, _DIRECTIONS, _FAR_STARTS = (3.0, 7.0, 15.0, 30.0, 60.0, 120.0), 48, 12
 
 
@@ -71,6 +71,8 @@ def correct_beside(
         found, step = errors(active, trial), trial - x[active]
         gain = length / np.maximum(np.linalg.norm(np.einsum("cvt,ct->cv", inverse, found), axis=1), 1e-300)
         kept = gain > _LEAST_GAIN
+        if len(slopes) >= x.shape[1]:  # there is one answer, so the way to it does not matter
+            kept |= (gain > 1.5) | (np.linalg.norm(found, axis=1) < 0.5 * np.linalg.norm(f[active], axis=1))
         steps += [(trial[0], found[0], bool(kept[0]))] * bool(active[0] == 0)
         active, step, found = active[kept], step[kept], found[kept]
         surprise = found - f[active] - np.einsum("ctv,cv->ct", own[active], step)

@@ -18,6 +18,7 @@ from ...core.errors import InputError
 from ...core.sky import timescales
 from ...results.filters import compute
 from ..schema import units
+from ..schema.dates import ORIGINS, SCALE_NAMES, on_scale
 from ..schema.files import TableFile
 from .date_columns import read_dates
 from .mpc import read_mpc
@@ -28,13 +29,14 @@ _NAMES = ("full_name", "name", "pdes", "designation", "spkid", "id")
 _NODE, _ARGUMENT, _ANOMALY = ("om", "node", "raan"), ("w", "peri", "argp"), ("ma", "m", "mean_anomaly")
 _DATES = {"": "", "_jd": "JD", "_mjd": "MJD", "_cal": ""}
 _HEADER = "the Small-Body Database's names: full_name, epoch, a (or q), e, i, om, w and ma (or tp)"
+_TAKEN = {"equinox": ("2000", "J2000"), "frame": ("ecl", "the ecliptic"), "center": ("sun|helio|^10$", "the Sun")}
 _COLUMNS = {
     *_NAMES,
     *_NODE,
     *_ARGUMENT,
     *_ANOMALY,
     *"aqei",
-    "equinox",
+    *_TAKEN,
     *(name + end for name in ("epoch", "tp") for end in _DATES),
 }
 WANTED = Wanted(lambda names: {"e", "i"} <= names and bool(names & {"a", "q"}), _HEADER, _NAMES, _COLUMNS)
@@ -87,7 +89,10 @@ def catalog_of(sheet: Sheet) -> Catalog:
         (np.isnan(epochs), "it has neither ma with epoch, nor tp"),
         (np.abs(epochs) > 1e11, "its date is over 3,000 years away (epoch is a JD, and epoch_mjd an MJD)"),
         (~np.isfinite(states).all(axis=1), "its elements are not finite"),
-        (_has_another_equinox(sheet), "its equinox is not J2000"),
+        *(
+            (_says_otherwise(sheet, name, pattern), f"its {name} is not {words}")
+            for name, (pattern, words) in _TAKEN.items()
+        ),
     ):
         for row in np.flatnonzero(wrong):
             sheet.complain(int(row), problem)
@@ -104,15 +109,20 @@ def _states(orbits: Elements, anomaly: np.ndarray) -> np.ndarray:
     )
 
 
-def _has_another_equinox(sheet: Sheet) -> np.ndarray:
-    if (column := sheet.find("equinox")) is None:
+def _says_otherwise(sheet: Sheet, name: str, pattern: str) -> np.ndarray:
+    if (column := sheet.find(name)) is None:
         return np.zeros(0, bool)
-    return ~compute.match_substring_regex(sheet.strings(column), "^$|2000").to_numpy(zero_copy_only=False)
+    fits = compute.match_substring_regex(sheet.strings(column), f"^$|{pattern}", ignore_case=True)
+    return ~fits.to_numpy(zero_copy_only=False)
 
 
 def _optional(sheet: Sheet, names: tuple[str, ...], dimension: units.Dimension, unit: str = "") -> _Rounded:
     if (column := sheet.find(*names)) is None:
         return _Rounded(np.full(len(sheet), np.nan), np.full(1, np.nan))
+    for other in {sheet.find(name) for name in names} - {None, column}:
+        sheet.warnings.append(
+            f"{sheet.titles[other or 0]} is not read, since {sheet.titles[column]} says the same thing"
+        )
     values, errors = sheet.numbers(column, dimension, unit), sheet.rounding(column)
     sheet.release(column)
     return _Rounded(values, errors * sheet.per_unit(column, dimension, unit))
@@ -198,14 +208,18 @@ def _dates(sheet: Sheet, name: str) -> _Rounded:
 def _date_column(sheet: Sheet, column: int, unit: str) -> _Rounded:
     """On TDB, unless it says otherwise."""
     texts, error = sheet.strings(column), sheet.rounding(column) * timescales.DAY
-    first, unit = next((text for text in texts[:1000].to_pylist() if text), "0"), f"{unit} {sheet.unit(column)}".upper()
-    if bare_name(sheet.titles[column]).lower().endswith("cal") or not re.fullmatch(r"[\d.,' E+]+", first.upper()):
-        if "UT" not in unit and compute.match_substring_regex(texts, f"{_CALENDAR}|^$").false_count == 0:
+    some, unit = [text for text in texts[:1000].to_pylist() if text], f"{unit} {sheet.unit(column)}".upper()
+    are_numbers = 2 * sum(bool(re.fullmatch(r"[\d.,' E+]+", text.upper())) for text in some) >= len(some)
+    scale = next(
+        (SCALE_NAMES[word] for word in re.findall(r"\w+", re.sub("M?JD", " ", unit)) if word in SCALE_NAMES), "TDB"
+    )
+    if bare_name(sheet.titles[column]).lower().endswith("cal") or not are_numbers:
+        if scale == "TDB" and compute.match_substring_regex(texts, f"{_CALENDAR}|^$").false_count == 0:
             return _Rounded(_calendar_dates(sheet, column), error)
         has_time = compute.match_substring(texts, ":").to_numpy(zero_copy_only=False)
         return _Rounded(read_dates(sheet, column, scale="TDB"), np.where(has_time, 30.0, error))
-    origin = timescales.J2000_MJD if "MJD" in unit else timescales.J2000_JD
-    return _Rounded((sheet.numbers(column) - origin) * timescales.DAY, error)
+    origin = next((ORIGINS[name] for name in ("MJD2000", "MODJULIAN", "MJD") if name in unit), ORIGINS["JD"])
+    return _Rounded(timescales.to_tdb(*on_scale((sheet.numbers(column) - origin) * timescales.DAY, scale)), error)
 
 
 def _calendar_dates(sheet: Sheet, column: int) -> np.ndarray:

@@ -14,6 +14,7 @@ from ..schema.dates import DAY_FIRST, FIRST, LAST, MONTH_FIRST, ORIGINS, SCALE_N
 from .sheets import Sheet
 
 _WORDS = ("origin", "named", "joined", "scale")  # parts that may hold digits, and are no numbers
+_OF_A_NUMBER = "Or end the title with (MJD) or (JD); if it is a spreadsheet's own count, format the column as dates"
 _PATTERN = re.compile(r"[YMDHST:/. -]+")  # such as dd/mm/yyyy
 _ZEROED = np.where((np.arange(256) >= ord("0")) & (np.arange(256) <= ord("9")), ord("0"), np.arange(256)).astype(
     np.uint8
@@ -97,6 +98,11 @@ def _order(sheet: Sheet, column: int, groups: list[tuple[np.ndarray, np.ndarray,
         for order, name in ((DAY_FIRST, "first"), (MONTH_FIRST, "then")) if layout and "first" in layout.spans else ():
             if layout and (days := _number(letters, layout.spans[name]) > 12).any():
                 shown.setdefault(order, f"{sheet.place} {sheet.lines[rows[days.argmax()]]}")
+    marks = {each.text[each.spans["first"][1]] for _, _, each in groups if each and "first" in each.spans}
+    if len(marks) > 1 and len(shown) == 1 and not stated:
+        sheet.warnings.append(
+            f"{sheet.titles[column]} has dates in several forms, and all are read {next(iter(shown))}"
+        )
     if len(shown) > 1:
         problem = f"has the day first by {shown[DAY_FIRST]}, and the month first by {shown[MONTH_FIRST]}"
         raise InputError(f"{problem}. Write every date with its year first.", f'column "{sheet.titles[column]}"')
@@ -119,7 +125,7 @@ def _read_text(sheet: Sheet, column: int, title: _Title) -> np.ndarray:
                 found[row] = read_date(sheet.strings(column)[row].as_py(), order, title.scale).tdb
             except InputError as error:
                 fix = "Or end the title with (dd/mm/yyyy) or (mm/dd/yyyy)" if layout and "first" in layout.spans else ""
-                fix = fix or "Or end the title with (MJD) or (JD)" * _is_number(letters[0])
+                fix = fix or _OF_A_NUMBER * _is_number(letters[0])
                 sheet.complain(row, f"{sheet.titles[column]}: {error} {fix}".strip().removesuffix("."))
                 if sheet.stops_at_a_problem:
                     break

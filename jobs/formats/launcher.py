@@ -93,6 +93,11 @@ def _from_table(table: TableFile) -> Launcher:
     for row in np.flatnonzero(~(np.isfinite(c3 + mass) & (mass >= 0))):
         sheet.complain(int(row), "it needs a C3 and a mass that is not negative")
     sheet.require_sound()
+    if unread := [title for k, title in enumerate(sheet.titles) if title and k not in columns]:
+        unit = sheet.unit(columns[1]) or "kg"
+        sheet.warnings.append(
+            f"{sheet.titles[columns[1]]} is taken in {unit}, and these are not read: {', '.join(unread)}"
+        )
     order = np.argsort(c3, kind="stable")
     for k in np.flatnonzero((np.diff(c3[order]) == 0) & (np.diff(mass[order]) != 0)):
         sheet.complain(int(order[k + 1]), f"C3 {c3[order[k]]:g} is given twice, with different masses")

@@ -12,6 +12,7 @@ from .sheets import Sheet
 
 _ASTEROID = re.compile(rb"^.{20}[I-K]\d\d[1-9A-C][1-9A-V] [ \d]{2}\d\.\d{5}  [ \d]{2}\d\.\d{5}  ", re.MULTILINE)
 _COMET = re.compile(rb"^.{14}[- \d]{3}\d [ \d]\d [ \d]\d\.[ \d]{4} [ \d]\d\.\d{6}  \d\.\d{6}  ", re.MULTILINE)
+_ANY_ORBIT = re.compile(rb"^.*?(?:\.\d{4,} +\d+){3}", re.MULTILINE)
 _ASTEROIDS = {"name": (166, 194), "pdes": (0, 7), "epoch_cal": (20, 25), "ma": (26, 35), "w": (37, 46), "om": (48, 57)}
 _ASTEROIDS |= {"i": (59, 68), "e": (70, 79), "a": (92, 103)}
 _COMETS = {"name": (102, 158), "pdes": (0, 12), "tp_cal": (14, 29), "q": (30, 39), "e": (41, 49), "w": (51, 59)}
@@ -23,12 +24,11 @@ def read_mpc(content: bytes) -> Sheet | None:
     """Under the Small-Body Database's names, or None if the file is neither. Text above the first orbit is a title."""
     if unicode_encoding(content) != "utf-8":
         content = decode_text(content).encode()
-    found = [
-        (form.search(content, 0, _LOOKED_AT), places) for form, places in ((_ASTEROID, _ASTEROIDS), (_COMET, _COMETS))
-    ]
-    first, places = next(((match.start(), places) for match, places in found if match), (0, None))
-    if places is None:
+    forms = (_ASTEROID, _ASTEROIDS), (_COMET, _COMETS)
+    form, places = max(forms, key=lambda each: len(each[0].findall(content, 0, _LOOKED_AT)))
+    if not (match := form.search(content, 0, _LOOKED_AT)):
         return None
+    first = min(match.start(), (_ANY_ORBIT.search(content, 0, _LOOKED_AT) or match).start())
     letters = np.frombuffer(content, np.uint8)
     ends = (
         at + 1 + np.flatnonzero(letters[at : at + _BYTES_AT_ONCE] == ord("\n"))
@@ -42,7 +42,11 @@ def read_mpc(content: bytes) -> Sheet | None:
     if "epoch_cal" in cells:
         packed = cells["epoch_cal"].dictionary_encode()
         cells["epoch_cal"] = pa.array(map(_unpacked, packed.dictionary.to_pylist()), pa.string()).take(packed.indices)
-    return Sheet(list(cells), list(cells.values()), filled + content.count(b"\n", 0, first) + 1)
+    sheet = Sheet(list(cells), list(cells.values()), filled + content.count(b"\n", 0, first) + 1)
+    fits = compute.match_substring_regex(lines, form.pattern.decode()).to_numpy(zero_copy_only=False)
+    for row in np.flatnonzero(~fits[filled]).tolist():
+        sheet.complain(row, "it is not in the fixed columns of the file's other orbits (look for lost spaces)")
+    return sheet
 
 
 def _text(cells: pa.Array) -> pa.Array:

@@ -7,7 +7,6 @@ import gzip
 import io
 import itertools
 import re
-import zipfile
 import zlib
 from array import array
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -20,6 +19,7 @@ import pyarrow.parquet as pq
 from ...core.errors import InputError, suggest
 from ..schema.files import MOST_BYTES, TableFile, unicode_encoding
 from .sheets import Sheet, bare_name, plain_name
+from .workbook_cells import cells_without_values
 
 MOST_ROWS = 2_000_000
 _HEADER_WITHIN = 50
@@ -117,7 +117,7 @@ def _read_workbook(content: bytes, name: str | None, wanted: Wanted) -> Sheet | 
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     try:
-        has_errors = content.startswith(b"PK") and _has_error_values(content)
+        unknown = cells_without_values(content, _require_small_enough) if content.startswith(b"PK") else {}
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         if name is not None and name not in book.sheet_names:
             raise InputError(f'has no sheet "{name}". {suggest(name, book.sheet_names)}')
@@ -129,6 +129,12 @@ def _read_workbook(content: bytes, name: str | None, wanted: Wanted) -> Sheet | 
         raise
     except BaseException as error:  # the reader's own panics are no Exceptions
         raise InputError(f"is not a workbook that can be read ({error}). Save the table as CSV.") from None
+    for each, grid in grids.items():
+        for (row, column), text in unknown.get(each, {}).items():
+            require_few_enough(row)
+            grid += [[] for _ in range(row + 1 - len(grid))]
+            grid[row] += [""] * (column + 1 - len(grid[row]))
+            grid[row][column] = text
     sheets = {
         each: sheet_of_rows(enumerate(([_shown(cell) for cell in row] for row in grid), 1), wanted)
         for each, grid in grids.items()
@@ -140,15 +146,7 @@ def _read_workbook(content: bytes, name: str | None, wanted: Wanted) -> Sheet | 
         )
     for sheet in found.values():
         sheet.place = "row"
-        sheet.warnings += ["the workbook has error values such as #N/A, which count as empty cells"] * has_errors
     return next(iter(found.values()), None)
-
-
-def _has_error_values(content: bytes) -> bool:
-    """The reader gives them as empty cells, so that a whole row of them would pass for a blank one."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        _require_small_enough(sum(each.file_size for each in archive.infolist()))
-        return any(b' t="e"' in archive.read(each) for each in archive.namelist() if "/worksheets/" in each)
 
 
 def _shown(cell: Any) -> str:

@@ -184,7 +184,7 @@ def simulate(workload, cores, call_seconds):
 ERRORS = {"segments.keep.navigation_error": {"sigma": [*["1 km"] * 3, *["1 mm/s"] * 3]}}
 ERRORS["segments.trim.magnitude_error"] = {"distribution": "normal", "sigma": 0.01}
 HALO = example("halo-keeping", study={"kind": "monte-carlo", "samples": 1, "vary": ERRORS})
-CORRECTIONS = ROOT / "tests/data/four-corrections-backward.toml"
+CORRECTIONS = ROOT / "tests/data/missions/four-corrections-backward.toml"
 WORKLOADS = {
     "1e10 cells": cells,
     "1e5 asteroids": asteroids,

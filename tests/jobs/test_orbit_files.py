@@ -9,6 +9,7 @@ import pytest
 import spiceypy
 from support import changed, earth_orbit
 
+from orbitsweep import InputError
 from orbitsweep.core import frames
 from orbitsweep.core.bodies import AU, SUN, Body
 from orbitsweep.core.sky.ephemeris import open_ephemeris
@@ -18,6 +19,7 @@ from orbitsweep.jobs.revisions import corrections
 from orbitsweep.jobs.schema.files import Folder, TableFile
 from orbitsweep.jobs.schema.orbits import read_orbit
 
+USABLE = "USEABLE_START_TIME = 2000-01-08T12:05:00\nUSEABLE_STOP_TIME = 2000-01-08T12:09:00\n"
 STATE = ["x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s"]
 
 
@@ -119,8 +121,11 @@ def test_a_covariance_disperses_a_monte_carlo(run, file, frame, errors):
         ("\n".join(made.TLE).replace("34.2682", "34.2683"), {}, "fails the checksum of line 2"),
         (made.horizons("csv").replace("GEOMETRIC", "ASTROMETRIC"), {}, "has light time"),
         ("hello", {}, "is not an OPM"),
+        (made.opm().replace("TIME_SYSTEM", "REF_FRAME = ITRF\nTIME_SYSTEM"), {}, "line 8 has REF_FRAME twice"),
+        (made.opm().replace("\nZ = ", "\nZ = 1,"), {}, "which is not a number"),
+        (made.oem().replace("STOP_TIME", USABLE + "STOP_TIME"), {"epoch": "2000-01-08T12:00 TDB"}, "no usable state"),
     ],
-    ids=range(9),
+    ids=range(12),
 )
 def test_a_bad_orbit_file(refusal, file, text, keys, message):
     assert message in refusal(coast({"file": file(text), **keys}))
@@ -168,6 +173,16 @@ def test_each_form_of_catalogue(catalog, text, within):
 def test_a_catalogue_that_contradicts_itself_is_warned_of(catalog):
     assert "ma at the epoch and tp disagree" in catalog(made.catalog(tp=made.PERIHELION_JD + 3)).warnings[0]
     assert "a, e and q disagree" in catalog(made.catalog(a="1.6000")).warnings[0]
+
+
+def test_no_row_of_a_catalogue_is_lost_or_taken_for_what_it_is_not(catalog):
+    assert "not in the fixed columns" in catalog(made.comet_els().lstrip() + made.comet_els()).problems[0]
+    assert list(catalog(made.catalog(epoch="n/a") + made.catalog().split("\n", 1)[1]).problems) == [0]
+    in_utc = catalog(made.catalog().replace("epoch", "epoch (JD UTC)"))
+    assert in_utc.epochs[0] - made.NOON == pytest.approx(64.184, abs=1e-3)
+    assert "node is not read" in catalog(made.catalog(node=10)).warnings[0]
+    with pytest.raises(InputError, match="its frame is not the ecliptic"):
+        catalog(made.catalog(frame="equatorial"))
 
 
 def test_a_comets_rounded_anomaly_gives_way_to_its_perihelion(run, file):

@@ -191,3 +191,16 @@ def test_each_form_of_launcher(tmp_path, given):
     keys = given if isinstance(given, dict) else {"file": saved(tmp_path / "launcher", given)}
     launcher = read_launcher(keys | ({"name": "Small"} if given == made.LAUNCHERS else {}), Folder(tmp_path))
     assert launcher.mass(np.array([0, 20, 40, 41.0])) == pytest.approx([5000, 3400, 2200, np.nan], nan_ok=True)
+
+
+@pytest.mark.parametrize(("cell", "shown"), [("=A2+1", "#UNCALCULATED!"), ("#REF!", "#REF!")])
+def test_a_workbooks_row_without_values_does_not_vanish(refusal, tmp_path, cell, shown):
+    book = openpyxl.Workbook()
+    for row in ("flight_time (d)", 200, cell):
+        book.active.append([row])
+    assert f'row 3: flight_time (d) is "{shown}"' in refusal(grid(saved(tmp_path / "rows", book.save)))
+
+
+def test_a_column_called_status_does_not_make_a_table_a_runs(run, refusal, tmp_path):
+    assert 'column "flight_tiem"' in refusal(grid(saved(tmp_path / "rows", "depart,flight_tiem,status\n2028-335,9,go")))
+    assert list(run(grid(saved(tmp_path / "rows", "flight_time_h\n4800"))).table("cases")["flight_time_d"]) == [200]

@@ -18,6 +18,8 @@ from .found import SOLAR_SYSTEM_BARYCENTER, Arc, Found, Request, choose_object, 
 from .tle import from_mean_elements
 
 MARK = re.compile(r"CCSDS_O[PME]M_VERS|<(?:\w+:)?(?:opm|omm|oem|ndm)\b")
+_KEYWORD = re.compile(r"^[ \t]*([A-Z][A-Z_\d]*)[ \t]*(?:=|$)(.*)", re.MULTILINE)
+_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _FRAMES = INERTIAL | OF_THE_EARTH
 _AXES = ("x", "y", "z", "x_dot", "y_dot", "z_dot")
 _OTHER_NAMES = {"eclipj2000": "ecliptic", "icrs": "icrf", "ej2000": "icrf", "ecef": "itrf"}
@@ -26,6 +28,7 @@ _OTHER_NAMES = {"eclipj2000": "ecliptic", "icrs": "icrf", "ej2000": "icrf", "ece
 def read_message(text: str, request: Request) -> Found:
     import ccsds_ndm
 
+    _check_keywords(text)
     try:
         message: Any = ccsds_ndm.from_str(text.strip().expandtabs(1) + "\n")
     except (KeyboardInterrupt, MemoryError):
@@ -43,6 +46,22 @@ def read_message(text: str, request: Request) -> Found:
     }
     chosen = choose_object(named, request.name)
     return readers[type(chosen).__name__](chosen, request)
+
+
+def _check_keywords(text: str) -> None:
+    """The library keeps the last of a repeated keyword, and passes over a number that it cannot read."""
+    seen: set[str] = set()
+    for line in _KEYWORD.finditer(text):
+        key, value = line[1], line[2].partition("[")[0].strip()
+        if key.startswith("CCSDS_") or key in ("META_START", "COVARIANCE_START"):
+            seen.clear()
+        fault = f"has {key} twice. Keep one" if key in seen else ""
+        if key.lower() in _AXES and not _NUMBER.fullmatch(value):
+            fault = f'has {key} = "{value[:40]}", which is not a number. Write it as 4000.5 or 4.0005E3'
+        if fault:
+            raise InputError(f"line {text.count(chr(10), 0, line.start(1)) + 1} {fault}.")
+        repeats = key.startswith(("MAN_", "COMMENT", "USER_", "META_")) or "COVARIANCE_START" in seen
+        seen |= set() if repeats else {key}
 
 
 def _scale(about: Any) -> str:

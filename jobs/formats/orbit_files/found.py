@@ -47,6 +47,8 @@ def choose_object(objects: Mapping[tuple[str, ...], Item], name: str | None) -> 
     if len(found) != 1:
         known = [names[0] for names in objects]
         hint = suggest(name, known[:50]) if name else f'The first is "{next(iter(known), "")}".'
+        if found and (places := [names[-1] for names in objects if names[-1].startswith("#")]):
+            hint = f'Several are called "{name}", so give its place, from "{places[0]}" to "{places[-1]}".'
         raise InputError(f"holds {len(objects):,} objects. Choose one by its `name` or its number. {hint}")
     return found[0]
 
@@ -75,8 +77,8 @@ def state_at(arcs: Sequence[Arc], epoch: Date | None) -> tuple[int, float, np.nd
     ):
         raise InputError("has no states, or some that are not finite. Give the whole file.")
     first, last, count = (
-        min(arc.dates.min() for arc in arcs),
-        max(arc.dates.max() for arc in arcs),
+        min(max(arc.dates.min(), arc.usable[0]) for arc in arcs),
+        max(min(arc.dates.max(), arc.usable[1]) for arc in arcs),
         sum(len(arc.dates) for arc in arcs),
     )
     if not -6e10 < first <= last < 2e11:
@@ -86,10 +88,12 @@ def state_at(arcs: Sequence[Arc], epoch: Date | None) -> tuple[int, float, np.nd
     for number, arc in reversed(list(enumerate(arcs))):
         dates, distinct = np.unique(arc.dates, return_index=True)
         states, nearest = arc.states[distinct], np.abs(dates - tdb).argmin()
+        if not arc.usable[0] - _SAME_DATE <= tdb <= arc.usable[1] + _SAME_DATE:
+            continue
         is_listed = abs(dates[nearest] - tdb) <= _SAME_DATE
         if is_listed and np.isfinite(states[nearest]).all():
             return number, float(dates[nearest]), states[nearest], notes
-        if is_listed or max(dates[0], arc.usable[0]) <= tdb <= min(dates[-1], arc.usable[1]):
+        if is_listed or dates[0] <= tdb <= dates[-1]:
             state, error = _interpolated(dates - tdb, states)
             if not error < _TOO_COARSE:
                 fix = f"Set `epoch` to one of them, such as {format_date(dates[nearest], 'UTC')}."

@@ -26,6 +26,7 @@ from .row_source import RowSource
 LABELS = ("name", "label", "note", "notes")
 
 _DATE_ENDINGS = ("mjd_tdb", "utc", "tdb", "mjd", "jd")  # of two columns for one date, the earlier here is the finer
+_OTHER_UNITS = {"time": ("s", "min", "h", "d", "yr"), "length": ("m", "au"), "speed": ("m/s",), "angle": ("rad",)}
 _INDEX = ("", "unnamed:_0", "index")  # as pandas titles its own
 _SAME_DATE = 1.0  # seconds
 
@@ -43,10 +44,9 @@ class _Names:
         for path, field in self.fields.items():
             dimension = field.measure.dimension
             endings = {f"{path}_{each}": each for each in _DATE_ENDINGS} if dimension == units.DATE else {}
-            self.exact |= {
-                title: _Column(path, unit)
-                for title, unit in (endings or {dimension.column(path): dimension.unit}).items()
-            }
+            for unit in () if endings else (*_OTHER_UNITS.get(dimension.name, ()), dimension.unit):
+                endings[units.Dimension("", unit).column(path)] = unit
+            self.exact |= {title: _Column(path, unit) for title, unit in endings.items()}
         self.texts = [f"{path}.{key}" for path, table in tables_in(model) for key in keys_of(table)] + keys_of(model)
         self.texts += [f"inputs.{key}" for key in getattr(model, "inputs", {})]
         self.exact |= {path: _Column(path) for path in (*self.texts, *self.fields) if path != "kind"}
@@ -76,16 +76,16 @@ def read_rows(source: RowSource, model: Model, labels: Sequence[str]) -> Points:
     for label in (label for label in labels if sheet.find(plain_name(label)) is None):
         raise InputError(f'has no column "{label}", which labels lists. {suggest(label, sheet.titles)}')
     chosen, others = _choose_columns(sheet, names, source.columns, set(map(plain_name, labels)))
-    is_result = source.table is not None or "status" in sheet.titles
+    outputs: set[str] = set()
+    with contextlib.suppress(InputError):  # a model may need its rows before it can say
+        outputs = {output.column for output in model.outputs()}
+    is_result = source.table is not None or ("status" in sheet.titles and bool({"case", *outputs} & {*sheet.titles}))
     kept, unread = _labels(sheet, others, carried, is_result, model)
     if unread and not source.columns:
         sheet.warnings.append(f"these columns set no field, and are not read: {', '.join(unread)}")
     series = [_series(sheet, columns, names.fields.get(path), model, source) for path, columns in chosen.items()]
     if not series:
         raise InputError("has no column that sets a field of the model. Add one.")
-    outputs: set[str] = set()
-    with contextlib.suppress(InputError):  # a model may need its rows before it can say
-        outputs = {output.column for output in model.outputs()}
     series = _without_results(series, model, outputs, sheet) if is_result and not source.columns else series
     taken = {*RESERVED_COLUMNS, *outputs, *(each.variable.column for each in series)}
     for name in (name for name in kept if name in taken):
