@@ -32,7 +32,8 @@ def point_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     def finish(axes: Any, label: str) -> None:
         axes.set(xlabel=axis_label(along.removesuffix("_mjd_tdb")), ylabel=label)
         if is_date:
-            use_calendar(axes.xaxis, 3)
+            use_calendar(axes.xaxis, 5)
+            axes.tick_params(axis="x", labelsize=8, labelrotation=20)
 
     panels, names = [], list(tails)
     if names:

@@ -38,7 +38,7 @@ def aims(state):
 
 
 class Script:
-    """The example's nominal day. Its planets move on conics, its Earth holds the Moon, and its burns are at fixed dates."""
+    """The example's own day, with planets on conics, the Earth and Moon as one, and burns at fixed dates."""
 
     def __init__(self, rows):
         import heyoka
@@ -63,7 +63,7 @@ class Script:
         self.integrator = heyoka.taylor_adaptive(
             list(zip(names.flat, np.ravel(rates), strict=True)), np.ones(30), tol=1e-12
         )
-        self.start = rows.loc["start", STATE].to_numpy(float)
+        self.start = rows.loc["start", STATE].to_numpy(float, copy=True)
         self.wanted = aims(np.append(rows.loc["approach", STATE].to_numpy(float) + mars, mars))
         self.escape = rows.loc["escape", STATE].to_numpy(float) - self.leave(self.start) + self.earth
         self.escape[3:] += self.correction(np.append(self.escape + self.leave(self.start), self.planets), first)

@@ -111,9 +111,12 @@ def test_mean_elements_against_heyoka(case):
     assert abs((apart + 180) % 360 - 180) < tolerance["argp_plus_M_deg"]
 
 
+TESTED_APART = {"time_to_periapsis", "local_time_of_node", "mean_local_time_of_node"}
+
+
 def test_every_quantity_against_independent_geometry():
     expected, keys, job = _geometry()
-    assert expected.keys() == {*QUANTITIES, "difference"}
+    assert expected.keys() == {*(k for k, each in QUANTITIES.items() if not each.sight), "difference"} - TESTED_APART
     for name, value in expected.items():
         asked = {"quantity": name, "craft": "chief", "since": "start", "other_body": "moon", "of": "speed"} | keys.get(
             name, {}
@@ -291,7 +294,9 @@ def test_each_stop_and_its_third_pass_against_keplers_equation(event):
 
 
 def test_stops_by_time_by_place_on_the_earth_and_by_whichever_is_first():
-    assert {*STOPS, "latitude", "longitude"} == EVENTS.keys()
+    assert {*STOPS, "latitude", "longitude"} == {
+        k for k, each in EVENTS.items() if not (each.quantity and each.quantity.sight)
+    }
     assert outputs(mission(go=coast(epoch="2021-04-01T13:00:00")))["duration_s"] == pytest.approx(3600, abs=1e-5)
     for name, value in (("latitude", -10), ("longitude", 179.5)):
         time = outputs(mission(go=coast(event=name, value=f"{value} deg")))["duration_s"]

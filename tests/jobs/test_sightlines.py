@@ -165,3 +165,10 @@ def test_local_times_differ_by_the_equation_of_time(run):
 )
 def test_bad_sightlines(refusal, changes, message):
     assert message in refusal(example("contacts", **changes))
+
+
+@pytest.mark.parametrize("shape", [{"a": 9000, "e": 0.2}, {"a": -9000, "e": 2}])
+def test_the_time_to_periapsis_is_the_wait_for_it(run, shape):
+    report = {"ahead": {"quantity": "time_to_periapsis", "at": "start"}}
+    best = run(mission(earth_orbit(**shape, anomaly=-80), {"event": "periapsis"}, report=report)).summary["best"]
+    assert best["ahead_s"] == pytest.approx(best["duration_s"], abs=1e-6)
