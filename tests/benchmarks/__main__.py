@@ -12,7 +12,8 @@ os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [folder, os.environ.get(
 
 from harness import BENCHMARKS  # noqa: E402
 
-MAIN = "lambert multi-revolution porkchop ensemble fields full-forces cassini1 low-thrust closed-loop scaling start"
+MAIN = "lambert multi-revolution porkchop ensemble fields full-forces cassini1 low-thrust closed-loop"
+MAIN += " dv99-period scaling start"
 
 for path in sorted(Path(__file__).parent.glob("bench_*.py")):
     importlib.import_module(path.stem)

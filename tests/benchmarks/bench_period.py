@@ -38,7 +38,7 @@ def aims(state):
 
 
 class Script:
-    """The example's own day, with planets on conics, the Earth and Moon as one, and burns at fixed dates."""
+    """The example's own day, with its planets on conics and its burns at fixed dates."""
 
     def __init__(self, rows):
         import heyoka
@@ -69,7 +69,7 @@ class Script:
         self.escape[3:] += self.correction(np.append(self.escape + self.leave(self.start), self.planets), first)
 
     def leave(self, state):
-        return spiceypy.prop2b(EARTH.mu, state, 3 * DAY)
+        return spiceypy.prop2b(EARTH.mu, state, 7 * DAY)
 
     def fly(self, state, start, end):
         self.integrator.time, self.integrator.state[:] = 0.0, state

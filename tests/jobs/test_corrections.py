@@ -49,6 +49,12 @@ def test_looking_ahead_is_flying_there_and_back_without_its_false_impacts(run):
     assert list(ahead["aim4_b_dot_t_km"]) == pytest.approx(list(ahead["bt_km"]), abs=1e-3)
 
 
+def test_a_sample_that_arrives_early_still_stops_at_its_periapsis(run):
+    job = changed(looking_ahead(), study__samples=60)
+    late = run(changed(job, model__segments__far__until={"epoch": "2014-09-20"}))
+    assert late.table("cases")[BURNS].to_numpy() == pytest.approx(run(job).table("cases")[BURNS].to_numpy(), abs=1e-5)
+
+
 class LinearModel:
     """The sensitivities of a flight to Mars under point masses, by SciPy and jplephem alone."""
 

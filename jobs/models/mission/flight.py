@@ -78,6 +78,7 @@ class Nominal(NamedTuple):
     answers: dict[tuple[str, int], np.ndarray]  # of targets
     passes: dict[tuple[str, int, int], NearPass]  # and by the place of the stop condition in its list
     slopes: dict[tuple[str, int], np.ndarray]  # of the errors of targets, by their scaled fields
+    flybys: set[str]  # the coasts that come in on a hyperbola, to its periapsis
 
 
 class World(NamedTuple):
@@ -122,7 +123,7 @@ class Log:
     burns: list[Burn] = field(default_factory=list)
     segments: list[Flown] = field(default_factory=list)
     iterations: list[tuple[str, int, str, float, bool]] = field(default_factory=list)
-    found: Nominal = field(default_factory=lambda: Nominal({}, {}, {}))
+    found: Nominal = field(default_factory=lambda: Nominal({}, {}, {}, set()))
     watches: tuple[Any, ...] = ()  # the sightlines to follow for its tables
     switches: dict[Any, list[Switch]] = field(default_factory=dict)
     seeks_passes: bool = False
@@ -146,6 +147,7 @@ class Flight:
     doubts: dict[str, np.ndarray] = field(default_factory=dict)
     failed_on: Real = np.nan  # the date of each case's failure
     failed_after: Real = np.nan  # and the time from its start
+    found: Nominal | None = None  # where a nominal flight and its solvers' trials note what they meet
     interrupts: Sequence[Any] = ()  # the stop conditions of a loop, which end its coasts too
     stopped_by: Any = -1  # each case's place among the latest segment's stop conditions and those, or -1
     stop_label: str = ""  # the same in words, for the log
@@ -168,6 +170,7 @@ class Flight:
             self.passes.copy(),
             self.sense,
             True,
+            found=self.found,
         )
 
     def part(self, rows: np.ndarray) -> "Flight":

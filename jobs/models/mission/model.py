@@ -76,7 +76,7 @@ class Mission(Optimizable, Propagated):
     report: dict[str, Bounded] = {}
     stations: dict[str, Station] = {}
     views: list[Annotated[str, one_of(*rotating.ROTATING)]] = []
-    _nominal: Nominal = Nominal({}, {}, {})
+    _nominal: Nominal = Nominal({}, {}, {}, set())
     details_failures: ClassVar[bool] = True
 
     @functools.cached_property
@@ -125,6 +125,10 @@ class Mission(Optimizable, Propagated):
             for path, each in tables.items()
             if isinstance(each, Asked) and each.definition.is_total
         }
+
+    @property
+    def _has_targets(self) -> bool:
+        return any(isinstance(segment, Target) for segment in self.flown_segments().values())
 
     def _unfollowed(self) -> list[str]:
         return [name for name, segment in self.flown_segments().items() if segment.kind in ("hold", "backward")]
@@ -226,6 +230,7 @@ class Mission(Optimizable, Propagated):
             [plane.name for plane in self.b_planes()],
         )
         flight = Flight(world, values, Craft.nowhere(home, count), np.full(count, "", object), log=log)
+        flight.found = log.found if log and log.seeks_passes and self._has_targets else None
         with np.errstate(all="ignore"):
             flight.run(self.sequence)
         return flight

@@ -160,6 +160,8 @@ def fly_to_stop(flight: Flight, name: str, dynamics: Dynamics, stops: list[Stop]
     events = [event for stop in stops if (event := stop.as_event(flight))]
     if events:
         matched, behind = _match_nominal_passes(flight, name, dynamics, events)
+        if len(stops) == 1 and stops[0].event == "periapsis" and stops[0].count == 1 and sense > 0:
+            matched[0], behind = _back_to_a_flyby(flight, name, dynamics, stops[0], matched[0], behind)
         duration = np.where(np.isnan(behind), sense * limit, behind)
         end, by, crossings = propagate_until(dynamics, start, date, duration, matched)
         overdue &= (by < 0) & np.isnan(behind)
@@ -186,6 +188,27 @@ def _time_to(stop: Stop, date: np.ndarray, sense: float) -> Real:
     if stop.epoch is not None:
         return sense * (stop.epoch - date)
     return np.inf if stop.duration is None else stop.duration
+
+
+def _back_to_a_flyby(
+    flight: Flight, name: str, dynamics: Dynamics, stop: Stop, event: Event, behind: np.ndarray
+) -> tuple[Event, np.ndarray]:
+    """A hyperbola has one periapsis. Where the nominal flight comes in to it, a sample that is past it coasts back."""
+    if not (flight.found or name in flight.world.nominal.flybys) or dynamics.physics.thrust_axes != OFF:
+        return event, behind
+    view = View(flight, np.arange(len(flight)), flight.craft, stop)
+    ahead = np.where(QUANTITIES["c3"].value(view) > 0, QUANTITIES["time_to_periapsis"].value(view), np.nan)
+    if flight.found and ahead[0] > 0:
+        flight.found.flybys.add(name)
+    if flight.found or not (is_past := (ahead < 0) & np.isnan(behind)).any():
+        return event, behind
+    reach = np.where(is_past, 1.0 - 2.0 * ahead, 0.0)
+    times, ways = crossings_behind(dynamics, flight.craft.state, flight.craft.date, event, 1.0, reach)
+    is_past &= ways != 0
+    flight.doubt(
+        is_past, f"{name} starts past the periapsis of its flyby, and so coasts back to it, in a negative time"
+    )
+    return event._replace(stop_at=event.stop_at * ~is_past), np.where(is_past, times, behind)
 
 
 def _note_passes(
