@@ -1,7 +1,7 @@
 """The contract between a model and any study."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -18,6 +18,9 @@ from .statuses import Statuses
 
 MOST_FOLDERS_KEPT = 10  # of a run's failed cases
 RESERVED_COLUMNS = ("case", "status", "success", "success_unknown", "feasible")
+
+Redraw = Callable[[str, int, np.ndarray], dict[str, np.ndarray]]
+"""From the start of some paths, the number of a pass and the cases' numbers: fresh draws of those fields, by path."""
 
 
 @dataclass
@@ -156,6 +159,14 @@ class Model(Section):
 
     def numbered(self, cases: np.ndarray) -> Self:
         """The model that knows the numbers which the study gives the cases of its next `evaluate`."""
+        return self
+
+    def repeated_errors(self) -> list[str]:
+        """The paths of the errors that one case meets several times, as in a loop."""
+        return []
+
+    def redrawing(self, redraw: Redraw) -> Self:
+        """The model that takes fresh draws of those errors after the first time. It will also be `numbered`."""
         return self
 
     def as_nominal(self, dispersed: bool) -> Self:

@@ -15,6 +15,7 @@ Errors = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 _NUDGE = 1e-5
 _SPOT_ON = 1e-3
+_BORROWED_SPOT_ON = 2e-5  # about where Newton's last step lands, so that the two ways agree
 _SHORT_STEP = 4.0
 _BORROWED_STEPS, _LEAST_GAIN = 10, 5.0  # on another case's slopes, each step must cut the error by this factor
 _DISTANCES, _DIRECTIONS, _FAR_STARTS = (3.0, 7.0, 15.0, 30.0, 60.0, 120.0), 48, 12
@@ -62,7 +63,7 @@ def correct_beside(
     f, own = errors(active, x).copy(), np.repeat(slopes[None], len(start), axis=0)
     steps = [(x[0].copy(), f[0].copy(), True)]
     for _ in range(_BORROWED_STEPS):
-        if not len(active := active[np.abs(f[active]).max(axis=1) > _SPOT_ON]):
+        if not len(active := active[np.abs(f[active]).max(axis=1) > _BORROWED_SPOT_ON]):
             break
         inverse = np.linalg.pinv(own[active], rcond=1e-11)
         step = -np.einsum("cvt,ct->cv", inverse, f[active])

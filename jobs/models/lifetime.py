@@ -14,6 +14,7 @@ from ...core.sky.timescales import DAY
 from ..details import Detail, Plot, curves
 from ..model import Outcome
 from ..schema import units
+from ..schema.forces import Spacecraft
 from ..schema.measures import Measure
 from ..schema.orbits import AnyOrbit
 from ..schema.outputs import Output
@@ -85,7 +86,9 @@ class Lifetime(Propagated):
         )
 
     def _decay(self) -> Decay:
-        dynamics = self.forces.dynamics(self.orbit.center, self.sky())
+        dynamics = self.forces.dynamics(
+            self.orbit.center, self.sky(), None if self.forces.needs_mass else Spacecraft(1.0)
+        )
         dynamics = dynamics.ruled(floor=1.0 + self._floor / dynamics.physics.surface)
         return Decay(dynamics, self.forces.oblateness(self.orbit.center), self.averaging)
 

@@ -258,3 +258,30 @@ def test_the_period_example_is_the_same_from_the_launch_windows_run(run, refusal
     assert list(done.table("cases")["dv_moi_km_s.mean"]) == pytest.approx(insertion, abs=0.01)
     (tmp_path / "period" / "summary.json").unlink()
     assert "is not finished" in refusal(job)
+
+
+def test_a_loop_notices_its_condition_inside_a_group_and_about_its_own_centre(run):
+    job = changed(looping({"quantity": "radius", "value": "7005 km"}), model__segments__start__orbit__e=0.001)
+    job = changed(job, model__segments__wait__until={"duration": "90 min"}, model__segments__kick__v="0 m/s")
+    nested = changed(job, model__segments__loop__sequence=["both"])
+    nested["model"]["segments"]["both"] = {"kind": "sequence", "sequence": ["wait", "kick"]}
+    assert run(nested).summary["best"]["duration_s"] == 5400
+    assert run(job).table("cases")["status"][0].startswith("undefined_quantity in kick")  # which it never came to
+    del job["model"]["report"]
+    lunar = changed(job, model__segments__wait__center="moon", model__segments__wait__forces={"bodies": ["earth"]})
+    assert run(lunar).summary["best"]["duration_s"] == pytest.approx(
+        run(job).summary["best"]["duration_s"], abs=20
+    )  # the Moon's pull
+
+
+def test_an_error_in_a_loop_is_a_bias_or_is_drawn_each_pass(run):
+    def study(**keys):
+        errors = {"segments.kick.magnitude_error": {"distribution": "normal", "sigma": 0.1, **keys}}
+        return looping({"duration": "1650 s"}) | {"study": {"kind": "monte-carlo", "samples": 2000, "vary": errors}}
+
+    fresh, bias = run(study(each_pass=True)), run(study()).summary
+    assert fresh.summary["statistics"]["dv_total_km_s"]["std"] == pytest.approx(4e-4, rel=0.05)
+    assert bias["statistics"]["dv_total_km_s"]["std"] == pytest.approx(16e-4, rel=0.05)
+    assert ("each_pass" in bias["warnings"][0], fresh.summary["warnings"]) == (True, [])
+    burns = run(changed(study(each_pass=True), study__replay=9)).table("burns")
+    assert burns["dv_km_s"].sum() == pytest.approx(fresh.table("cases")["dv_total_km_s"][9], rel=1e-12)

@@ -33,6 +33,8 @@ EXCEPTIONS = {
     "geo-rendezvous-trade: model.max_revolutions": "this design's arcs make no whole revolution",
     "*: model.inputs.x3": "Ishigami's function does not depend on x3 where x1 is 0",
     "sample of lifetime: model.forces.drag.solar_cycle_scale": "it is for the forecast, and this life is past",
+    "mars-dv99-period: model.segments.cruise.forces.radius": "it is the Sun's surface, which no look ahead can hit",
+    "station-keeping: model.segments.keep.repeat": "it caps the passes, and `until` comes first",
     "*: model.timeout": "no case here runs into it",
     "*: model.vectorized": "it says how the function is called, and must not change its result",
 }
@@ -43,6 +45,22 @@ JOBS["cubesat-lifetime"] = example("cubesat-lifetime", model__orbit__a="6700 km"
 JOBS["lunar-orbit-lifetime"] = example(
     "lunar-orbit-lifetime", model__orbit__a="1745 km", model__forces__gravity={"degree": 6}
 )
+JOBS["station-keeping"] = example(  # with one boost
+    "station-keeping", model__segments__keep__until={"duration": "4 h"}, model__segments__start__orbit__a="6758 km"
+)
+JOBS["mars-dv99-period"] = example(
+    "mars-dv99-period", model__sequence=["launch", "escape", "wait1", "aim1"], model__report={}
+)
+JOBS["mars-dv99-period"]["model"]["segments"] = {
+    name: JOBS["mars-dv99-period"]["model"]["segments"][name]
+    for name in ("start", "launch", "escape", "cruise", "wait1", "aim1", "tcm1")
+}
+JOBS["mars-dv99-period"]["model"]["segments"]["start"]["injection_error"] = ["0 km"] * 3 + ["1 cm/s"] * 3
+JOBS["mars-dv99-period"]["study"]["each"] |= {
+    "samples": 2,
+    "vary": {"segments.tcm1.magnitude_error": {"distribution": "normal", "sigma": 0.02}},
+}
+JOBS["contacts"] = example("contacts", model__segments__coast__until={"duration": "10 h"})
 JOBS |= {f"sample of {kind}": {"model": sample.model} for kind, sample in SAMPLES.items()}
 JOBS |= {f"every key of {name}": job for name, job in WITH_EVERY_KEY.items()}
 
@@ -157,7 +175,7 @@ def assert_nothing_is_ignored(name, part):
     verdicts = {change.path: verdict(job, before, change) for change in changes}
     faults = {path: found for path, found in verdicts.items() if found in ("ignored", "warned falsely")}
     excused = {path for path in faults if any(fnmatch.fnmatch(f"{name}: {path}", pattern) for pattern in EXCEPTIONS)}
-    assert {path: found for path, found in faults.items() if path not in excused} == {}
+    assert not {path: found for path, found in faults.items() if path not in excused}
     assert part == "study" or "changed" in verdicts.values()
 
 

@@ -14,6 +14,7 @@ from ....core.dynamics.propagation import propagate
 from ....core.dynamics.setting import Dynamics, FinalStates
 from ....core.jit.lanes import Real
 from ....core.sky.ephemeris import Ephemeris
+from ...model import Redraw
 from ...schema.forces import Forces, Spacecraft
 from ...schema.orbits import Orbit
 from ...schema.sections import Section
@@ -23,6 +24,8 @@ from .stations import Station
 
 Table = TypeVar("Table", bound=Section)
 
+CASES = "#case"
+"""The key of the cases' numbers among a flight's values."""
 PROPERTIES = ("mass", "dry_mass", "drag_area", "cd", "radiation_area", "cr")
 
 
@@ -96,6 +99,7 @@ class World(NamedTuple):
     watches: tuple[Any, ...] = ()  # the sightlines whose totals are asked for
     aims_at_totals: bool = False  # so that solvers' trials follow them too
     predicting: Collection[str] = ()  # the targets that say where the craft heads after their burns
+    redraw: Redraw | None = None
 
 
 class Switch(NamedTuple):
@@ -149,6 +153,7 @@ class Flight:
     failed_after: Real = np.nan  # and the time from its start
     found: Nominal | None = None  # where a nominal flight and its solvers' trials note what they meet
     interrupts: Sequence[Any] = ()  # the stop conditions of a loop, which end its coasts too
+    lookout: Any = None  # of a loop, which is shown each coast and the end of each segment
     stopped_by: Any = -1  # each case's place among the latest segment's stop conditions and those, or -1
     stop_label: str = ""  # the same in words, for the log
     predictions: dict[str, np.ndarray] = field(default_factory=dict)  # by target: B.T, B.R and the impact radius
@@ -193,7 +198,7 @@ class Flight:
             )
         for name, mark in part.marks.items():
             earlier = self.marks.get(name) or Craft.nowhere(mark.center, len(self))
-            self.marks[name] = earlier.merged(rows, mark, sky)
+            self.marks[name] = earlier.about(mark.center, sky).merged(rows, mark, sky)
         self.spent |= {name: put(self.spent.get(name, 0.0), dv) for name, dv in part.spent.items()}
         self.predictions |= {name: put(self.predictions.get(name, np.nan), b) for name, b in part.predictions.items()}
         for text, cases in part.doubts.items():
@@ -233,11 +238,17 @@ class Flight:
             if (self.reasons != "").all():  # every case has failed
                 self.marks |= dict.fromkeys(self.world.segments.keys() - self.marks.keys(), self.craft)
                 break
+            if self.world.redraw and self.passes[name] and not self.planning:
+                self.values = self.values | self.world.redraw(
+                    f"segments.{name}.", self.passes[name], self.values[CASES]
+                )
             segment, before = self.varied(self.world.segments[name], f"segments.{name}"), self.craft
             self.stopped_by, self.stop_label = -1, ""
             segment.run(self, name)
             self.passes[name] += 1
             self.marks[name] = self.craft
+            if self.lookout:
+                self.lookout.after_segment(self)
             if self.log:
                 ending = self.reasons[0] or self.stop_label
                 self.log.segments.append(Flown(name, segment.kind, before, self.craft, ending))

@@ -2,16 +2,19 @@
 
 import itertools
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
 
+from ....core.dynamics.events import propagate_until
+from ....core.dynamics.setting import Dynamics
 from ....core.errors import InputError
 from ...schema.measures import count
-from .flight import Flight
+from .flight import Craft, Flight
 from .segments import Group, Propagate, Segment
 from .stop_conditions import Stop, Until
-from .views import View
+from .views import SURFACE, View
 
 USUAL_MOST_PASSES = 1000
 _SAME_DATE = 1e-5  # seconds
@@ -48,31 +51,32 @@ class Sequence(Group):
             if not flight.leaving:
                 flight.run(self.sequence)
 
-    def _stops(self, part: Flight, name: str, starts: np.ndarray) -> list[Stop]:
-        """For these cases, with each duration as the date at which it ends."""
-        stops = part.varied(part.world.segments[name], f"segments.{name}").until
-        return [
-            stop if stop.duration is None else Stop.model_construct(epoch=starts + part.sense * stop.duration)
-            for stop in stops
-        ]
+    def _stops(self, part: Flight, name: str, start: Craft) -> list[Stop]:
+        """For these cases. Each duration becomes a date, and each quantity is about the centre at the loop's start."""
+
+        def settled(stop: Stop) -> Stop:
+            if stop.duration is not None:
+                return Stop.model_construct(epoch=start.date + part.sense * stop.duration)
+            about = stop.surface_about if SURFACE in stop.reads else stop.body_about
+            return stop.model_copy(update={"body": about(start.center)}) if "body" in stop.reads else stop
+
+        return list(map(settled, part.varied(part.world.segments[name], f"segments.{name}").until))
 
     def _run_until(self, flight: Flight, name: str) -> None:
-        starts, passes, rows = flight.craft.date, flight.passes.copy(), np.arange(len(flight))
-        for stop in (stop for stop in self._stops(flight, name, starts) if stop.epoch is not None):
-            has_passed = flight.sense * (stop.epoch - starts) < -_SAME_DATE
+        start, passes = flight.craft, flight.passes.copy()
+        for stop in (stop for stop in self._stops(flight, name, start) if stop.epoch is not None):
+            has_passed = flight.sense * (stop.epoch - start.date) < -_SAME_DATE
             flight.fail(has_passed, f"stop_never_comes in {name}: its time has passed")
         rows, label = np.flatnonzero(flight.reasons == ""), ""
         part = flight.part(rows)
         for inner in itertools.chain.from_iterable([self.sequence] * self.most_passes):
             if not len(rows):
                 break
-            stops, segment = self._stops(part, name, starts[rows]), flight.world.segments[inner]
-            before = [_beyond(stop, part) for stop in stops]
+            stops, segment = self._stops(part, name, start.take(rows)), flight.world.segments[inner]
+            part.lookout = lookout = _Lookout(stops, part)
             part.interrupts = stops if isinstance(segment, Propagate) else ()
             part.run([inner])
-            met = np.array(
-                [_has_come(stop, each, _beyond(stop, part)) for stop, each in zip(stops, before, strict=True)]
-            )
+            met = lookout.met
             if isinstance(segment, Propagate):
                 met |= np.arange(len(stops))[:, None] == part.stopped_by - len(segment.until)
             if (ends := met.any(axis=0) | (part.reasons != "")).any():
@@ -84,7 +88,25 @@ class Sequence(Group):
             flight.rejoin(rows, part)
         for each in flight.world.segments:  # so that what follows is numbered alike, however often the batch went round
             flight.passes[each] = passes[each] + _AFTER_A_LOOP
+            flight.marks.setdefault(each, Craft.nowhere(start.center, len(flight)))  # if no case got as far
         flight.stop_label = label
+
+
+class _Lookout:
+    """Notes which cases meet each of a loop's conditions, also inside the segments that it does not cut short."""
+
+    def __init__(self, stops: list[Stop], flight: Flight) -> None:
+        self._stops, self._latest = stops, [_beyond(stop, flight) for stop in stops]
+        self.met = np.zeros((len(stops), len(flight)), bool)
+
+    def after_segment(self, flight: Flight) -> None:
+        before, self._latest = self._latest, [_beyond(stop, flight) for stop in self._stops]
+        self.met |= list(map(_has_come, self._stops, before, self._latest))
+
+    def along(self, flight: Flight, dynamics: Dynamics, start: Craft, elapsed: np.ndarray) -> None:
+        for met, stop in zip(self.met, () if flight.interrupts else self._stops, strict=False):
+            if event := stop.as_event(replace(flight, craft=start)):
+                met |= propagate_until(dynamics, start.state, start.date, np.nan_to_num(elapsed), [event]).by == 0
 
 
 def _beyond(stop: Stop, flight: Flight) -> np.ndarray:

@@ -10,7 +10,7 @@ from ....core.bodies import SUN, Body
 from ....core.errors import InputError
 from ....core.frames import rotating
 from ...details import Detail
-from ...model import BPlane, EndState, Outcome
+from ...model import BPlane, EndState, Outcome, Redraw
 from ...optimizable import Goal, Optimizable
 from ...schema import units
 from ...schema.files import Folder
@@ -25,7 +25,7 @@ from ..common.trajectories import (
     STATE_OUTPUTS,
 )
 from . import maneuvers, segments
-from .flight import Craft, Flight, Log, Nominal, World
+from .flight import CASES, Craft, Flight, Log, Nominal, World
 from .loops import Sequence
 from .other_craft import AnyCraft
 from .outline import Outline, require_coasting, viewpoints
@@ -77,6 +77,8 @@ class Mission(Optimizable, Propagated):
     stations: dict[str, Station] = {}
     views: list[Annotated[str, one_of(*rotating.ROTATING)]] = []
     _nominal: Nominal = Nominal({}, {}, {}, set())
+    _redraw: Redraw | None = None
+    _cases: np.ndarray | None = None
     details_failures: ClassVar[bool] = True
 
     @functools.cached_property
@@ -199,6 +201,17 @@ class Mission(Optimizable, Propagated):
     def goal(self) -> Goal:
         return Goal("dv_total", noun="mission", method="sqp", starts=4, polished=1)
 
+    def repeated_errors(self) -> list[str]:
+        outline, keys = self._outline[0], (*maneuvers.ERRORS, "navigation_error")
+        repeated = (name for name in outline.flown if outline.times[name] > 1)
+        return [f"segments.{name}.{key}" for name in repeated for key in keys if hasattr(self.segments[name], key)]
+
+    def redrawing(self, redraw: Redraw) -> Self:
+        return self.with_private(_redraw=redraw)
+
+    def numbered(self, cases: np.ndarray) -> Self:
+        return self.with_private(_cases=cases) if self._redraw else self
+
     def as_nominal(self, dispersed: bool) -> Self:
         """With its targets' answers, from which other cases' solvers start, and the passes that they stop at."""
         log = Log(seeks_passes=dispersed)
@@ -229,6 +242,8 @@ class Mission(Optimizable, Propagated):
             any(path.startswith("segments.") for path in self._totals),
             [plane.name for plane in self.b_planes()],
         )
+        if self._cases is not None:
+            world, values[CASES] = world._replace(redraw=self._redraw), self._cases
         flight = Flight(world, values, Craft.nowhere(home, count), np.full(count, "", object), log=log)
         flight.found = log.found if log and log.seeks_passes and self._has_targets else None
         with np.errstate(all="ignore"):

@@ -1,5 +1,6 @@
 """Checking a mission's sequence by walking it, without flying."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from math import inf
@@ -31,6 +32,7 @@ class Outline:
     stations: Mapping[str, Any]
     flown: list[str] = field(default_factory=list)
     visited: list[str] = field(default_factory=list)  # those too that a target only looks ahead to
+    times: Counter[str] = field(default_factory=Counter)  # that each is really flown, at most
     home: Body | None = None
     effort: float = 0.0  # coasts flown for one case
     oblate: dict[Body, Forces] = field(default_factory=dict)  # the first segment's forces about each body that have J2
@@ -70,6 +72,7 @@ class Outline:
             self.effort += weight * (1.0 if isinstance(segment, Lambert) or getattr(segment, "until", None) else 0.02)
             self.flown += [name] * (name not in self.flown)
             self.visited += [name] * (name not in self.visited)
+            self.times[name] += repeats
             inner.add(name)
             self._stopped |= segment.kind == "stop"
             if isinstance(segment, Leave) or self._stopped:
@@ -88,11 +91,11 @@ class Outline:
                 group.check_solver()
             flown, weight = group.flown, weight * 5.0 * (1 + len(group.vary))
         below = self.walk(flown, f"{path}.sequence", (*within, name), weight, repeats)
-        really = list(self.flown), dict(self._centers), self._latest, self._stopped
+        really = list(self.flown), self.times.copy(), dict(self._centers), self._latest, self._stopped
         below |= self.walk(group.sequence[len(flown) :], f"{path}.sequence", (*within, name), weight, repeats)
         with inside(path):
             self._check(group, below)
-        self.flown, self._centers, self._latest, self._stopped = really
+        self.flown, self.times, self._centers, self._latest, self._stopped = really
         if isinstance(group, Sequence) and group.until:
             if start is None:
                 raise InputError("has no start to count from. Put an initial segment before it.", f"{path}.until")

@@ -176,6 +176,8 @@ def fly_to_stop(flight: Flight, name: str, dynamics: Dynamics, stops: list[Stop]
         for text, cases in flight_doubts(forces, dynamics, start, flight.craft.began, flight.craft.date).items():
             flight.doubt(cases, text)
     flight.fail(overdue, f"stop_never_comes in {name}: not within max_duration")
+    if flight.lookout:
+        flight.lookout.along(flight, dynamics, replace(before, state=start), end.elapsed)
     if flight.watches and sense > 0:
         follow(flight, dynamics, replace(before, state=start), end.elapsed, name)
     if flight.log:

@@ -72,12 +72,12 @@ def _spells(switches: list[Switch], is_clear: bool) -> list[_Spell]:
         else:
             is_whole = before is not None and (before.is_clear is not None or now.date - before.date < _LEAST_SPELL)
             found.append(_Spell(now.date, after.date, now.cause, now.segment, is_whole))
-    ends = [now.date for now, after in itertools.pairwise([*switches, None]) if _breaks_off(now, after)]
+    ends = [now.date for now, after in itertools.pairwise([*switches, None]) if now and _breaks_off(now, after)]
     return [each._replace(is_whole=each.is_whole and each.end not in ends) for each in found]
 
 
-def _breaks_off(now: Switch | None, after: Switch | None) -> bool:
-    return now is not None and now.is_clear is None and (after is None or abs(after.date - now.date) > _LEAST_SPELL)
+def _breaks_off(now: Switch, after: Switch | None) -> bool:
+    return now.is_clear is None and (after is None or abs(after.date - now.date) > _LEAST_SPELL)
 
 
 def _spell_columns(spells: list[_Spell], cause: str) -> dict[str, np.ndarray | pa.Array]:

@@ -17,6 +17,7 @@ from .segments import Group
 from .target_keys import Aim, VariedField
 from .target_problem import TargetProblem
 
+_NO_RESIDUAL = 1e-4
 _SURELY_MET = 0.7  # of each error's tolerance: an aim at the tip of a cone has two, at right angles
 
 
@@ -122,7 +123,8 @@ class Target(Group):
 
         if slopes is not None:
             found = correct_beside(errors_among(...), start, bounds, slopes, longest)
-            if not len(lost := np.flatnonzero(~(np.abs(found.errors).max(axis=1) <= 1.0))):
+            enough = 1.0 if len(slopes) <= len(self.vary) else _NO_RESIDUAL  # least squares need a case's own slopes
+            if not len(lost := np.flatnonzero(~(np.abs(found.errors).max(axis=1) <= enough))):
                 return found
             fresh = correct(errors_among(lost), start[lost], bounds, self.derivatives, self.iterations, longest)
             return mended(found, lost, fresh)

@@ -129,6 +129,10 @@ class Usage:
         for key in (*ERRORS, "navigation_error", "injection_error") if name not in self._flown else ():
             if hasattr(segment, key):
                 yield Ignored(f"{path}.{key}", "a target only looks ahead to that segment, and plans without errors")
+        if isinstance(segment, Target) and isinstance(self._segments[segment.sequence[0]], Initial):
+            yield Ignored(
+                f"{path}.navigation_error", "the target starts from an initial segment", "Vary its injection_error."
+            )
         if isinstance(segment, Update):
             yield from self._unread_properties(path)
         if isinstance(segment, Placed) and segment.forces:

@@ -83,7 +83,7 @@ class CasePlan(Plan):
         assert shard.cases is not None
         if len(self.tables) > 1:  # the others hold sums over all of the shard's cases
             return self.perform(shard, earlier)
-        rows = stored.tables[name := self.tables[0]]
+        rows = stored.tables[name := next(iter(self.tables))]
         failed = np.array([is_abandoned(status) for status in rows["status"].to_pylist()])
         product = self.compute(shard.cases, np.flatnonzero(failed))
         fresh = product.tables[name].select(rows.column_names).cast(rows.schema)

@@ -29,7 +29,7 @@ _BOUNDED = ("p1", "p99")  # the quantiles that get an interval
 def sum_up_points(
     run: Run, statuses: Counter[str], points: Points, each: MonteCarloPlan, outputs: list[Output]
 ) -> Finding:
-    samples, flags = each.cases, list(FLAGS) * bool(each.criteria)
+    samples, flags = each.cases, list[str](FLAGS) * bool(each.criteria)
     varied = {series.variable.column for series in points.series}
     columns = [name for name in stored_columns(run, outputs, table="samples") if name not in varied]
     blocks = Blocks(run, "samples", len(points) * samples, unit=samples)

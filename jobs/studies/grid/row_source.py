@@ -65,6 +65,8 @@ def _of_run(keys: RunRows, folder: Folder) -> RowSource:
             pieces.append(batch)
     except RunError as error:
         raise InputError(str(error), "run") from None
+    if not rows:
+        raise InputError("leaves no row of the table. Widen it.", "where" if keys.where else "table")
     table, columns = pa.concat_tables(pieces).combine_chunks(), _by_path(keys.columns)
     digest = hashlib.sha256(repr((table.column_names, columns)).encode())
     for column in table.columns:  # by their values, so that the same run, cut otherwise, is the same job

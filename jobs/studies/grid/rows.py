@@ -179,7 +179,9 @@ def _series(sheet: Sheet, columns: dict[int, _Column], field: Field | None, mode
     values = _read_column(sheet, place, measure, columns[place].unit)
     sheet.require_sound()
     for row in np.flatnonzero(np.isnan(values))[:1]:
-        sheet.complain(int(row), f"{title} is empty")
+        sheet.complain(
+            int(row), f"{title} is empty" + " (leave out failed rows by `where`)" * (source.table is not None)
+        )
     for other, column in others:
         apart = np.abs(_read_column(sheet, other, measure, column.unit) - values) > _SAME_DATE
         sheet.warn(

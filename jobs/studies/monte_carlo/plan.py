@@ -42,6 +42,7 @@ class Sampling(NamedTuple):
     success: dict[str, Any]
     sensitivity: bool
     replay: int | None
+    each_pass: dict[str, bool | None]  # for each dispersion that a case meets several times; None if the job is silent
 
 
 def _deviations(model: Model) -> list[Output]:
@@ -65,6 +66,7 @@ class MonteCarloPlan(CasePlan):
     def __init__(self, study: Sampling, model: Model, seed: int, dispersions: list[Dispersion]) -> None:
         self.study, self.seed, self.dispersions = study, seed, dispersions
         variables = [variable for each in dispersions for variable in _variables(each)]
+        model = model.redrawing(self._redraw) if any(study.each_pass.values()) else model
         self.binding = Binding(model, variables, about_nominal=True)
         self.deviations = _deviations(self.binding.model)
         self.outputs, self.variants = self.deviations + self.binding.outputs, self.binding.variants
@@ -72,6 +74,12 @@ class MonteCarloPlan(CasePlan):
             f"study.vary.{each.name} has no effect, because it has no spread about the model's own value."
             for each in dispersions
             if not any(variable.varies for variable in _variables(each))
+        ]
+        self.warnings += [
+            f"study.vary.{name} is drawn once for a sample, and is then the same each time that its segment is flown. "
+            "Add each_pass = true to draw it anew each time, or false if it is a bias."
+            for name, stated in study.each_pass.items()
+            if stated is None
         ]
         with inside("study.success"):
             self.criteria = read_limits(study.success, self.outputs)
@@ -116,6 +124,17 @@ class MonteCarloPlan(CasePlan):
                     uniforms.append(draws.latin_draws(self.seed, name, cases, self.study.samples))
                 dimension += 1
             found.append({field.path: values for field, values in zip(each.fields, each.draw(uniforms), strict=True)})
+        return found
+
+    def _redraw(self, prefix: str, turn: int, numbers: np.ndarray) -> dict[str, np.ndarray]:
+        """By plain random numbers, whatever the sampler. In a grid the cases' numbers run on from point to point."""
+        samples, found = numbers % self.study.samples, {}
+        span = range(int(samples.min()), int(samples.max()) + 1)
+        for each in (each for each in self.dispersions if self.study.each_pass.get(each.name)):
+            paths = [field.path for field in each.fields]
+            if any(path.startswith(prefix) for path in paths):
+                uniforms = [draws.random_draws(self.seed, f"{path} {turn}", span)[samples - span[0]] for path in paths]
+                found |= {k: v for k, v in zip(paths, each.draw(uniforms), strict=True) if k.startswith(prefix)}
         return found
 
     def _outcome(self, drawn: list[dict[str, np.ndarray]], count: int) -> Outcome:
@@ -180,7 +199,8 @@ class MonteCarloPlan(CasePlan):
                 tables["b_planes"] = b_plane_table(Blocks(run, "cases", self.cases), planes, self.cases)
             return replace(found, tables=tables)
         row = run.arrow("cases").to_pylist()[0]
-        found = one_case(row, self.binding.at(_merged(self._draw(range(row["case"], row["case"] + 1)))))
+        model = self.binding.at(_merged(self._draw(range(row["case"], row["case"] + 1))))
+        found = one_case(row, model.numbered(np.array([row["case"]])))
         # A replay is asked for to look at a case, so it shows the row and succeeds whatever became of it.
         drawn = {name: row[name] for name in row if name in {each.column for each in self.binding.variables}}
         shown = found.answer if found.tables or found.succeeded else f"{found.answer}\n{format_row(drawn)}"
