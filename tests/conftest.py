@@ -58,7 +58,14 @@ def released(tmp_path):
 
 LONGEST = ["test_every_field", "test_cluster", "test_slurm", "test_every_pair", "test_two_hosts", "test_resume"]
 LONGEST += ["test_trust", "test_object_store", "test_bad_cases", "test_service", "test_optimize", "test_own_models"]
-LONGEST += ["test_stored_runs", "test_control", "test_engines"]
+LONGEST += [
+    "test_stored_runs",
+    "test_control",
+    "test_corrections",
+    "test_mutations",
+    "test_general_studies",
+    "test_engines",
+]
 
 
 def pytest_collection_modifyitems(items):

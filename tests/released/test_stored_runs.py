@@ -30,6 +30,9 @@ def assert_same_rows(now, then, table):
         new = new[new["column"].isin(old["column"])].reset_index(drop=True)
     if "lowest_altitude_km" in old:  # the release interpolated it, to some centimetres
         pd.testing.assert_series_equal(new["lowest_altitude_km"], old.pop("lowest_altitude_km"), rtol=0, atol=1e-3)
+    for name in old.filter(like="deviation_") if table == "cases" and "dv_total_km_s" in old else ():
+        # The release's corrector stopped at a thousandth of its tolerance, which at this radius is 4 cm.
+        pd.testing.assert_series_equal(new[name], old.pop(name), rtol=1e-7, atol=5e-5)
     pd.testing.assert_frame_equal(new[old.columns], old, rtol=1e-7, atol=1e-7)
 
 
