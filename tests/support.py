@@ -49,6 +49,13 @@ def troubled_grid(function, cases=2000, inputs=None, **keys):
     return {"model": model, "study": {"kind": "grid", "vary": {"inputs.x": {"start": 0, "stop": cases - 1, "step": 1}}}}
 
 
+def front_job(function, size, **keys):
+    """An optimisation of a function of data/fronts.py, over the unit cube."""
+    model = {"kind": "python", "function": f"{ROOT}/tests/data/fronts.py:{function}", "vectorized": True}
+    model["inputs"] = {f"x{k}": {"min": 0, "max": 1} for k in range(size)}
+    return {"model": model, "study": {"kind": "optimize", "objective": ["f1", "f2"], **keys}}
+
+
 BAD_CASES = {"segfault": "crashed: SIGSEGV", "exit": "crashed: exit status 0", "hang": "timed_out: no result in 2 s"}
 
 

@@ -10,7 +10,8 @@ from .polynomials import bernstein, gauss_rule
 
 SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 
-_ROUNDS = 6
+_ROUNDS, _MOST_ROUNDS = 6, 24
+_UNRESOLVED = 1e3  # times the tolerance: a mesh that is still this far out has missed a thin layer, and goes on
 _MOST_INTERVALS = 160
 _SAMPLES = 9  # in each interval of a flight
 
@@ -20,8 +21,10 @@ def solve(
 ) -> Solution:
     """Halve the intervals that are out by over `tolerance`, or hold a switch, until the final time settles."""
     best = collocate(system, edges, nodes, guess, time, warm)
-    for _ in range(_ROUNDS if best.verdict in SOLVED else 0):
+    for number in range(_MOST_ROUNDS if best.verdict in SOLVED else 0):
         errors, switching = _errors(system, best), _switching(system, best)
+        if number == _ROUNDS and errors.max() < _UNRESOLVED * tolerance:
+            break
         urgency = np.maximum(errors / tolerance, switching * np.diff(best.edges) * 1e3)
         split = np.argsort(-urgency)[: min(np.count_nonzero(urgency > 1.0), _MOST_INTERVALS + 1 - len(best.edges))]
         if not len(split):

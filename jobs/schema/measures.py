@@ -23,14 +23,15 @@ class Free(float):
 
     low: float
     high: float
+    step: float  # of which it takes whole multiples only, or 0
 
-    def __new__(cls, low: float, high: float) -> "Free":
+    def __new__(cls, low: float, high: float, step: float = 0.0) -> "Free":
         free = super().__new__(cls, 0.5 * (low + high))
-        free.low, free.high = low, high
+        free.low, free.high, free.step = low, high, step
         return free
 
-    def __reduce__(self) -> tuple[type, tuple[float, float]]:
-        return Free, (self.low, self.high)
+    def __reduce__(self) -> tuple[type, tuple[float, float, float]]:
+        return Free, (self.low, self.high, self.step)
 
 
 @dataclass(frozen=True)
@@ -53,12 +54,23 @@ class Measure:
     def read_field(self, raw: Any) -> float:
         if not isinstance(raw, Mapping):
             return self.read(raw)
-        if not raw or not raw.keys() <= {"min", "max"}:
+        if not raw or not raw.keys() <= {"min", "max", "integer"}:
             raise InputError("is a table. Write one value, or { min, max }. Axes and distributions go in the study.")
         low, high = read_key(raw, "min", self.read), read_key(raw, "max", self.read)
         if not low < high:
             raise InputError(f"min ({raw['min']}) is not below max ({raw['max']}). Swap them, or write one value.")
-        return Free(low, high)
+        if not isinstance(is_whole := raw.get("integer", False), bool):
+            raise InputError("must be true or false.", "integer")
+        return Free(low, high, self._whole_step(raw) if is_whole else 0.0)
+
+    def _whole_step(self, raw: Mapping[str, Any]) -> float:
+        """One of the unit that the bounds are written in, in core's units."""
+        if self.dimension == units.DATE:
+            raise InputError("is not for a date. Remove it, or sweep the dates in a grid.", "integer")
+        (low, unit), (high, other_unit) = (self.dimension.split(raw[key]) for key in ("min", "max"))
+        if unit != other_unit or not (low.is_integer() and high.is_integer()):
+            raise InputError("needs a min and a max that are whole numbers of one unit. Write them so.", "integer")
+        return self.dimension.per(unit) * self.dimension.to_core
 
     def read(self, raw: Any) -> float:
         """One value of a job file, in core's units."""

@@ -227,5 +227,5 @@ def _plain(value: Any) -> Any:
     if hasattr(value, "meaning"):
         return value.meaning
     if isinstance(value, Free):
-        return [_plain(value.low), _plain(value.high)]
+        return [_plain(value.low), _plain(value.high), *[_plain(value.step)] * bool(value.step)]
     return float(f"{value:.15g}") if isinstance(value, float) else value if isinstance(value, int | str) else str(value)

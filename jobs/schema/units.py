@@ -51,7 +51,7 @@ class Dimension:
 
     def read(self, raw: Any) -> float:
         """A job file's value, in this dimension's unit."""
-        number, unit = self._split(raw)
+        number, unit = self.split(raw)
         if unit and not self.unit and not (self == NUMBER and unit.lower() in _SHARES):
             raise InputError(f'"{raw}" takes no unit. Write a plain number.')
         if self.unit and not unit:
@@ -86,7 +86,7 @@ class Dimension:
             raise InputError(f'"{unit}" is not a unit of {self.name}. Write one such as "{self.unit}".')
         return given / wanted
 
-    def _split(self, raw: Any) -> tuple[float, str]:
+    def split(self, raw: Any) -> tuple[float, str]:
         example = f'"1.5 {self.unit}"' if self.unit else "1.5"
         if isinstance(raw, int | float) and not isinstance(raw, bool):
             return float(raw) if abs(raw) < 1e308 else math.inf, ""

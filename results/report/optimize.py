@@ -1,5 +1,6 @@
 """The panels of an optimisation."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ _NEARLY_FEASIBLE = 0.05  # a search on a cheaper form of the model may end about
 
 
 def search_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
+    if "objectives" in summary:
+        return _front_panels(run, summary) if "front" in run.tables else []
     panels = []
     if summary["best"]:
         rows = run.top("optima", 25).select(["found", *summary["shown"]]).to_pylist()
@@ -23,6 +26,22 @@ def search_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     if summary["best"] and summary["variables"]:
         panels.append(Panel("Where the searches ended", figure=_landscape(run, summary)))
     return panels
+
+
+def _front_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
+    names, front = summary["objectives"], run.table("front")
+    pairs = [*itertools.combinations(names, 2), *((names[0], k) for k in summary["variables"] if k not in names)][:9]
+    figure, axes = panel_grid(len(pairs), 2)
+    for each, pair in zip(axes, pairs, strict=True):
+        places = [calendar(front[name]) if name.endswith("_mjd_tdb") else front[name] for name in pair]
+        each.scatter(*places, 10, BLUE if pair[1] in names else ACCENT)
+        for axis, name in zip((each.xaxis, each.yaxis), pair, strict=True):
+            axis.set_label_text(axis_label(name.removesuffix("_mjd_tdb")))
+            if name.endswith("_mjd_tdb"):
+                use_calendar(axis, 5)
+    rows = run.arrow("front", summary["shown"])[:: 1 + len(front) // 25].to_pylist()
+    note = "No point that was found beats any of these in every objective. The table has some of them."
+    return [Panel("Pareto front", note, figure, rows)]
 
 
 def primer_panels(run: Run, name: str, summary: dict[str, Any]) -> list[Panel]:

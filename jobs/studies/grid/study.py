@@ -32,6 +32,8 @@ def _read_each(raw: Any, folder: Folder) -> Study:
     study = read_study({"kind": "optimize"} | raw if isinstance(raw, dict) else raw, folder)
     if study.kind not in ("optimize", "monte-carlo"):
         raise InputError('must be "optimize" or "monte-carlo".', "kind")
+    if isinstance(getattr(study, "objective", None), list):
+        raise InputError("cannot be a list in a grid, whose points have one answer each. Name one.", "objective")
     return study
 
 

@@ -69,12 +69,12 @@ class Problem:
         self.own_warnings += limit_warnings(self.limits)
         self.binding = Binding(model.preferring(Preference(self.limits, self.objective, self.sign)), self.fields)
         self.model, self.outputs = self.binding.model, self.binding.outputs
-        self._whole = np.array(
-            [field.measure.dimension == units.COUNT for field in free] + [False] * len(self.goal.design), bool
-        )
+        steps = [1.0 if field.measure.dimension == units.COUNT else field.value.step for field in free]
+        self._steps = np.array(steps + [0.0] * len(self.goal.design))
+        self._whole = self._steps > 0
         ranges = [(each.low, each.high) for each in (*(field.value for field in free), *self.goal.design)]
         bounds = np.reshape(ranges, (-1, 2))
-        self._low, self._span = bounds[:, 0] - 0.499 * self._whole, np.ptp(bounds, axis=1) + 0.998 * self._whole
+        self._low, self._span = bounds[:, 0] - 0.499 * self._steps, np.ptp(bounds, axis=1) + 0.998 * self._steps
         self.names = [field.column for field in self.fields] + [each.name for each in self.goal.design]
         scales = [self.goal.scales.get(field.path, span) for field, span in zip(free, self._span, strict=False)]
         self.stretch = self._span / np.array(scales + [1.0] * len(self.goal.design))
@@ -100,12 +100,15 @@ class Problem:
     def identity(self, points: np.ndarray) -> np.ndarray:
         """The coordinates that tell one optimum from another."""
         matters = np.array([(-np.inf, np.inf)] * len(self.fields) + [each.matters for each in self.goal.design])
+        if self._whole.any():
+            points = np.where(self._whole, (self._values(points).T - self._low) / self._span, points)
         return np.clip(points, *((matters.T - self._low) / self._span))
 
     def _values(self, points: np.ndarray) -> np.ndarray:
         """A row for each variable."""
         values = np.ascontiguousarray((self._low + self._span * points).T)
-        values[self._whole] = np.rint(values[self._whole])
+        steps = self._steps[self._whole, None]
+        values[self._whole] = np.rint(values[self._whole] / steps) * steps
         return values
 
     def _changes(self, values: np.ndarray) -> dict[str, Any]:
@@ -137,7 +140,7 @@ class Problem:
 
     def scorer(self, model: Model) -> Scorer:
         """For the model, or one of its `searches`. Those need not give every output, so then it serves itself."""
-        needed = {self.objective.column, *(limit.output.column for limit in self.limits)}
+        needed = {*(each.column for each in self.objectives), *(limit.output.column for limit in self.limits)}
         usable = needed <= {output.column for output in model.outputs()}
         forms = [*self.searches, self.model]
         return functools.partial(
@@ -180,12 +183,19 @@ class Problem:
         nothing = np.empty((len(outcome.statuses.codes), 0))
         return broken, np.hstack([nothing, *residuals.values()]), np.hstack([nothing, *margins.values()])
 
+    def _cost(self, outcome: Outcome) -> np.ndarray:
+        return self.sign * outcome.columns[self.objective.column]
+
+    @property
+    def objectives(self) -> list[Output]:
+        return [self.objective]
+
     def scores_of(self, outcome: Outcome) -> Scores:
-        cost = self.sign * outcome.columns[self.objective.column]
+        cost = self._cost(outcome)
         broken, residuals, margins = self._violations(outcome)
         violation = sum(broken.values(), np.zeros(len(cost)))
-        known = np.isfinite(cost + violation) & outcome.statuses.answered
-        return Scores(np.where(known, cost, np.inf), np.where(known, violation, np.inf), residuals, margins)
+        known = np.isfinite(cost.T + violation).reshape(-1, len(cost)).all(axis=0) & outcome.statuses.answered
+        return Scores(np.where(known, cost.T, np.inf).T, np.where(known, violation, np.inf), residuals, margins)
 
     def candidates(self, points: np.ndarray, notes: Mapping[str, Any]) -> pa.Table:
         """Rows for these points, flown by the accurate model."""
@@ -206,7 +216,8 @@ class Problem:
     def _bounds_reached(self, points: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]:
         sides = on_bounds(points).T
         for k in np.flatnonzero(self._whole):
-            sides[k] = (values[k] == self.fields[k].ends[1]).astype(int) - (values[k] == self.fields[k].ends[0])
+            on_low, on_high = (np.abs(values[k] - end) < 0.5 * self._steps[k] for end in self.fields[k].ends)
+            sides[k] = on_high.astype(int) - on_low
         names = [field.key for field in self.fields] + [each.name * each.may_cut_off for each in self.goal.design]
         return {
             f"the optimum lies on the {word} bound of {name}, so a better one may lie beyond it": found == side

@@ -17,8 +17,10 @@ from ...schema import units
 from ...schema.files import Folder
 from ...schema.measures import Measure, count
 from ...schema.sections import Ignored, choose, inside, one_of, read_by, read_key
+from ...schema.units import shown
 from ...study import MOST_CASES, Plan, Study, require_fixed
 from .archipelago import BREEDING_SECONDS, Archipelago
+from .front import FrontPlan, FrontProblem
 from .island_layout import MOST_GENES, IslandBudget
 from .own_solver import OwnSolverPlan
 from .plan import OptimizePlan
@@ -26,6 +28,7 @@ from .problem import Problem
 from .starts import Starts
 
 METHODS = (*LEAST_POPULATION, "sqp")
+_OF_A_FRONT = {"kind", "objective", "maximize", "constraints", "evaluations", "islands", "population"}
 _USUAL_SECONDS = 5.0
 _MOST_EARLIER_ROWS = 32
 _MOST_SHARDS = 1_000_000
@@ -59,10 +62,26 @@ def _read_methods(raw: Any) -> list[str]:
     return methods
 
 
+def _is_names(raw: Any) -> bool:
+    return isinstance(raw, list) and all(isinstance(each, str) for each in raw)
+
+
+def _read_objective(raw: Any) -> str | list[str]:
+    if not (isinstance(raw, str) or (raw and _is_names(raw))):
+        raise InputError(f"is {shown(raw)}. Write the name of an output in quotes, or a list of several.")
+    return raw[0] if isinstance(raw, list) and len(raw) == 1 else raw
+
+
+def _read_maximize(raw: Any) -> bool | list[str]:
+    if not (isinstance(raw, bool) or _is_names(raw)):
+        raise InputError(f"is {shown(raw)}. Write true or false, or of several objectives a list of those to maximise.")
+    return raw
+
+
 class Optimize(Study):
     method: Annotated[list[str], read_by(_read_methods)] | None = None
-    objective: str | None = None
-    maximize: bool = False
+    objective: Annotated[str | list[str], read_by(_read_objective)] | None = None
+    maximize: Annotated[bool | list[str], read_by(_read_maximize)] = False
     constraints: dict[str, Any] = {}
     polish: Annotated[int, count(0, 1000)] | None = None
     start_from: Annotated[EarlierRun, read_by(_read_earlier, with_folder=True)] | None = None
@@ -87,6 +106,10 @@ class Optimize(Study):
     def is_random(self) -> bool:
         return True
 
+    def differs_from_default(self, key: str) -> bool:
+        is_stated = key == "maximize" and key in self.model_fields_set and isinstance(self.objective, list)
+        return super().differs_from_default(key) or is_stated
+
     def ignored(self) -> Iterator[Ignored]:
         if self.islands == 1:
             yield Ignored("topology", "one island has no neighbour")
@@ -96,6 +119,10 @@ class Optimize(Study):
     def plan(self, model: Model, seed: int) -> Plan:
         require_fixed(self, "study")
         maximize = self.maximize if "maximize" in self.model_fields_set else None
+        if isinstance(self.objective, list):
+            return self._front(model, self.objective, maximize, seed)
+        if isinstance(maximize, list):
+            raise InputError("is a list, which is for several objectives. Write true or false.", "study.maximize")
         problem = Problem(model, self.objective, maximize, self.constraints)
         if isinstance(model, SelfSolving):
             for field in problem.fields:
@@ -117,6 +144,14 @@ class Optimize(Study):
                 search = self._archipelago(problem, methods, seed, seeds)
         polished = self.polish if self.polish is not None else max(problem.goal.polished, 6 * (methods == ["sqp"]))
         return OptimizePlan(problem, search, polished, methods == ["sqp"], seed)
+
+    def _front(self, model: Model, names: list[str], maximize: bool | list[str] | None, seed: int) -> Plan:
+        for key in sorted(self.model_fields_set - _OF_A_FRONT):
+            raise InputError("is not for several objectives. Remove it.", f"study.{key}")
+        problem = FrontProblem(
+            model, names, names * maximize if isinstance(maximize, bool) else maximize, self.constraints
+        )
+        return FrontPlan(problem, self.evaluations, self.islands, self.population, seed)
 
     def _refuse_strays(self, methods: list[str]) -> None:
         owners = {"starts": ["sqp"], "iterations": ["sqp"], "weight": ["de-rand-1-bin"], "bits": ["ga-binary"]}
