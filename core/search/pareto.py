@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..jit.decorators import entry
 from .scores import Scorer
 
 _CROSSOVER_INDEX, _MUTATION_INDEX = 15.0, 20.0
@@ -37,9 +38,15 @@ def _dominates(costs: np.ndarray, others: np.ndarray) -> np.ndarray:
     return no_worse & better
 
 
+def _distinct(costs: np.ndarray) -> np.ndarray:
+    """The first of each set of equal rows, in order of the first objective and then of the next."""
+    order = np.lexsort(costs.T[::-1])
+    return order[(np.diff(costs[order], axis=0, prepend=np.nan) != 0).any(axis=1)]
+
+
 def front_of(costs: np.ndarray) -> np.ndarray:
     """The rows that none dominates, in order of the first objective, with one of any that are equal."""
-    rows, kept = np.unique(costs, axis=0, return_index=True)[1], np.empty(0, int)
+    rows, kept = _distinct(costs), np.empty(0, int)
     for some in np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE)):  # none can dominate an earlier one
         kept = np.append(kept, some[~_dominates(costs[np.append(kept, some)], costs[some]).any(axis=0)])
     return kept
@@ -48,35 +55,48 @@ def front_of(costs: np.ndarray) -> np.ndarray:
 def _thinned(costs: np.ndarray, count: int) -> np.ndarray:
     """The rows that are left once the most crowded have gone. The ends of the front stay."""
     scaled = costs / np.maximum(np.ptp(costs, axis=0), 1e-300)
-    order, (size, objectives) = np.argsort(scaled, axis=0, kind="stable"), costs.shape
-    axes, (before, after) = np.arange(objectives), np.empty((2, size + 2, objectives), int)
-    padded = np.vstack([np.full(objectives, size), order, np.full(objectives, size + 1)])
-    before[order, axes], after[order, axes] = padded[:-2], padded[2:]
-    scaled = np.vstack([scaled, np.full(objectives, scaled.min() - 1e9), np.full(objectives, scaled.max() + 1e9)])
-    room = (scaled[after[:size], axes] - scaled[before[:size], axes]).sum(axis=1)
-    for _ in range(size - count):
-        room[gone := room.argmin()] = np.inf
-        for axis in axes.tolist():
+    (size, objectives), room = costs.shape, np.zeros(len(costs) + 2)
+    if size <= count:
+        return np.arange(size)
+    padded = np.vstack([scaled, np.outer([scaled.min() - 1e9, scaled.max() + 1e9], np.ones(objectives))])
+    _thin(padded, np.ascontiguousarray(np.argsort(padded, axis=0, kind="stable")), size - count, room)
+    return np.flatnonzero(np.isfinite(room[:size]))
+
+
+@entry
+def _thin(values: np.ndarray, order: np.ndarray, count: int, room: np.ndarray) -> None:
+    """Make infinite the `room` of so many rows. The last two rows lie beyond all the others, on either side."""
+    before, after, size = np.zeros_like(order), np.zeros_like(order), len(values) - 2
+    for axis in range(values.shape[1]):
+        for place in range(1, size + 1):
+            left, row, right = order[place - 1, axis], order[place, axis], order[place + 1, axis]
+            before[row, axis], after[row, axis] = left, right
+            room[row] += values[right, axis] - values[left, axis]
+    for _ in range(count):
+        gone = 0
+        for row in range(size):
+            gone = row if room[row] < room[gone] else gone
+        room[gone] = np.inf
+        for axis in range(values.shape[1]):
             left, right = before[gone, axis], after[gone, axis]
             after[left, axis], before[right, axis] = right, left
-            if left < size:
-                room[left] += scaled[right, axis] - scaled[gone, axis]
-            if right < size:
-                room[right] += scaled[gone, axis] - scaled[left, axis]
-    return np.flatnonzero(np.isfinite(room))
+            room[left] += values[right, axis] - values[gone, axis]
+            room[right] += values[gone, axis] - values[left, axis]
 
 
 def survivors(groups: list[Population], count: int) -> Population:
     """Feasible members front by front, then the least infeasible, and last any that repeat another's costs."""
     whole = Population(*map(np.concatenate, zip(*groups, strict=True)))
     feasible = np.flatnonzero(whole.violation == 0)
-    feasible = feasible[np.unique(whole.costs[feasible], axis=0, return_index=True)[1]]
+    feasible = feasible[_distinct(whole.costs[feasible])]
     dominates, chosen = _dominates(whole.costs[feasible], whole.costs[feasible]), np.empty(0, int)
     left = np.arange(len(feasible))
     while len(left) and len(chosen) < count:
         is_beaten = dominates[np.ix_(left, left)].any(axis=0)
         front, left = feasible[left[~is_beaten]], left[is_beaten]
         chosen = np.append(chosen, front[_thinned(whole.costs[front], count - len(chosen))])
+    if len(chosen) == count:
+        return whole.take(chosen)
     rest = np.setdiff1d(np.arange(len(whole.points)), chosen)
     rest = rest[np.lexsort((whole.violation[rest], whole.violation[rest] == 0))]
     return whole.take(np.append(chosen, rest)[:count])
