@@ -48,18 +48,15 @@ JOBS["lunar-orbit-lifetime"] = example(
 JOBS["station-keeping"] = example(  # with one boost
     "station-keeping", model__segments__keep__until={"duration": "4 h"}, model__segments__start__orbit__a="6758 km"
 )
-JOBS["mars-dv99-period"] = example(
-    "mars-dv99-period", model__sequence=["launch", "escape", "wait1", "aim1"], model__report={}
+LAUNCH = example("mars-dv99-period")["model"]["segments"]
+JOBS["mars-dv99-period"] = example(  # as far as the escape, since each correction is a target like the launch's
+    "mars-dv99-period",
+    model__sequence=["launch", "escape"],
+    model__report={},
+    model__segments={name: LAUNCH[name] for name in ("start", "launch", "escape", "cruise")},
+    study__each__samples=2,
+    study__each__vary={"segments.start.injection_error": {"sigma": ["1 km"] * 3 + ["1 m/s"] * 3}},
 )
-JOBS["mars-dv99-period"]["model"]["segments"] = {
-    name: JOBS["mars-dv99-period"]["model"]["segments"][name]
-    for name in ("start", "launch", "escape", "cruise", "wait1", "aim1", "tcm1")
-}
-JOBS["mars-dv99-period"]["model"]["segments"]["start"]["injection_error"] = ["0 km"] * 3 + ["1 cm/s"] * 3
-JOBS["mars-dv99-period"]["study"]["each"] |= {
-    "samples": 2,
-    "vary": {"segments.tcm1.magnitude_error": {"distribution": "normal", "sigma": 0.02}},
-}
 JOBS["contacts"] = example("contacts", model__segments__coast__until={"duration": "10 h"})
 JOBS |= {f"sample of {kind}": {"model": sample.model} for kind, sample in SAMPLES.items()}
 JOBS |= {f"every key of {name}": job for name, job in WITH_EVERY_KEY.items()}
