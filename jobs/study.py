@@ -191,6 +191,14 @@ class Study(Section):
         """Check the study against the model, and lay out the work. An InputError names its field in full."""
 
 
+def plan_inner(each: Study, model: Model, seed: int) -> Any:
+    """The plan of a grid's `each` at one point, whose faults are named under that key."""
+    try:
+        return each.plan(model, seed)
+    except InputError as error:
+        raise InputError(error.problem, error.field.replace("study", "study.each", 1)) from None
+
+
 def require_fixed(table: Section, name: str = "model") -> None:
     for free in free_fields(table):
         problem = 'is { min, max }, which only an optimiser can use. Give one value, or set study.kind = "optimize".'

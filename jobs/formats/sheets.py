@@ -17,7 +17,7 @@ from ..schema.units import Dimension
 
 _TITLE = re.compile(r"(.*?)\s*(?:(\([^()]*\)\^?\d)|[(\[]\s*(.*?)\s*[)\]])?", re.DOTALL)
 _NUMERIC = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?", re.ASCII)
-_PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+PLAIN_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _CONTROLS, _SPACES = r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\x{200b}\x{feff}]", r"[\s\x0b\x1c-\x1f\x85\p{Z}]+"
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 is a fraction in one country and thousands in another
 _TYPED = str.maketrans({"\N{MINUS SIGN}": "-"})
@@ -182,7 +182,7 @@ class Sheet:
 
     def _each_number(self, column: int, texts: pa.Array) -> np.ndarray:
         values, mark = np.full(len(texts), np.nan), self._mark()
-        is_plain = _matching(texts, _PLAIN.replace(r"\.", ",") if mark == "," else _PLAIN)
+        is_plain = _matching(texts, PLAIN_NUMBER.replace(r"\.", ",") if mark == "," else PLAIN_NUMBER)
         if not mark and self.separator != ",":
             is_plain &= ~_matching(texts, _EITHER_WAY.pattern)
         values[is_plain] = compute.replace_substring(texts.filter(is_plain), ",", ".").cast(pa.float64()).to_numpy()

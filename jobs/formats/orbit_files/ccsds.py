@@ -14,12 +14,12 @@ from ....core.frames.named import INERTIAL, OF_THE_EARTH, Fixed, Frame
 from ....core.sky import timescales
 from ...schema.dates import read_date
 from ..date_columns import dates_of
+from ..sheets import PLAIN_NUMBER
 from .found import SOLAR_SYSTEM_BARYCENTER, Arc, Found, Request, choose_object, refuse_another_epoch, state_at
 from .tle import from_mean_elements
 
 MARK = re.compile(r"CCSDS_O[PME]M_VERS|<(?:\w+:)?(?:opm|omm|oem|ndm)\b")
 _KEYWORD = re.compile(r"^[ \t]*([A-Z][A-Z_\d]*)[ \t]*(?:=|$)(.*)", re.MULTILINE)
-_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _FRAMES = INERTIAL | OF_THE_EARTH
 _AXES = ("x", "y", "z", "x_dot", "y_dot", "z_dot")
 _OTHER_NAMES = {"eclipj2000": "ecliptic", "icrs": "icrf", "ej2000": "icrf", "ecef": "itrf"}
@@ -56,7 +56,7 @@ def _check_keywords(text: str) -> None:
         if key.startswith("CCSDS_") or key in ("META_START", "COVARIANCE_START"):
             seen.clear()
         fault = f"has {key} twice. Keep one" if key in seen else ""
-        if key.lower() in _AXES and not _NUMBER.fullmatch(value):
+        if key.lower() in _AXES and not re.fullmatch(PLAIN_NUMBER, value):
             fault = f'has {key} = "{value[:40]}", which is not a number. Write it as 4000.5 or 4.0005E3'
         if fault:
             raise InputError(f"line {text.count(chr(10), 0, line.start(1)) + 1} {fault}.")

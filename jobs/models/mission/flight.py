@@ -1,5 +1,6 @@
 """A batch of cases part of the way through a mission."""
 
+import functools
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,6 +15,7 @@ from ....core.dynamics.propagation import propagate
 from ....core.dynamics.setting import Dynamics, FinalStates
 from ....core.jit.lanes import Real
 from ....core.sky.ephemeris import Ephemeris
+from ...binding import CASE
 from ...model import Redraw
 from ...schema.forces import Forces, Spacecraft
 from ...schema.orbits import Orbit
@@ -24,9 +26,13 @@ from .stations import Station
 
 Table = TypeVar("Table", bound=Section)
 
-CASES = "#case"
-"""The key of the cases' numbers among a flight's values."""
 PROPERTIES = ("mass", "dry_mass", "drag_area", "cd", "radiation_area", "cr")
+
+
+def _with_rows(count: int, rows: np.ndarray, whole: Any, values: Any, kind: type = float) -> np.ndarray:
+    """A copy for `count` cases of one value or of an array, with these rows replaced."""
+    (whole := np.full((count, *np.shape(values)[1:]), whole, kind))[rows] = values
+    return whole
 
 
 @dataclass(frozen=True)
@@ -53,13 +59,8 @@ class Craft:
 
     def merged(self, rows: np.ndarray, part: "Craft", sky: Ephemeris) -> "Craft":
         """With these cases replaced."""
-
-        def put(whole: np.ndarray, values: np.ndarray) -> np.ndarray:
-            (whole := whole.copy())[rows] = values
-            return whole
-
-        part, zeros = part.about(self.center, sky), np.zeros(len(self.date))
-        properties = {name: put(self.properties.get(name, zeros), each) for name, each in part.properties.items()}
+        part, put = part.about(self.center, sky), functools.partial(_with_rows, len(self.date), rows)
+        properties = {name: put(self.properties.get(name, 0.0), each) for name, each in part.properties.items()}
         date, state, dv, began = (put(getattr(self, k), getattr(part, k)) for k in ("date", "state", "dv", "began"))
         return Craft(self.center, date, state, dv, began, {**self.properties, **properties}, self.forces or part.forces)
 
@@ -184,11 +185,7 @@ class Flight:
 
     def rejoin(self, rows: np.ndarray, part: "Flight") -> None:
         """The cases keep their centre."""
-
-        def put(whole: Any, values: Any, kind: Any = float) -> np.ndarray:
-            (whole := np.full((len(self), *np.shape(values)[1:]), whole, kind))[rows] = values
-            return whole
-
+        put = functools.partial(_with_rows, len(self), rows)
         sky, failed = self.world.sky, (part.reasons != "") & (self.reasons[rows] == "")
         self.craft, self.reasons = self.craft.merged(rows, part.craft, sky), put(self.reasons, part.reasons, object)
         if failed.any():
@@ -239,9 +236,7 @@ class Flight:
                 self.marks |= dict.fromkeys(self.world.segments.keys() - self.marks.keys(), self.craft)
                 break
             if self.world.redraw and self.passes[name] and not self.planning:
-                self.values = self.values | self.world.redraw(
-                    f"segments.{name}.", self.passes[name], self.values[CASES]
-                )
+                self.values = self.values | self.world.redraw(f"segments.{name}.", self.passes[name], self.values[CASE])
             segment, before = self.varied(self.world.segments[name], f"segments.{name}"), self.craft
             self.stopped_by, self.stop_label = -1, ""
             segment.run(self, name)

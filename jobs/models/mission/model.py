@@ -9,6 +9,7 @@ import numpy as np
 from ....core.bodies import SUN, Body
 from ....core.errors import InputError
 from ....core.frames import rotating
+from ...binding import CASE
 from ...details import Detail
 from ...model import BPlane, EndState, Outcome, Redraw
 from ...optimizable import Goal, Optimizable
@@ -25,7 +26,7 @@ from ..common.trajectories import (
     STATE_OUTPUTS,
 )
 from . import maneuvers, segments
-from .flight import CASES, Craft, Flight, Log, Nominal, World
+from .flight import Craft, Flight, Log, Nominal, World
 from .loops import Sequence
 from .other_craft import AnyCraft
 from .outline import Outline, require_coasting, viewpoints
@@ -243,7 +244,7 @@ class Mission(Optimizable, Propagated):
             [plane.name for plane in self.b_planes()],
         )
         if self._cases is not None:
-            world, values[CASES] = world._replace(redraw=self._redraw), self._cases
+            world, values[CASE] = world._replace(redraw=self._redraw), self._cases
         flight = Flight(world, values, Craft.nowhere(home, count), np.full(count, "", object), log=log)
         flight.found = log.found if log and log.seeks_passes and self._has_targets else None
         with np.errstate(all="ignore"):

@@ -42,10 +42,10 @@ class Usage:
         self._coasted: dict[str, tuple[Forces, Body]] = {}  # by the path of the table
         self._center, self._stopped = home, False
         self._follow(sequence, {})
-        self.viewpoints: dict[str, Viewpoint] = {f"report.{name}": asked for name, asked in report.items()}
+        self._viewpoints: dict[str, Viewpoint] = {f"report.{name}": asked for name, asked in report.items()}
         for name in self._solved:
-            self.viewpoints |= {f"segments.{name}.{key}": keys for key, keys in viewpoints(segments[name])}
-        naming = [*self.viewpoints.values(), *(segments[name] for name in self._solved)]
+            self._viewpoints |= {f"segments.{name}.{key}": keys for key, keys in viewpoints(segments[name])}
+        naming = [*self._viewpoints.values(), *(segments[name] for name in self._solved)]
         self.craft = {name for each in naming if (name := getattr(each, "craft", None))}
         """The other craft that anything refers to."""
         for name in self.craft:
@@ -110,14 +110,14 @@ class Usage:
             yield from self._unread_properties(f"craft.{name}")
             if craft.center != self._home or not craft.needs_mass(self._forces):
                 yield Ignored(f"craft.{name}.mass", "no force acts on this craft's area")
-        sights = [keys.station for keys in self.viewpoints.values() if "station" in keys.reads]
+        sights = [keys.station for keys in self._viewpoints.values() if "station" in keys.reads]
         for name in (name for name in self._stations if name not in sights and None not in sights):
             because = "no quantity or stop condition refers to it, so it shows only in one case's table of contacts"
             yield Ignored(f"stations.{name}", because, "Report its contact_time.", needed=True)
         yield from self._in_forces("forces", self._forces, "no segment coasts under the mission's own forces")
         tables = [self._forces, *(getattr(self._segments[name], "forces", None) for name in self._solved)]
         if not any(forces and forces.is_oblate for forces in tables):
-            for path in self.viewpoints:
+            for path in self._viewpoints:
                 yield Ignored(f"{path}.mean", "no forces of the mission have J2, so mean elements are osculating")
 
     def _in_segment(self, name: str, segment: Segment) -> Iterator[Ignored]:
@@ -148,7 +148,7 @@ class Usage:
 
     def _in_forces(self, path: str, forces: Forces, never_coasted: str) -> Iterator[Ignored]:
         if path not in self._coasted:
-            averaged = any(keys.mean or keys.craft for keys in self.viewpoints.values())
+            averaged = any(keys.mean or keys.craft for keys in self._viewpoints.values())
             averaged |= any(isinstance(each, Initial) and each.orbit.mean for each in self._segments.values())
             for key in (key for key in Forces.model_fields if key not in (*_CONSTANTS, *_OBLATENESS * averaged)):
                 yield Ignored(f"{path}.{key}", never_coasted)

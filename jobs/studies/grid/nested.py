@@ -14,7 +14,7 @@ from ...binding import Binding
 from ...evaluation import blank_outcome, count_doubts, merge
 from ...model import Model
 from ...probe import inert_keys
-from ...study import Finding, Plan, Product, require_few_enough
+from ...study import Finding, Plan, Product, plan_inner, require_few_enough
 from ..common.case_plan import CasePlan
 from ..monte_carlo.plan import MonteCarloPlan
 from ..monte_carlo.study import MonteCarlo
@@ -61,10 +61,7 @@ class NestedPlan(CasePlan):
         self.stored_bytes = len(points) * self.first.stored_bytes
 
     def plan_of(self, model: Model, replay: int | None = None) -> Any:
-        try:
-            return self.each.model_copy(update={"replay": replay}).plan(model, self.seed)
-        except InputError as error:
-            raise InputError(error.problem, error.field.replace("study", "study.each", 1)) from None
+        return plan_inner(self.each.model_copy(update={"replay": replay}), model, self.seed)
 
     def model_at(self, point: int) -> Model:
         return self.points.model_at(self.model, point)

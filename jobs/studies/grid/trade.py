@@ -13,7 +13,7 @@ from ....results.run import Run
 from ...binding import review, variants_of
 from ...model import Model
 from ...statuses import INFEASIBLE, Statuses
-from ...study import Finding, NumberedPlan, Product, Study, Tables
+from ...study import Finding, NumberedPlan, Product, Study, Tables, plan_inner
 from ...timing import Estimate, Stopwatch
 from ..optimize.in_memory import run_in_memory
 from ..optimize.plan import OptimizePlan
@@ -59,10 +59,7 @@ class TradePlan(NumberedPlan):
         self.seconds, self.stored_bytes = len(points) * max(plan.seconds for plan in plans), 2e4 * len(points)
 
     def _plan(self, model: Model) -> Any:
-        try:
-            return self.each.plan(model, self.seed)
-        except InputError as error:
-            raise InputError(error.problem, error.field.replace("study", "study.each", 1)) from None
+        return plan_inner(self.each, model, self.seed)
 
     def size(self, shard: int) -> int:
         return 1
