@@ -31,6 +31,13 @@ _PACKAGES = (
 _MOST_FAILURES_LISTED = 100
 
 
+def _count_unrecorded(stored: Stored) -> int:
+    """The cases that workers stored after the manifest was last written, as when a run is stopped or killed."""
+    if stored.manifest is None or stored.manifest["state"] == "done":
+        return 0
+    return max(0, sum(each.cases for each in stored.shards.values()) - stored.manifest["cases_done"])
+
+
 class Ledger:
     """Counts what this process does, and writes it beside what earlier ones did."""
 
@@ -45,6 +52,7 @@ class Ledger:
         self._earlier_runs: list[dict[str, Any]] = (stored.manifest or {}).get("runs", [])
         for earlier in self._earlier_runs[-1:]:  # format 1 kept the versions of the last run alone
             earlier.setdefault("versions", (stored.manifest or {}).get("versions"))
+            earlier["cases"] += _count_unrecorded(stored)
         self._saving = threading.Lock()
         self._versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
 

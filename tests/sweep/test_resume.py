@@ -38,7 +38,9 @@ def test_a_driver_killed_twice_finishes_with_the_same_rows_and_leaves_nothing(tm
     reply = finish(start_troubled(tmp_path, *INLINE))
     assert "Resuming" in reply.err
     assert_same_tables(tmp_path, undisturbed)
-    assert manifest(tmp_path)["runs"][-1]["cases"] <= (211 - 59) * 401
+    counts = [each["cases"] for each in manifest(tmp_path)["runs"]]
+    assert counts[-1] <= (211 - 59) * 401
+    assert sum(counts) == manifest(tmp_path)["cases"]  # with those stored since the driver last wrote the manifest
 
 
 @pytest.mark.parametrize(
