@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import tomli_w
@@ -40,6 +40,13 @@ class Job:
         growing = {f"study.{name}" for name in self.study.extendable}
         fixed = {path: value for path, value in self.meaning.items() if path not in growing}
         return hashlib.sha256(json.dumps(fixed, sort_keys=True).encode()).hexdigest()
+
+    def with_first_methods(self) -> "Job":
+        """As the first release would have optimised it, to resume a run that was begun so."""
+        model = self.model.with_private(_has_first_methods=True)
+        plan, seed = self.study.plan(model, model.job_seed), model.job_seed
+        warnings = [each for each in self.warnings if each not in self.plan.warnings]
+        return replace(self, model=model, plan=plan, meaning=_meaning(seed, model, self.study), warnings=plan.warnings + warnings)
 
     @property
     def folder_name(self) -> str:
@@ -78,6 +85,9 @@ def _make_job(source: Source, folder: Folder) -> Job:
     warnings = plan.warnings + unread_warnings(study, ignored_keys(study), "study")
     if "seed" in table and not (study.is_random or model.is_random):
         warnings.append("seed has no effect, because nothing in this job is drawn at random.")
-    said = {"seed": seed, "model": model, "study": study}
     text = source.text or tomli_w.dumps(table)
-    return Job(name, model, study, plan, text, folder.opened, json.loads(json.dumps(dict(meaning(said)))), warnings)
+    return Job(name, model, study, plan, text, folder.opened, _meaning(seed, model, study), warnings)
+
+
+def _meaning(seed: int, model: Model, study: Study) -> dict[str, Any]:
+    return json.loads(json.dumps(dict(meaning({"seed": seed, "model": model, "study": study}))))

@@ -70,6 +70,7 @@ class Model(Section):
     details_failures: ClassVar[bool] = False  # whether `details` also serves a case that has no answer
 
     _seed: int = 0
+    _has_first_methods: bool = False
 
     # What it reads. `ignored` and `check_combination` come from Section.
 
@@ -156,6 +157,11 @@ class Model(Section):
     @property
     def job_seed(self) -> int:
         return self._seed
+
+    @property
+    def has_first_methods(self) -> bool:
+        """Whether it resumes a run that was begun with the first release's default methods, and so must keep them."""
+        return self._has_first_methods
 
     def numbered(self, cases: np.ndarray) -> Self:
         """The model that knows the numbers which the study gives the cases of its next `evaluate`."""

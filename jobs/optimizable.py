@@ -1,7 +1,7 @@
 """What an optimiser may ask of a model, beyond the contract that every study uses."""
 
 import math
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, NamedTuple, Self
@@ -12,6 +12,7 @@ from ..core.errors import InputError, RunError
 from ..results.run import open_run
 from .model import Model
 from .schema.files import Folder
+from .schema.limits import Preference
 from .schema.measures import Measure
 from .schema.sections import read_by, read_key
 from .schema.units import NUMBER, shown
@@ -41,6 +42,42 @@ class Goal:
     polished: int = 4
     effort: float = 1.0  # how many times the usual time an island search needs
     evaluations: int | None = None  # or else its whole budget
+    is_found_often: bool = True  # whether a sound search reaches the optimum from more than one start
+    ties_are_one: bool = False  # whether answers with the same objective are one optimum, wherever they lie
+
+
+class Request(NamedTuple):
+    """What an `optimize` study asks for, so that a model with several methods can pick one."""
+
+    keys: frozenset[str]  # those that the job writes in the study
+    wanted: Preference
+
+
+class Find(NamedTuple):
+    """What a model's own search found."""
+
+    values: dict[str, Any]  # of the { min, max } fields by path, and the `design`
+    state: np.ndarray  # from which a polish goes on
+    iterations: int
+    settled: bool
+    found: int = 1
+
+
+class OwnSearch(ABC):
+    """A model's own method, for designs whose length is not known beforehand."""
+
+    polished: int
+    seconds: float  # of a start
+
+    @abstractmethod
+    def count_starts(self, wanted: int | None) -> int: ...
+
+    @abstractmethod
+    def start(self, number: int, starts: int, seed: int) -> Find: ...
+
+    @abstractmethod
+    def polish(self, rank: int, states: list[np.ndarray]) -> Find | None:
+        """Of the starts' states, the best, the second best and so on; or None if that one is not worth it."""
 
 
 class Optimizable:
@@ -48,6 +85,14 @@ class Optimizable:
 
     def goal(self) -> Goal:
         return Goal()
+
+    def for_request(self, request: Request) -> Self:
+        """The model with its method chosen, before it is asked anything else."""
+        return self
+
+    def own_search(self, wanted: Preference) -> OwnSearch | None:
+        """In place of the study's methods. Its `goal` then has no design."""
+        return None
 
     def searches(self) -> Sequence[Model]:
         """Cheaper forms of the model, the roughest first. An optimiser reports only what the model itself gives."""

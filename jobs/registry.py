@@ -18,7 +18,7 @@ MODELS = {
     "command": ".models.command.model:Command",
     "rendezvous": ".models.rendezvous:Rendezvous",
     "flyby-tour": ".models.flyby_tour:FlybyTour",
-    "low-thrust": ".models.low_thrust:LowThrust",
+    "low-thrust": ".models.low_thrust.model:LowThrust",
     "min-time": ".models.min_time:MinTime",
     "optimal-control": ".models.optimal_control.systems:read_system",
     "mission": ".models.mission.model:Mission",

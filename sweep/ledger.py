@@ -111,6 +111,7 @@ class Ledger:
             "statuses": dict(self.statuses),
             "failures": [{"shard": shard, "cause": cause} for shard, (_, cause) in failed[:_MOST_FAILURES_LISTED]],
             "runs": [*self._earlier_runs, this_run],
+            "methods": 1 if job.model.has_first_methods else 2,
             "job_hash": job.hash,
             "job": job.meaning,
             "inputs": {file.name: file.digest for file in job.files},

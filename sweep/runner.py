@@ -18,7 +18,7 @@ from ..jobs.source import JobSource
 from ..results import parts
 from ..results.lock import FolderLock
 from ..results.outages import StorageError, storage_error
-from ..results.run import JOB, SUMMARY, Run, stored_labels
+from ..results.run import JOB, SUMMARY, Run, read_manifest, stored_labels
 from ..results.store import Store
 from ..results.text import as_sentence, counted
 from .checkpoints import PROGRESS
@@ -27,6 +27,7 @@ from .failed_cases import FAILED
 from .ledger import Ledger
 from .progress import Progress
 from .resume import Stored, find_stored, remove_useless
+from .same_job import as_begun
 from .scheduler import IF_THE_CASES_FAULT, Scheduler
 
 log = logging.getLogger("orbitsweep")
@@ -81,6 +82,7 @@ def run_job(
         )
         raise InputError(problem, "--retry-failed")
     try:
+        job = as_begun(job, read_manifest(store))
         with (
             interrupts.stopping_when(oversight.cancelled.is_set),
             threadpool_limits(1),  # as on a worker: BLAS rounds otherwise on more threads

@@ -12,6 +12,12 @@ from .failed_cases import FAILED
 ELSEWHERE = "Choose another --out, or move that folder away."
 
 
+def as_begun(job: Job, manifest: dict[str, Any] | None) -> Job:
+    """The job with the default methods of the release that began its run."""
+    is_optimised = "optimize" in (job.meaning.get("study.kind"), job.meaning.get("study.each.kind"))
+    return job.with_first_methods() if is_optimised and manifest and manifest.get("methods", 1) == 1 else job
+
+
 def require_comparable(job: Job, store: Store, revisions: set[int]) -> None:
     if max(revisions, default=REVISION) > REVISION:
         raise InputError("was begun by a later orbitsweep. Upgrade orbitsweep to resume it.", file=store.label)

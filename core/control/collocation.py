@@ -12,8 +12,7 @@ import casadi
 import numpy as np
 
 from .polynomials import bernstein, gauss_rule
-
-_QUIET = {"print_time": False, "show_eval_warnings": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
+from .symbolic_orbits import QUIET
 
 
 @dataclass(frozen=True)
@@ -129,7 +128,7 @@ def collocate(system: System, edges: np.ndarray, nodes: int, guess: Guess, time:
         "ipopt.mumps_permuting_scaling": 0,
     }
     solver = casadi.nlpsol(
-        "nlp", "ipopt", {"x": casadi.veccat(x, u, stretch), "f": cost, "g": constraints}, _QUIET | options
+        "nlp", "ipopt", {"x": casadi.veccat(x, u, stretch), "f": cost, "g": constraints}, QUIET | options
     )
     found: Any = solver(
         x0=np.concatenate([states.ravel(), controls.ravel(), [1.0]]), lbx=bounds[0], ubx=bounds[1], lbg=lower, ubg=upper

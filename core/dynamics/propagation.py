@@ -98,7 +98,8 @@ def start_cases(dynamics: Dynamics, states: np.ndarray, epoch: Real, duration: R
     codes[~valid] = status.INVALID_INPUT
     if not dynamics.suits_taylor and dynamics.rules.tolerance >= LEAST_TOLERANCE:
         is_long = np.abs(times) > _WORTH_MULTISTEP * np.minimum(radian, dynamics.sources.piece)
-        if (is_long := is_long & ~np.any(dynamics.thrust_rate, axis=-1)).any():  # it takes the mass's rate as steady
+        is_steady = ~np.any(dynamics.thrust_rate, axis=-1) & (not dynamics.physics.solar_distance)
+        if (is_long := is_long & is_steady).any():  # the multistep method takes the mass's rate as steady
             cases[:, columns.BY_MULTISTEP] = is_long
             cases = np.hstack([cases, np.zeros((len(cases), columns.MEMORY))])
     return cases, codes

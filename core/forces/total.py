@@ -33,6 +33,7 @@ class Physics(NamedTuple):
     air: Air = Air()
     thermosphere: Thermosphere | None = None
     thrust_axes: int = OFF
+    solar_distance: float = 0.0  # if not 0, the thrust is as given there, and falls with the square of the distance
 
 
 @kernel
@@ -55,6 +56,9 @@ def rates(work: np.ndarray, physics: Physics, per_reach: float, elapsed: Real, s
         force = add(force, drag_force(work, physics.air, physics.thermosphere, axes, seconds, r, v))
     if physics.thrust_axes != OFF:
         thrust, flow = thrust_force(work, physics.thrust_axes, elapsed, r, v)
+        if physics.solar_distance:
+            share = physics.solar_distance * per_r * physics.solar_distance * per_r
+            thrust, flow = scale(share, thrust), share * flow
         force = add(force, thrust)
     if physics.shadow != OFF or physics.air.scale_height or physics.thrust_axes != OFF:
         extra = add(extra, scale(1.0 / row(work, TRIAL + MASS), force))

@@ -12,7 +12,7 @@ from ...jobs.isolation import host
 from ...jobs.job import Job, load_job
 from ...results.run import read_manifest
 from ...results.store import Store
-from ..same_job import require_same_job
+from ..same_job import as_begun, require_same_job
 from ..terminal import print_warnings
 
 WARNING_SECONDS = 90
@@ -36,7 +36,7 @@ def sbatch(
     host.release()
     store = Store(os.path.join("runs", job.folder_name) if out is None else out)
     if (manifest := read_manifest(store)) is not None:  # now, and not after hours in the queue
-        require_same_job(job, store, manifest)
+        require_same_job(as_begun(job, manifest), store, manifest)
     print_warnings(job.warnings)
     arguments = [store.location, *(f"--set={each}" for each in settings), *flags, "--", source]
     if not submits:

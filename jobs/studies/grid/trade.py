@@ -100,7 +100,7 @@ class TradePlan(NumberedPlan):
             else:
                 candidates, warnings = run_in_memory(plan)
                 best = best_of(plan.problem, candidates)
-            doubts = doubts_about(best) if earlier and best["feasible"] else []
+            doubts = doubts_about(plan.problem, best) if earlier and best["feasible"] else []
         except InputError as error:
             best = {"feasible": False, "status": str(error)}
         statuses = Statuses.all_ok(1)

@@ -13,7 +13,7 @@ from ....results.parts import make_table
 from ...binding import Binding
 from ...evaluation import evaluate_cases, settle
 from ...model import Model, Outcome
-from ...optimizable import Designed, SelfSolving, hooks_of
+from ...optimizable import Designed, Request, SelfSolving, hooks_of
 from ...schema import units
 from ...schema.limits import Preference, limit_warnings, read_limits
 from ...schema.outputs import Output, find_output
@@ -40,8 +40,14 @@ class Problem:
     """The variables are the model's { min, max } fields, and then its own design. Making one checks the job."""
 
     def __init__(
-        self, model: Model, objective: str | None, maximize: bool | None, constraints: Mapping[str, Any]
+        self,
+        model: Model,
+        objective: str | None,
+        maximize: bool | None,
+        constraints: Mapping[str, Any],
+        keys: frozenset[str] = frozenset({"method"}),
     ) -> None:
+        """`keys` are those that the job writes in the study."""
         model, self.own_warnings = left_to_optimiser(model)
         free = free_fields(model)
         ends = [(field.value.low, field.value.high) for field in free]
@@ -53,9 +59,7 @@ class Problem:
             model.bind({field.path: field.setting(field.ends[0]) for field in self.fields})
             widest = model.bind({field.path: field.setting(field.ends[1]) for field in self.fields})
         self.goal = hooks_of(model).goal()
-        if isinstance(model, Designed):  # from here on, binding leaves the design's meaning as it is
-            model = model.with_values({"design": np.zeros(len(self.goal.design))})
-        if not free and not self.goal.design and not isinstance(model, SelfSolving):
+        if not free and not isinstance(model, SelfSolving | Designed):
             raise InputError("has nothing to optimise. Write a field as { min = ..., max = ... }.", "model")
         self._shaped = not all(field.batched for field in self.fields)
         if self._shaped and self.goal.design:
@@ -67,7 +71,12 @@ class Problem:
         with inside("study.constraints"):
             self.limits = read_limits(constraints, widest.outputs())
         self.own_warnings += limit_warnings(self.limits)
-        self.binding = Binding(model.preferring(Preference(self.limits, self.objective, self.sign)), self.fields)
+        wanted, self.own_search = Preference(self.limits, self.objective, self.sign), None
+        if isinstance(model, Designed):
+            model = model.for_request(Request(keys, wanted))
+            self.goal, self.own_search = model.goal(), model.own_search(wanted)
+            model = model.with_values({"design": np.zeros(len(self.goal.design))})  # binding now leaves its meaning
+        self.binding = Binding(model.preferring(wanted), self.fields)
         self.model, self.outputs = self.binding.model, self.binding.outputs
         steps = [1.0 if field.measure.dimension == units.COUNT else field.value.step for field in free]
         self._steps = np.array(steps + [0.0] * len(self.goal.design))
@@ -212,6 +221,15 @@ class Problem:
         design = dict(zip(self.names[len(self.fields) :], values[len(self.fields) :], strict=True))
         outcome.doubts = self._bounds_reached(points, values) | outcome.doubts
         return self.rows(columns, outcome, design), failures
+
+    def candidate_of(self, values: Mapping[str, Any], notes: Mapping[str, Any]) -> pa.Table:
+        """The row of a find of the model's own search."""
+        outcome, columns = evaluate_cases(self.model, values, 1), dict(notes)
+        found = np.array([[values[field.path]] for field in self.fields]).reshape(-1, 1)
+        for field, row in zip(self.fields, found, strict=True):
+            columns |= field.columns(row)
+        outcome.doubts = self._bounds_reached((found.T - self._low) / self._span, found) | outcome.doubts
+        return self.rows(columns, outcome, {})
 
     def _bounds_reached(self, points: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]:
         sides = on_bounds(points).T

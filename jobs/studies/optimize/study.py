@@ -22,6 +22,7 @@ from ...study import MOST_CASES, Plan, Study, require_fixed
 from .archipelago import BREEDING_SECONDS, Archipelago
 from .front import FrontPlan, FrontProblem
 from .island_layout import MOST_GENES, IslandBudget
+from .own_search import OwnSearchPlan
 from .own_solver import OwnSolverPlan
 from .plan import OptimizePlan
 from .problem import Problem
@@ -123,7 +124,9 @@ class Optimize(Study):
             return self._front(model, self.objective, maximize, seed)
         if isinstance(maximize, list):
             raise InputError("is a list, which is for several objectives. Write true or false.", "study.maximize")
-        problem = Problem(model, self.objective, maximize, self.constraints)
+        problem = Problem(model, self.objective, maximize, self.constraints, frozenset(self.model_fields_set))
+        if problem.own_search:
+            return OwnSearchPlan(problem, problem.own_search, self.starts, self.polish, seed)
         if isinstance(model, SelfSolving):
             for field in problem.fields:
                 raise InputError(

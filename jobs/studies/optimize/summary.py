@@ -31,7 +31,7 @@ def distinct_optima(problem: Problem, ordered: pa.Table) -> pa.Table:
     """The feasible candidates that lead their neighbours, each `found` and `settled` as all of those are together."""
     feasible = ordered.filter(ordered["feasible"])
     objective = feasible[problem.objective.column].to_numpy()
-    if problem.size:
+    if problem.size and not problem.own_search:
         places = problem.identity(problem.points_of(feasible))
     else:
         places = objective[:, None] / abs(objective[0] or 1) * SAME_WITHIN / _SAME_OBJECTIVE
@@ -56,7 +56,7 @@ def best_of(problem: Problem, candidates: pa.Table) -> dict[str, Any]:
     return best | {"times_found": best["found"]}
 
 
-def doubts_about(best: dict[str, Any]) -> list[str]:
+def doubts_about(problem: Problem, best: dict[str, Any]) -> list[str]:
     """Of a feasible row of `best_of`. A run that the first release began has no columns for some of this."""
     doubts = best["doubts"].splitlines() if isinstance(best.get("doubts"), str) else []
     if not best.get("settled", True):
@@ -64,7 +64,7 @@ def doubts_about(best: dict[str, Any]) -> list[str]:
             "the search that ended at the optimum was stopped by its cap on iterations, so it may not have converged. "
             "Run it again with start_from, or raise polish or iterations"
         )
-    if best.get("times_found") == 1:
+    if best.get("times_found") == 1 and problem.goal.is_found_often:
         doubts.append(
             "the optimum was found only once, so a better one may have been missed. Raise starts or evaluations"
         )
@@ -102,9 +102,11 @@ def sum_up(problem: Problem, candidates: pa.Table, model_of: Callable[[pa.Table]
     optima = distinct_optima(problem, candidates)
     lead = f"{'Greatest' if problem.sign < 0 else 'Least'} {objective} {top[objective]:.8g}"
     answer = f"{lead}, the best of {counted(len(optima), 'distinct result')}.\n{listed}"
-    summary |= {"best": top, "optima": len(optima), "design": [top[each.name] for each in problem.goal.design]}
+    model = model_of(candidates.slice(0, 1))
+    design = getattr(model, "design", []) if problem.own_search else [top[each.name] for each in problem.goal.design]
+    summary |= {"best": top, "optima": len(optima), "design": design}
     if isinstance(problem.model, Designed):
         summary["design_basis"] = problem.model.design_basis()
-    doubts = doubts_about(best_of(problem, candidates)) + _capped_starts(candidates)
-    details, warnings = details_of(model_of(candidates.slice(0, 1)))
+    doubts = doubts_about(problem, best_of(problem, candidates)) + _capped_starts(candidates)
+    details, warnings = details_of(model)
     return Finding(answer, summary, {"optima": optima, **details}, warnings=[*map(as_sentence, doubts), *warnings])
