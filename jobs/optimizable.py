@@ -26,6 +26,8 @@ class DesignVariable(NamedTuple):
     high: float
     matters: tuple[float, float] = (-math.inf, math.inf)  # the part of its range that tells optima apart
     may_cut_off: bool = False  # whether a better answer may lie beyond its bounds
+    is_setting: bool = False
+    """A whole number that only the model's proposals set. It is otherwise 0, and a design may leave it out. List it last."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Goal:
     polished: int = 4
     effort: float = 1.0  # how many times the usual time an island search needs
     evaluations: int | None = None  # or else its whole budget
+    proposals: int = 0  # how many times `propose` is asked, beside the polishes
     is_found_often: bool = True  # whether a sound search reaches the optimum from more than one start
     ties_are_one: bool = False  # whether answers with the same objective are one optimum, wherever they lie
 
@@ -51,6 +54,11 @@ class Request(NamedTuple):
 
     keys: frozenset[str]  # those that the job writes in the study
     wanted: Preference
+
+
+class Proposal(NamedTuple):
+    design: np.ndarray
+    is_optimal: bool  # locally, so that it needs no polish
 
 
 class Find(NamedTuple):
@@ -104,6 +112,14 @@ class Optimizable:
 
     def next_design(self) -> np.ndarray | None:
         """Where else a local search should start, now that one has ended at this design."""
+        return None
+
+    def simpler_design(self) -> np.ndarray | None:
+        """A design near this one, which is to be preferred if it proves to be no worse."""
+        return None
+
+    def propose(self, random: np.random.Generator) -> Proposal | None:
+        """The answer of a search of the model's own, such as one of a simpler problem."""
         return None
 
 
@@ -177,7 +193,8 @@ class Designed(Optimizable, Model):
             raise InputError(f"is what an optimiser chooses. {fix}.", "design")
 
     def require_fitting(self, design: StoredDesign) -> None:
-        names = [each.name for each in self.goal().design]
+        variables = self.goal().design
+        names = [each.name for each in variables if len(design) == len(variables) or not each.is_setting]
         listed = ", ".join(names if len(names) <= 12 else [*names[:6], "...", *names[-3:]])
         if len(design) != len(names):
             fix = "Do not vary or change a key that sets their number."

@@ -16,7 +16,7 @@ MODELS = {
     "lifetime": ".models.lifetime:Lifetime",
     "python": ".models.python:Python",
     "command": ".models.command.model:Command",
-    "rendezvous": ".models.rendezvous:Rendezvous",
+    "rendezvous": ".models.rendezvous.model:Rendezvous",
     "flyby-tour": ".models.flyby_tour:FlybyTour",
     "low-thrust": ".models.low_thrust.model:LowThrust",
     "min-time": ".models.min_time:MinTime",

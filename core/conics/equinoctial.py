@@ -28,6 +28,25 @@ def equinoctial_from_state(states: np.ndarray) -> np.ndarray:
     return np.stack([np.vecdot(momentum, momentum), f, g, h, k, longitude], axis=-1)
 
 
+def state_from_equinoctial(elements: np.ndarray, longitude: np.ndarray) -> np.ndarray:
+    """States (..., 6), from the first five elements."""
+    p, f, g, h, k = np.moveaxis(elements[..., :5, None], -2, 0)
+    square, cosine, sine = 1.0 + h * h + k * k, np.cos(longitude)[..., None], np.sin(longitude)[..., None]
+    first = np.concatenate([1.0 + h * h - k * k, 2.0 * h * k, -2.0 * k], axis=-1) / square
+    second = np.concatenate([2.0 * h * k, 1.0 - h * h + k * k, 2.0 * h], axis=-1) / square
+    position = p / (1.0 + f * cosine + g * sine) * (cosine * first + sine * second)
+    return np.concatenate([position, ((cosine + f) * second - (sine + g) * first) / np.sqrt(p)], axis=-1)
+
+
+def time_on_ellipse(elements: np.ndarray, longitude: np.ndarray) -> np.ndarray:
+    """The mean longitude over the mean motion. It counts whole turns as the longitude does."""
+    p, f, g = np.moveaxis(elements[..., :3], -1, 0)
+    cosine, sine, flat = np.cos(longitude), np.sin(longitude), np.sqrt(1.0 - f * f - g * g)
+    e_sine, e_cosine = f * sine - g * cosine, f * cosine + g * sine
+    mean = longitude - 2.0 * np.arctan2(e_sine, 1.0 + flat + e_cosine) - flat * e_sine / (1.0 + e_cosine)
+    return mean * (p / flat**2) ** 1.5
+
+
 def wrapped(angle: np.ndarray) -> np.ndarray:
     """Into -pi to pi."""
     return angle - TURN * np.rint(angle / TURN)

@@ -2,9 +2,10 @@
 
 That path is the virtual Lambert arc from the first burn to the last, or a steady drift from the one orbit to the
 other. The virtual arc suits any two orbits, but is singular at whole turns, just where like orbits are cheapest to
-join. Lambert arcs join the burns.
+join. The chaser's own coast serves where both are singular. Lambert arcs join the burns.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,9 @@ from ..dynamics.propagation import propagate
 from ..dynamics.setting import Dynamics
 from ..lambert.families import nearest_families
 from .shooting import Problems, perturbed_lambert, rough_lambert
+
+BETWEEN_ORBITS, VIRTUAL_ARC, CHASERS_COAST = range(3)
+"""The reference paths."""
 
 
 class Impulses(NamedTuple):
@@ -35,7 +39,13 @@ class Route(NamedTuple):
     end: np.ndarray
     dates: np.ndarray  # (burns, cases)
     most_revolutions: int
-    virtual: bool
+    paths: np.ndarray  # for each case, its reference path
+    families: np.ndarray | None = None
+    """(legs, cases): 0 for the family nearest the orbits' own, or else one as `family_code` gives it."""
+
+    def take(self, cases: np.ndarray) -> "Route":
+        arrays = self.start[cases], self.end[cases], self.dates[:, cases]
+        return Route(self.dynamics.take(cases), *arrays, self.most_revolutions, self.paths[cases])
 
     def problems(
         self, cases: np.ndarray, first: np.ndarray, last: np.ndarray, epochs: np.ndarray, times: np.ndarray
@@ -45,11 +55,28 @@ class Route(NamedTuple):
         return Problems(self.dynamics.take(cases), epochs, first[:, :3], last[:, :3], times, normals, *families)
 
 
+def family_code(revolutions: np.ndarray, large: np.ndarray, is_retrograde: np.ndarray) -> np.ndarray:
+    """An arc is retrograde if it goes round against the chaser."""
+    return (1 + 2 * revolutions + large) * np.where(is_retrograde, -1, 1)
+
+
+def _of_families(legs: Problems, codes: np.ndarray, start: np.ndarray, most_revolutions: int) -> Problems:
+    given, (revolutions, large) = codes != 0, np.divmod(np.abs(codes).astype(np.int64) - 1, 2)
+    normals = np.where(given[:, None], np.sign(codes)[:, None] * cross(start[:, :3], start[:, 3:]), legs.normal)
+    revolutions = np.where(given, np.minimum(revolutions, most_revolutions), legs.revolutions)
+    return replace(legs, normal=normals, revolutions=revolutions, large=np.where(given, large == 1, legs.large))
+
+
 def reference_path(route: Route) -> np.ndarray:
     """Its states (middle burns, cases, 6)."""
     start, end, dates, (middle, count) = route.start, route.end, route.dates, route.dates[1:-1].shape
     if not middle:
         return np.empty((0, count, 6))
+    if np.any(route.paths != route.paths[0]):
+        states = np.empty((middle, count, 6))
+        for path in np.unique(route.paths):
+            states[:, route.paths == path] = reference_path(route.take(np.flatnonzero(route.paths == path)))
+        return states
     dynamics = route.dynamics.take(np.arange(count * middle) % count).ruled(floor=0.3)
 
     def flown_from(states: np.ndarray, epochs: np.ndarray) -> np.ndarray:
@@ -58,7 +85,9 @@ def reference_path(route: Route) -> np.ndarray:
         )
         return flown.states.reshape(middle, count, 6)
 
-    if route.virtual:
+    if route.paths[0] == CHASERS_COAST:
+        return flown_from(start, dates[0])
+    if route.paths[0] == VIRTUAL_ARC:
         arc = rough_lambert(route.problems(np.arange(count), start, end, dates[0], dates[-1] - dates[0]))[0]
         return flown_from(np.hstack([start[:, :3], arc.v1]), dates[0])
     shares = (dates[1:-1] - dates[0]) / (dates[-1] - dates[0])
@@ -76,9 +105,10 @@ def plan_impulses(route: Route, offsets: np.ndarray, rough: bool) -> Impulses:
     flown[-1] = True
     for leg, skipped in enumerate(~flown):
         nodes[leg + 1, skipped] = nodes[leg, skipped]
-    legs = route.problems(
-        np.nonzero(flown)[1], nodes[:-1][flown], nodes[1:][flown], route.dates[:-1][flown], times[flown]
-    )
+    cases = np.nonzero(flown)[1]
+    legs = route.problems(cases, nodes[:-1][flown], nodes[1:][flown], route.dates[:-1][flown], times[flown])
+    if route.families is not None:
+        legs = _of_families(legs, route.families[flown], route.start[cases], route.most_revolutions)
     arcs, doubts = rough_lambert(legs) if rough else (perturbed_lambert(legs, persist=False), np.zeros(len(legs.time)))
 
     def by_leg(values: np.ndarray, blank: float) -> np.ndarray:

@@ -5,20 +5,24 @@ It obeys the same equation as a small change of position, and is a unit vector a
 """
 
 import itertools
+from typing import Any
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from ..dynamics.propagation import propagate
 from ..dynamics.setting import Dynamics
 
 _LEAST_SAMPLES, _MOST_SAMPLES = 80, 1000
+_NEARLY_SINGULAR = 0.05  # about the radians from a half turn
+_DIRECTION_WITHIN = 0.02  # radians between the vector and a burn, which hide a saving of at most 0.02 %
 _NEGLIGIBLE = 1e-3
 """A burn this small a share of the total has no meaningful direction."""
 
 
-def real_burns(dv: np.ndarray) -> np.ndarray:
+def real_burns(dv: np.ndarray, least_share: float = _NEGLIGIBLE) -> np.ndarray:
     sizes = np.linalg.norm(dv, axis=1)
-    return np.flatnonzero(sizes > _NEGLIGIBLE * sizes.sum())
+    return np.flatnonzero(sizes > least_share * sizes.sum())
 
 
 def primer(
@@ -39,18 +43,43 @@ def primer(
         slopes = _transitions(dynamics, state, dates[first], times)
         if not np.isfinite(slopes).all():
             continue
-        rate = np.linalg.lstsq(slopes[-1, :3, 3:], ends[1] - slopes[-1, :3, :3] @ ends[0], rcond=1e-7)[0]
-        path = slopes @ np.append(ends[0], rate)
-        found.append((dates[first] + times, path[:, :3]))
-        coasts = [(first, state - np.append(np.zeros(3), dv[first]), path[0], window[0])] * int(first == real[0])
-        coasts += [(second, after[second], path[-1], window[1])] * int(second == real[-1])
-        for burn, start, value, until in coasts:
+        coasts = [(first, state - np.append(np.zeros(3), dv[first]), slopes[0], window[0])] * int(first == real[0])
+        coasts += [(second, after[second], slopes[-1], window[1])] * int(second == real[-1])
+        when, path = [dates[first] + times], [slopes]
+        for burn, start, so_far, until in coasts:
             times = sampled(until - dates[burn])
-            found.append((dates[burn] + times, (_transitions(dynamics, start, dates[burn], times) @ value)[:, :3]))
+            when.append(dates[burn] + times)
+            path.append(_transitions(dynamics, start, dates[burn], times) @ so_far)
+        everywhere = np.concatenate(path)[:, :3]
+        rate = _first_rate(slopes[-1, :3], np.nan_to_num(everywhere), *ends)
+        found.append((np.concatenate(when), everywhere @ np.append(ends[0], rate)))
     if not found:
         return np.array(window), np.full((2, 3), np.nan)
     when, vectors = (np.concatenate(each) for each in zip(*found, strict=True))
     return np.sort(when), vectors[np.argsort(when)]
+
+
+def _first_rate(at_end: np.ndarray, slopes: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """The rate with which the vector goes from one burn's direction to the next's.
+
+    Near a half turn or a whole one, the arc's end hardly depends on some part of the rate. Very different vectors
+    then all arrive almost along the burn, and the shortest is taken, since any one of them bounds what can be saved.
+    """
+    steered, carried = slopes[..., 3:], slopes[..., :3] @ first
+    exact = rate = np.linalg.lstsq(at_end[:, 3:], last - at_end[:, :3] @ first, rcond=1e-7)[0]
+
+    def peak(shift: float, start: np.ndarray, axis: np.ndarray) -> float:
+        return float(np.linalg.norm(carried + steered @ (start + shift * axis), axis=1).max())
+
+    _, strengths, axes = np.linalg.svd(at_end[:, 3:])
+    on_the_way = np.linalg.norm(steered @ axes.T, axis=1).max(axis=0)
+    weak = np.flatnonzero(strengths < _NEARLY_SINGULAR * on_the_way).tolist()
+    for k in weak * len(weak):
+        reach = min(_DIRECTION_WITHIN / strengths[k], 2.0 * peak(0.0, exact, axes[k]) / on_the_way[k])
+        others = rate - axes[k] * ((rate - exact) @ axes[k])
+        found: Any = minimize_scalar(peak, bounds=(-reach, reach), args=(others, axes[k]), options={"xatol": 1e-7 * reach})
+        rate = others + found.x * axes[k]
+    return rate
 
 
 def _transitions(dynamics: Dynamics, state: np.ndarray, epoch: float, times: np.ndarray) -> np.ndarray:

@@ -2,8 +2,8 @@
 
 MU_SUN = 132712428000.0
 AU = 149597870.66
-MU = {"venus": 324860.0, "earth": 398601.19, "mars": 42828.3, "jupiter": 1.267e8, "saturn": 3.79e7}
-RADIUS = {"venus": 6052.0, "earth": 6378.0, "mars": 3397.0, "jupiter": 71492.0}
+MU = {"mercury": 22321.0, "venus": 324860.0, "earth": 398601.19, "mars": 42828.3, "jupiter": 1.267e8, "saturn": 3.79e7}
+RADIUS = {"mercury": 2440.0, "venus": 6052.0, "earth": 6378.0, "mars": 3397.0, "jupiter": 71492.0}
 
 # a (au), e, i, node, argument of perihelion and mean anomaly (degrees), in rising powers of centuries from 1900.
 ELEMENTS = {

@@ -3,26 +3,25 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from ....core.search import cma
 from ....core.search.scores import cluster, ranking
-from ....core.search.sqp import descend, project
 from ....core.statistics.draws import stream
 from ....results.run import Run
 from ...agenda import Advance, Agenda, Shard, Timing
+from ...optimizable import hooks_of
 from ...study import Finding, Plan, Product, Tables
 from ...timing import Estimate, Stopwatch
 from . import evaluations
+from .polishing import LEADERS, is_no_worse, polished
 from .problem import Problem
 from .search_agenda import SearchAgenda
 from .stage import Search, notes, read_points
 from .summary import SAME_WITHIN, sum_up
 
-_LEADERS = 2  # how many of the best finds also try the model's own suggestions
-_MOST_SUGGESTIONS = 3
 _POLISH_SECONDS = 0.5  # of a cheap model
 _POLISH_EVALUATIONS = 100  # for each variable, of a costly one
 
@@ -34,16 +33,16 @@ class OptimizePlan(Plan):
     carried = ("search",)
     _has_adopted = False
 
-    def __init__(self, problem: Problem, search: Search, polished: int, smooth: bool, seed: int) -> None:
+    def __init__(self, problem: Problem, search: Search, polishes: int, proposals: int, smooth: bool, seed: int) -> None:
         self.problem, self.search, self.smooth, self.seed = problem, search, smooth, seed
         self.outputs, self.variants = problem.outputs, problem.binding.variants
         self.warnings = problem.binding.warnings + problem.own_warnings
-        self._most_polishes = polished
+        self._most_polishes, self._proposals = polishes, proposals  # the latter are the last of the polishes
         self._follow_search()
 
     def _follow_search(self) -> None:
         search = self.search
-        self.polishes, self.batch = min(self._most_polishes, search.finds), search.batch
+        self.polishes, self.batch = min(self._most_polishes, search.finds) + self._proposals, search.batch
         self.shards, self.cases = search.shards + self.polishes, search.cases + self.polishes
         self.seconds, self.stored_bytes = search.seconds + _POLISH_SECONDS * self.polishes, 3e4 * self.shards
 
@@ -81,7 +80,7 @@ class OptimizePlan(Plan):
         search, found = self.search.estimate(rough, stopwatch)
         polish = _POLISH_EVALUATIONS * self.problem.size * fine * (0.15 if self.smooth else 1.0) + 0.2 * _POLISH_SECONDS
         if found is not None:
-            polish = stopwatch.time_if_quick(lambda: self.polish(found, _LEADERS, 1), polish)
+            polish = stopwatch.time_if_quick(lambda: self.polish(found, LEADERS, 1), polish)
         seconds = search.seconds + (self.polishes + more_polishes) * polish
         return search._replace(seconds=seconds, shards=search.shards + self.polishes)
 
@@ -117,50 +116,38 @@ class OptimizePlan(Plan):
         finds = pa.concat_tables(state.select(["point", "cost", "violation"]).filter(state["find"]) for state in states)
         points = read_points(finds["point"])[ranking(finds["cost"].to_numpy(), finds["violation"].to_numpy())]
         leaders, counts = np.unique(cluster(self.problem.identity(points), SAME_WITHIN), return_counts=True)
-        if rank >= len(leaders):
-            return self.problem.candidates(points[:1], notes(0, 1, "polish", 0)).slice(0, 0)
-        return self.polish(points[leaders[rank]], rank, counts[rank])
+        if rank >= self.polishes - self._proposals:
+            if (proposed := self._propose(points[0], rank)) is not None:
+                return proposed
+        elif rank < len(leaders):
+            return self.polish(points[leaders[rank]], rank, counts[rank])
+        return self.problem.candidates(points[:1], notes(0, 1, "polish", 0)).slice(0, 0)
 
-    def polish(self, point: np.ndarray, rank: int, found: int) -> pa.Table:
-        """A candidate from a local search, and for the leaders from any more that the model suggests."""
-        problem, (point, iterations, capped) = self.problem, self._descend(point, rank)
-        for _ in range(_MOST_SUGGESTIONS if rank < _LEADERS else 0):
-            if (start := problem.next_point(point)) is None:
-                break
-            other, steps, other_capped = self._descend(start, rank)
-            iterations += steps
-            if ranking(*problem.scorer(problem.searches[-1])(np.array([point, other]))[:2])[0] == 0:
-                break
-            point, capped = other, other_capped
-        return problem.candidates(
-            point[None], notes(self.search.finds + rank, 1, "polish", iterations, found, not capped)
-        )
+    def _propose(self, best: np.ndarray, rank: int) -> pa.Table | None:
+        """The model's own answer, with the { min, max } fields where the search found them best.
 
-    def _descend(self, point: np.ndarray, rank: int) -> tuple[np.ndarray, int, bool]:
-        """The end, the iterations, and whether their cap ended it.
-
-        CMA-ES follows SQP over kinks, but cannot hold an equality.
+        If there are no other polishes, the first takes the search's best find instead where that is better.
         """
-        problem, iterations = self.problem, 0
-        scorers = [problem.scorer(model) for model in problem.searches]
-        held = self.smooth or scorers[-1](point[None]).residuals.size > 0
-        path, capped = [point], False
-        for score in scorers[1:] or scorers:
-            tolerance = 1e-10 if held else 1e-9 if score is scorers[-1] else 1e-7
-            descent = descend(score, path[-1], problem.stretch, 160 if held else 30 + 8 * problem.size, tolerance)
-            path.append(descent.point)
-            iterations, capped = iterations + descent.iterations, descent.capped
-        if held:
-            point = project(problem.scorer(problem.model), scorers[-1], path[-1], problem.stretch)
-        else:
-            seconds = problem.searches[-1].seconds_per_case()
-            members = max(8 + 2 * problem.size, min(int(1e-3 / seconds), 8 * problem.size))
-            generations = int(np.clip(0.5 / (seconds * members), 60, 100 * problem.size)) // (1 + rank)
-            random = np.random.default_rng(stream(self.seed, "polish", rank))
-            point = path[ranking(*scorers[-1](np.array(path))[:2])[0]]
-            point, steps, capped = cma.polish(scorers[-1], point, random, generations, members)
-            iterations += steps
-        return point, iterations, capped
+        problem, number = self.problem, rank - self.polishes + self._proposals
+        with np.errstate(all="ignore"):
+            proposal = hooks_of(problem.at(best)).propose(np.random.default_rng(stream(self.seed, "proposal", number)))
+        point = problem.with_design(best, proposal.design) if proposal else None
+        if rank == 0 and (point is None or not is_no_worse(problem, point, best)):
+            return self.polish(best, rank, 1)
+        if proposal is None or point is None:
+            return None
+        if proposal.is_optimal and (row := problem.candidates(point[None], self._notes(rank)))["feasible"][0].as_py():
+            return row
+        return self.polish(point, rank, 1, effort_of=LEADERS - 1)
+
+    def _notes(self, rank: int, iterations: int = 0, found: int = 1, settled: bool = True) -> dict[str, Any]:
+        return notes(self.search.finds + rank, 1, "polish", iterations, found, settled)
+
+    def polish(self, point: np.ndarray, rank: int, found: int, effort_of: int | None = None) -> pa.Table:
+        """A candidate from a local search, which is more thorough for a lower rank, or as for `effort_of`."""
+        end = polished(self.problem, point, rank if effort_of is None else effort_of, self.smooth, self.seed)
+        about = self._notes(rank, end.iterations, found, not end.capped)
+        return self.problem.candidates(end.point[None], about, self.problem.without_effect(end.point))
 
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:
         problem = self.problem

@@ -1,7 +1,7 @@
 """A model as an optimiser sees it: a unit cube of variables, a cost and constraints."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from ...variables import Variable
 from . import evaluations
 
 _END_CONDITIONS = "end_conditions"
+_PROBES = (0.0, 0.37, 1.0)  # shares of a range
 _EQUAL_WITHIN = 1e-8
 """How nearly an output must equal a bound that is both its min and its max, relative to that bound or to 1."""
 
@@ -34,6 +35,10 @@ def left_to_optimiser(model: Model) -> tuple[Model, list[str]]:
         return model, []
     unread = ["model.design has no effect, because the optimiser chooses it."] * (model.design is not None)
     return model.without_design(), unread
+
+
+def no_effect_of(key: str) -> str:
+    return f"{key} has no effect on the objective or the constraints at the optimum, so its value there is arbitrary"
 
 
 class Problem:
@@ -79,14 +84,16 @@ class Problem:
         self.binding = Binding(model.preferring(wanted), self.fields)
         self.model, self.outputs = self.binding.model, self.binding.outputs
         steps = [1.0 if field.measure.dimension == units.COUNT else field.value.step for field in free]
-        self._steps = np.array(steps + [0.0] * len(self.goal.design))
+        self._steps = np.array(steps + [float(each.is_setting) for each in self.goal.design])
         self._whole = self._steps > 0
         ranges = [(each.low, each.high) for each in (*(field.value for field in free), *self.goal.design)]
         bounds = np.reshape(ranges, (-1, 2))
         self._low, self._span = bounds[:, 0] - 0.499 * self._steps, np.ptp(bounds, axis=1) + 0.998 * self._steps
         self.names = [field.column for field in self.fields] + [each.name for each in self.goal.design]
         scales = [self.goal.scales.get(field.path, span) for field, span in zip(free, self._span, strict=False)]
-        self.stretch = self._span / np.array(scales + [1.0] * len(self.goal.design))
+        self.size = len(self.names) - sum(each.is_setting for each in self.goal.design)
+        """Of the points that searches move. A point may go on with the design's settings."""
+        self.stretch = (self._span / np.array(scales + [1.0] * len(self.goal.design)))[: self.size]
         self.searches = list(hooks_of(self.model).searches()) or [self.model]
 
     def _read_objective(self, outputs: list[Output], named: str | None, maximize: bool | None) -> None:
@@ -102,20 +109,21 @@ class Problem:
                 "Set maximize = true, or false if that is meant."
             )
 
-    @property
-    def size(self) -> int:
-        return len(self.names)
+    def _with_settings(self, points: np.ndarray) -> np.ndarray:
+        if points.shape[1] == len(self.names):
+            return points
+        return np.hstack([points, np.tile((-self._low / self._span)[self.size :], (len(points), 1))])
 
     def identity(self, points: np.ndarray) -> np.ndarray:
         """The coordinates that tell one optimum from another."""
         matters = np.array([(-np.inf, np.inf)] * len(self.fields) + [each.matters for each in self.goal.design])
         if self._whole.any():
-            points = np.where(self._whole, (self._values(points).T - self._low) / self._span, points)
+            points = np.where(self._whole, (self._values(points).T - self._low) / self._span, self._with_settings(points))
         return np.clip(points, *((matters.T - self._low) / self._span))
 
     def _values(self, points: np.ndarray) -> np.ndarray:
         """A row for each variable."""
-        values = np.ascontiguousarray((self._low + self._span * points).T)
+        values = np.ascontiguousarray((self._low + self._span * self._with_settings(points)).T)
         steps = self._steps[self._whole, None]
         values[self._whole] = np.rint(values[self._whole] / steps) * steps
         return values
@@ -131,9 +139,15 @@ class Problem:
         return self.binding.at(changes).with_values(own)
 
     def next_point(self, point: np.ndarray) -> np.ndarray | None:
-        """The point of the model's `next_design`."""
         with np.errstate(all="ignore"):
-            design, own = hooks_of(self.at(point)).next_design(), slice(len(self.fields), None)
+            return self.with_design(point, hooks_of(self.at(point)).next_design())
+
+    def simpler_point(self, point: np.ndarray) -> np.ndarray | None:
+        with np.errstate(all="ignore"):
+            return self.with_design(point, hooks_of(self.at(point)).simpler_design())
+
+    def with_design(self, point: np.ndarray, design: np.ndarray | None) -> np.ndarray | None:
+        own = slice(len(self.fields), None)
         if design is None or not np.isfinite(design).all():
             return None
         return np.append(point[: len(self.fields)], np.clip((design - self._low[own]) / self._span[own], 0.0, 1.0))
@@ -206,20 +220,32 @@ class Problem:
         known = np.isfinite(cost.T + violation).reshape(-1, len(cost)).all(axis=0) & outcome.statuses.answered
         return Scores(np.where(known, cost.T, np.inf).T, np.where(known, violation, np.inf), residuals, margins)
 
-    def candidates(self, points: np.ndarray, notes: Mapping[str, Any]) -> pa.Table:
-        """Rows for these points, flown by the accurate model."""
-        task = functools.partial(Problem._candidates_here, notes=notes)
+    def without_effect(self, point: np.ndarray) -> list[str]:
+        """The doubts about fields that can go anywhere in their ranges from this point, and change no score."""
+        if not self.fields:
+            return []
+        trials = np.tile(point, (len(self.fields), len(_PROBES), 1))
+        trials[np.arange(len(self.fields)), :, np.arange(len(self.fields))] = _PROBES
+        scores = np.column_stack(self.scorer(self.searches[-1])(np.vstack([point, *trials])))
+        is_same = np.isclose(scores[1:], scores[0], rtol=1e-12, atol=0.0).reshape(len(self.fields), -1).all(axis=1)
+        return [no_effect_of(field.key) for field, same in zip(self.fields, is_same, strict=True) if same]
+
+    def candidates(self, points: np.ndarray, notes: Mapping[str, Any], doubts: Sequence[str] = ()) -> pa.Table:
+        """Rows for these points, flown by the accurate model. All have the `doubts`."""
+        task = functools.partial(Problem._candidates_here, notes=notes, doubts=doubts)
         ((rows, failures),) = evaluations.made(self, task, points, whole=True)
         evaluations.current().failures |= failures
         return rows
 
-    def _candidates_here(self, points: np.ndarray, notes: Mapping[str, Any]) -> tuple[pa.Table, set[str]]:
+    def _candidates_here(self, points: np.ndarray, notes: Mapping[str, Any], doubts: Sequence[str]) -> tuple[pa.Table, set[str]]:
         outcome, values, columns = self.outcome(self.model, points), self._values(points), dict(notes)
         failures = self._failures(outcome)
         for field, row in zip(self.fields, values, strict=False):
             columns |= field.columns(row)
         design = dict(zip(self.names[len(self.fields) :], values[len(self.fields) :], strict=True))
-        outcome.doubts = self._bounds_reached(points, values) | outcome.doubts
+        inert = {field.key for field in self.fields if no_effect_of(field.key) in doubts}
+        own = self._bounds_reached(points, values, inert) | dict.fromkeys(doubts, np.ones(len(points), bool))
+        outcome.doubts = own | outcome.doubts
         return self.rows(columns, outcome, design), failures
 
     def candidate_of(self, values: Mapping[str, Any], notes: Mapping[str, Any]) -> pa.Table:
@@ -231,9 +257,9 @@ class Problem:
         outcome.doubts = self._bounds_reached((found.T - self._low) / self._span, found) | outcome.doubts
         return self.rows(columns, outcome, {})
 
-    def _bounds_reached(self, points: np.ndarray, values: np.ndarray) -> dict[str, np.ndarray]:
-        sides = on_bounds(points).T
-        for k in np.flatnonzero(self._whole):
+    def _bounds_reached(self, points: np.ndarray, values: np.ndarray, inert: Collection[str] = ()) -> dict[str, np.ndarray]:
+        sides = on_bounds(self._with_settings(points)).T
+        for k in np.flatnonzero(self._whole[: len(self.fields)]):
             on_low, on_high = (np.abs(values[k] - end) < 0.5 * self._steps[k] for end in self.fields[k].ends)
             sides[k] = on_high.astype(int) - on_low
         names = [field.key for field in self.fields] + [each.name * each.may_cut_off for each in self.goal.design]
@@ -241,7 +267,7 @@ class Problem:
             f"the optimum lies on the {word} bound of {name}, so a better one may lie beyond it": found == side
             for name, found in zip(names, sides, strict=True)
             for side, word in ((-1, "lower"), (1, "upper"))
-            if name
+            if name and name not in inert
         }
 
     def rows(self, columns: dict[str, Any], outcome: Outcome, design: dict[str, Any]) -> pa.Table:
@@ -259,7 +285,8 @@ class Problem:
 
     def points_of(self, rows: pa.Table) -> np.ndarray:
         """Where rows of candidates lie in this cube; NaN for a variable that they lack."""
-        values = np.full((len(rows), self.size), np.nan)
+        values = np.full((len(rows), len(self.names)), np.nan)
+        values[:, self.size :] = 0.0
         for index, name in enumerate(self.names):
             if name in rows.column_names:
                 measure = self.fields[index].measure if index < len(self.fields) else None

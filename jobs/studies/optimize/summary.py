@@ -13,13 +13,16 @@ from ...model import Model
 from ...optimizable import Designed
 from ...schema.outputs import headline_columns
 from ...study import Finding
-from .problem import Problem
+from .problem import Problem, no_effect_of
 
 SAME_WITHIN = 0.02
 """Points that differ by less than this share of each variable's range are one optimum."""
 
 _SAME_OBJECTIVE = 1e-3
 """Where there are no variables, so are answers whose objectives differ by less than this share."""
+
+_TIED = 1e-5
+_MOST_JOINED = 200
 
 
 def in_order(problem: Problem, candidates: pa.Table) -> pa.Table:
@@ -35,7 +38,7 @@ def distinct_optima(problem: Problem, ordered: pa.Table) -> pa.Table:
         places = problem.identity(problem.points_of(feasible))
     else:
         places = objective[:, None] / abs(objective[0] or 1) * SAME_WITHIN / _SAME_OBJECTIVE
-    leaders = cluster(places, SAME_WITHIN)
+    leaders = _joined(problem, feasible, places, cluster(places, SAME_WITHIN))
     polished, found = np.array(feasible["stage"].to_pylist()) == "polish", feasible["found"].to_numpy()
     tallies = {"found": np.maximum(*(np.bincount(leaders, found * kind) for kind in (polished, ~polished))).astype(int)}
     if "settled" in feasible.column_names:
@@ -45,6 +48,31 @@ def distinct_optima(problem: Problem, ordered: pa.Table) -> pa.Table:
         column = pa.array(values[np.unique(leaders)]).cast(optima.field(name).type)
         optima = optima.set_column(optima.column_names.index(name), optima.field(name), column)
     return optima
+
+
+def _joined(problem: Problem, feasible: pa.Table, places: np.ndarray, leaders: np.ndarray) -> np.ndarray:
+    """The leaders, once those are one that differ only in what has no effect."""
+    objective, inert = feasible[problem.objective.column].to_numpy(), _without_effect(problem, feasible)
+    for leader in np.unique(leaders)[:_MOST_JOINED]:
+        if leaders[leader] == leader:
+            is_same = np.zeros(len(leaders), bool)
+            if problem.goal.ties_are_one:
+                is_same = np.abs(objective - objective[leader]) <= _TIED * abs(objective[leader])
+            if inert[leader].any():
+                is_same |= np.abs(places - places[leader])[:, ~inert[leader]].max(axis=1, initial=0.0) <= SAME_WITHIN
+            leaders = np.where(is_same[leaders] & (leaders > leader), leader, leaders)
+    return leaders
+
+
+def _without_effect(problem: Problem, rows: pa.Table) -> np.ndarray:
+    """For each row and variable, whether the row's doubts say so. A row that was not polished is taken as the best."""
+    inert = np.zeros((len(rows), len(problem.names)), bool)
+    if "doubts" in rows.column_names and problem.fields and not problem.own_search:
+        for row, text in enumerate(rows["doubts"].to_pylist()[:_MOST_JOINED]):
+            inert[row, : len(problem.fields)] = [no_effect_of(field.key) in text for field in problem.fields]
+        is_polish = np.array(rows["stage"].to_pylist()) == "polish"
+        inert[~is_polish] = inert[is_polish.argmax()]
+    return inert
 
 
 def best_of(problem: Problem, candidates: pa.Table) -> dict[str, Any]:

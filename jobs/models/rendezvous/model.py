@@ -1,36 +1,45 @@
 """The `rendezvous` model: a chaser meets a target with a given number of burns."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any
+from dataclasses import replace
+from typing import Annotated, Any, Self
 
 import numpy as np
 
-from ...core import frames
-from ...core.batches import stacked
-from ...core.conics.elements import elements_from_state
-from ...core.dynamics.propagation import propagate
-from ...core.dynamics.setting import Dynamics
-from ...core.errors import InputError
-from ...core.frames.rotating import at_rest_beside
-from ...core.impulsive.impulses import Impulses, Route, plan_impulses, reference_path
-from ...core.impulsive.primer import primer, real_burns
-from ...core.jit.lanes import Real
-from ..details import Detail, curves, table
-from ..model import Model, Outcome
-from ..optimizable import Designed, DesignVariable, Goal, StoredDesign
-from ..schema import units
-from ..schema.measures import Length, Measure, Position, count
-from ..schema.orbits import AnyOrbit, Orbit
-from ..schema.outputs import Output
-from ..schema.sections import Ignored, one_of
-from ..statuses import Statuses
-from .common.propagated import Propagated, flight_doubts
-from .common.trajectories import MISS_OUTPUTS, Burn, Path, burn_table, flown_path, miss_values, trajectory_table
+from ....core import frames
+from ....core.batches import stacked
+from ....core.conics.elements import elements_from_state
+from ....core.dynamics.propagation import propagate
+from ....core.dynamics.setting import Dynamics
+from ....core.errors import InputError
+from ....core.frames.rotating import at_rest_beside
+from ....core.impulsive.impulses import BETWEEN_ORBITS, VIRTUAL_ARC, Impulses, Route, plan_impulses
+from ....core.impulsive.primer import primer, real_burns
+from ....core.jit.lanes import Real
+from ...details import Detail, curves, table
+from ...model import Model, Outcome
+from ...optimizable import Designed, Goal, Proposal, Request, StoredDesign
+from ...schema import units
+from ...schema.forces import Forces
+from ...schema.measures import Length, Measure, Position, count
+from ...schema.orbits import AnyOrbit, Orbit
+from ...schema.outputs import Output
+from ...schema.paths import free_fields
+from ...schema.sections import Ignored, one_of
+from ...statuses import Statuses
+from ..common.propagated import Propagated, flight_doubts
+from ..common.trajectories import MISS_OUTPUTS, Burn, Path, burn_table, flown_path, miss_values, trajectory_table
+from .designs import design_variables, designs_through, radius_of, read_design
 
 _ROUGH, _CONVERGED, _FLOWN = range(3)
 _WORTH_A_BURN = 1.002  # the primer's length
-_STEEPNESS = 7.0
-"""An offset is sinh(7 u) / sinh(7) of the orbit's radius, so one box serves from kilometres to the whole orbit."""
+_WORTH_A_WARNING, _AT_A_LIMIT = 1.1, 1e-5
+_BURN_LEFT = (
+    "a burn is unused although the primer vector passes 1, so a cheaper plan exists. Try another seed, or raise evaluations"
+)
+_NO_SIZE = 1e-9  # of the total: the rounding that is left of a burn which is left out
+_AS_CHEAP = 1.0 + 1e-7
+_HURRIED_TURNS = 0.3
 
 
 class Rendezvous(Designed, Propagated):
@@ -43,6 +52,8 @@ class Rendezvous(Designed, Propagated):
     aim: Position | None = None
     max_revolutions: Annotated[int, count(0, 1000)] = 100
     offsets_from: Annotated[str, one_of("virtual-arc", "orbits")] | None = None
+    _proposes: bool = False
+    _is_plain: bool = False  # whether the two-body search solves the very problem that is posed
     _level: int = _FLOWN
     _usual_path: str = "orbits"  # unless offsets_from says otherwise
     _rounding: float = 0.0  # of the kink in a burn's size at zero, as a share of the total, so that SQP can shed a burn
@@ -66,20 +77,23 @@ class Rendezvous(Designed, Propagated):
         moves = "A design gives the burns' times as shares of model.time_limit, so varying that moves the burns."
         return super().warnings(varied) + [moves] * ("time_limit" in varied and isinstance(self.design, list))
 
+    def for_request(self, request: Request) -> Self:
+        wanted = request.wanted
+        proposes = wanted.objective is not None and (wanted.objective.name, wanted.sign) == ("dv_total", 1.0)
+        is_plain = not (self.forces.perturb or self.aim or wanted.limits or free_fields(self))
+        return self.with_private(_proposes=proposes and not self.has_first_methods, _is_plain=is_plain)
+
     def goal(self) -> Goal:
-        middle = range(2, self.impulses)
-        # Past 0 and 1 these stay on the window's ends, where the best burns usually are, so a search lands there often.
-        shares = [
-            DesignVariable("share_first", -0.5, 1.0, (0.0, 1.0)),
-            DesignVariable("share_last", 0.0, 1.5, (0.0, 1.0)),
-        ]
-        # Below 0, a middle burn is left out.
-        shares += [DesignVariable(f"share_{burn}", -0.5 * (burn > 2), 1.0, (0.0, 1.0)) for burn in middle]
-        offsets = [DesignVariable(f"offset_{burn}_{axis}", -1.0, 1.0, (0.0, 0.0)) for burn in middle for axis in "rtn"]
-        effort = float(
-            np.clip(round(self.turns(self.chaser, self.time_limit)) / 2, 1, 4)
-        )  # optima multiply with the turns
-        return Goal("dv_total", (*shares, *offsets), noun="rendezvous", effort=effort)
+        effort = float(np.clip(round(self.turns(self.chaser, self.time_limit)) / 2, 1, 4))  # optima multiply with turns
+        design = design_variables(self.impulses, not self.has_first_methods or isinstance(self.design, list))
+        goal = Goal("dv_total", design, noun="rendezvous", effort=effort, ties_are_one=True)
+        if not self._proposes:
+            return goal
+        if not self._is_plain:
+            return replace(goal, effort=0.6 * effort, polished=2, proposals=3)
+        # The islands need find only what the two-body search leaves out: hyperbolas, for which time must be short.
+        is_hurried = min(self.turns(each, self.time_limit) for each in (self.chaser, self.target)) < _HURRIED_TURNS
+        return replace(goal, evaluations=(10_000 if is_hurried else 1000) * self.impulses, polished=0, proposals=4)
 
     def searches(self) -> list[Model]:
         rough = [self.with_private(_level=_ROUGH, _rounding=share) for share in (0.0, 3e-3, 1e-4)]
@@ -123,22 +137,52 @@ class Rendezvous(Designed, Propagated):
         """The aim point, at rest on the target's own axes."""
         return target if self.aim is None else at_rest_beside(target, stacked(self.aim))
 
+    def _paths(self, count: int) -> np.ndarray:
+        return np.full(count, VIRTUAL_ARC if self.design_basis()["offsets_from"] == "virtual-arc" else BETWEEN_ORBITS)
+
     def _route(self, dynamics: Dynamics, dates: np.ndarray) -> Route:
         start = self._coast(dynamics, self.chaser, dates[0])
         end = self._aimed(self._coast(dynamics, self.target, dates[-1]))
-        virtual = (self.offsets_from or self._usual_path) == "virtual-arc"
-        return Route(dynamics, start, end, dates, self.max_revolutions, virtual)
+        return Route(dynamics, start, end, dates, self.max_revolutions, self._paths(len(start)))
 
     def _plan(self, dynamics: Dynamics, count: int) -> tuple[np.ndarray, np.ndarray, Impulses]:
         """The burns' dates, the state to be met, and the burns."""
-        design = self.design_rows(count)
-        times = [np.maximum(design[0], 0.0) * self.time_limit]
-        last = times[0] + np.minimum(design[1], 1.0) * (self.time_limit - times[0])
-        for share in design[2 : self.impulses]:
-            times.append(times[-1] + np.maximum(share, 0.0) * (last - times[-1]))
-        route = self._route(dynamics, self.chaser.epoch + np.array([*times, last]))
-        offsets = _reach(route) * np.sinh(_STEEPNESS * design[self.impulses :]).reshape(-1, 3, count).swapaxes(1, 2)
-        return route.dates, route.end, plan_impulses(route, offsets, self._level == _ROUGH)
+        design = read_design(self.design_rows(count), self.impulses)
+        route = self._route(dynamics, self.chaser.epoch + design.times(self.time_limit))
+        route = route._replace(paths=design.paths(route.paths[0]), families=design.families)
+        return route.dates, route.end, plan_impulses(route, radius_of(route) * design.offsets, self._level == _ROUGH)
+
+    def _cheapest_through(self, route: Route, leaving: np.ndarray) -> tuple[float, np.ndarray]:
+        """The cost and the plainest design of the flight that leaves its burns in these states."""
+        designs = designs_through(route, leaving, (self.chaser.epoch, self.time_limit), self.impulses)
+        designs = designs[:2] if self.offsets_from else designs
+        designs = designs[:1, : len(self.goal().design)] if self.has_first_methods else designs
+        outcome = self.with_private(_level=_CONVERGED).with_values({"design": designs.T}).evaluate(len(designs))
+        costs = np.where(outcome.statuses.ok, np.nan_to_num(outcome.columns["dv_total_km_s"], nan=np.inf), np.inf)
+        return float(costs.min()), designs[np.argmax(costs <= _AS_CHEAP * costs.min())]
+
+    def propose(self, random: np.random.Generator) -> Proposal | None:
+        """The best plan of the two-body problem. Under other forces it keeps its times and its offsets."""
+        from .two_body import TwoBodyProblem
+
+        dynamics, epoch, found = self._dynamics(), self.chaser.epoch, list[tuple[float, float, np.ndarray]]()
+        orbits = (
+            lambda times: self._coast(dynamics, self.chaser, epoch + times),
+            lambda times: self._aimed(self._coast(dynamics, self.target, epoch + times)),
+        )
+        least_radius = (dynamics.physics.surface + max(self.min_altitude or 0.0, 0.0)) * (1.0 + 1e-8)
+        limits, conics = (self.impulses, least_radius, self.max_revolutions), self._conic_dynamics(dynamics)
+        problem = TwoBodyProblem(dynamics.physics.mu, *orbits, self.time_limit, *limits)
+        for cost, times, before, after in problem.plans_near(random) if self.forces.perturb else problem.plans(random):
+            route = Route(conics, before[:1], after[-1:], epoch + times[:, None], self.max_revolutions, self._paths(1))
+            found.append((cost, *self._cheapest_through(route, after[:-1])))
+        if not found:
+            return None
+        expected, cost, design = min(found, key=lambda each: each[1])
+        return Proposal(design, self._is_plain and cost < expected * (1.0 + 1e-6) + 1e-12)
+
+    def _conic_dynamics(self, dynamics: Dynamics) -> Dynamics:
+        return Forces.read({}).with_values({"mu": dynamics.physics.mu}).dynamics(self.chaser.center, self.sky())
 
     def next_design(self) -> np.ndarray | None:
         """The same flight with an unused burn moved to the primer's peak, from where it can grow."""
@@ -151,20 +195,21 @@ class Rendezvous(Designed, Propagated):
         lengths = np.nan_to_num(np.linalg.norm(vectors, axis=1))
         if lengths.max() < _WORTH_A_BURN:
             return None
-        peak, burns = when[lengths.argmax()], dates[real, 0]
+        peak, burns, after = when[lengths.argmax()], dates[real, 0], _after(plan, 0)[real]
         place = int(np.searchsorted(burns, peak))
-        ahead = real[min(place, len(real) - 1)]  # the state there matters only if the new burn is a middle one
-        passing = propagate(dynamics, plan.before[ahead], dates[ahead], peak - dates[ahead]).states[0]
-        states = np.insert(plan.before[real, 0], place, passing, axis=0)
-        return self._design_of(self._route(dynamics, np.insert(burns, place, peak)[:, None]), states[1:-1, :3])
+        near, state = (place - 1, after[place - 1]) if place else (0, plan.before[real[0], 0])
+        passing = propagate(dynamics, state[None], burns[near], peak - burns[near]).states[0]
+        route = self._route(dynamics, np.insert(burns, place, peak)[:, None])
+        return self._cheapest_through(route, np.insert(after, place, passing, axis=0)[:-1])[1]
 
-    def _design_of(self, route: Route, middle_positions: np.ndarray) -> np.ndarray:
-        times, path = route.dates[:, 0] - self.chaser.epoch, reference_path(route)[:, 0]
-        offsets = frames.onto(frames.rtn_axes(path), middle_positions - path[:, :3])
-        ends = times[0] / self.time_limit, (times[-1] - times[0]) / (self.time_limit - times[0])
-        shares, unused = np.diff(times[:-1]) / (times[-1] - times[:-2]), self.impulses - len(times)
-        scaled = np.arcsinh(offsets / _reach(route)).ravel() / _STEEPNESS
-        return np.concatenate([ends, shares, np.full(unused, -0.25), scaled, np.zeros(3 * unused)])
+    def simpler_design(self) -> np.ndarray | None:
+        """Without the burns that are very small."""
+        dynamics = self._dynamics()
+        dates, _, plan = self._plan(dynamics, 1)
+        real = real_burns(plan.dv[:, 0])
+        if self.has_first_methods or not 1 < len(real) < len(real_burns(plan.dv[:, 0], _NO_SIZE)):
+            return None
+        return self._cheapest_through(self._route(dynamics, dates[real]), _after(plan, 0)[real[:-1]])[1]
 
     def evaluate(self, count: int) -> Outcome:
         dynamics = self._dynamics()
@@ -172,7 +217,8 @@ class Rendezvous(Designed, Propagated):
         sizes = np.linalg.norm(plan.dv, axis=-1)
         total = np.hypot(sizes, self._rounding * sizes.sum(axis=0)).sum(axis=0) + plan.doubt
         altitude = plan.lowest - dynamics.physics.surface
-        first, last = dates[[0, -1]] - self.chaser.epoch
+        is_real, times = ~(sizes < _NO_SIZE * sizes.sum(axis=0)), dates - self.chaser.epoch
+        first, last = np.where(is_real, times, np.inf).min(axis=0), np.where(is_real, times, -np.inf).max(axis=0)
         values, margins = {"dv_total": total, "lowest_altitude": altitude, "first_burn": first, "last_burn": last}, {}
         if self.dv_limit is not None:
             margins["dv_limit"] = 1.0 - total / self.dv_limit
@@ -186,6 +232,10 @@ class Rendezvous(Designed, Propagated):
             for case in np.flatnonzero(plan.codes == 0).tolist():
                 peaks[case] = np.linalg.norm(self._primer(dynamics, dates, plan, case)[1], axis=1).max()
             values |= miss_values(miss) | {"primer_max": peaks}
+            if self._proposes:
+                is_free = np.all([np.full(count, True), *(margin > _AT_A_LIMIT for margin in margins.values())], axis=0)
+                is_free &= altitude > _AT_A_LIMIT * dynamics.physics.surface
+                doubts[_BURN_LEFT] = is_free & (peaks > _WORTH_A_WARNING) & (is_real.sum(axis=0) < self.impulses)
         return self.outcome(count, values, Statuses(plan.codes), margins, doubts=doubts)
 
     def _after_burns(self, dynamics: Dynamics, dates: np.ndarray, plan: Impulses) -> np.ndarray:
@@ -202,8 +252,7 @@ class Rendezvous(Designed, Propagated):
         self, dynamics: Dynamics, dates: np.ndarray, plan: Impulses, case: int
     ) -> tuple[np.ndarray, np.ndarray]:
         opens, length = (np.broadcast_to(each, dates.shape[1])[case] for each in (self.chaser.epoch, self.time_limit))
-        after = plan.before[:, case] + np.pad(plan.dv[:, case], ((0, 0), (3, 0)))
-        return primer(dynamics.take(np.array(case)), dates[:, case], after, plan.dv[:, case], (opens, opens + length))
+        return primer(dynamics.take(np.array(case)), dates[:, case], _after(plan, case), plan.dv[:, case], (opens, opens + length))
 
     def details(self) -> dict[str, Detail]:
         dynamics, center, epoch = self._dynamics(), self.chaser.center, self.chaser.epoch
@@ -212,8 +261,10 @@ class Rendezvous(Designed, Propagated):
         def path(label: str, state: np.ndarray, begin: float, end: float, craft: str = "craft") -> Path:
             return flown_path(label, dynamics, state, begin, end - begin)._replace(craft=craft)
 
-        starts = [self.forces.state_of(self.chaser), *self._after_burns(dynamics, dates, plan)[:-1, 0]]
-        stretches = enumerate(zip(starts, [epoch, *dates[:-1, 0]], dates[:, 0], strict=True), 1)
+        real = real_burns(plan.dv[:, 0], _NO_SIZE)
+        ends = real if len(real) else np.array([-1])
+        starts = [self.forces.state_of(self.chaser), *self._after_burns(dynamics, dates, plan)[ends[:-1], 0]]
+        stretches = enumerate(zip(starts, [epoch, *dates[ends[:-1], 0]], dates[ends, 0], strict=True), 1)
         paths = [path(f"to burn {k}", state, begin, end) for k, (state, begin, end) in stretches if end - begin > 1e-3]
         target = path(
             "coast",
@@ -223,7 +274,8 @@ class Rendezvous(Designed, Propagated):
             self.target.name or "target",
         )
         burns = [
-            Burn(f"burn {k + 1}", center, dates[k, 0], plan.before[k, 0], plan.dv[k, 0]) for k in range(len(dates))
+            Burn(f"burn {number}", center, dates[k, 0], plan.before[k, 0], plan.dv[k, 0])
+            for number, k in enumerate(real, 1)
         ]
         when, vectors = self._primer(dynamics, dates, plan, 0)
         lengths = {"time_s": when - epoch, "length": np.linalg.norm(vectors, axis=1)}
@@ -248,5 +300,6 @@ class Rendezvous(Designed, Propagated):
         )
 
 
-def _reach(route: Route) -> np.ndarray:
-    return np.linalg.norm(route.start[:, :3], axis=1, keepdims=True) / np.sinh(_STEEPNESS)
+def _after(plan: Impulses, case: int) -> np.ndarray:
+    """The state after each burn."""
+    return plan.before[:, case] + np.pad(plan.dv[:, case], ((0, 0), (3, 0)))
