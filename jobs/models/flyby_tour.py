@@ -158,7 +158,10 @@ class FlybyTour(Optimizable, Propagated):
         return len(self.sequence) * (each if self._searching else 1e-5)
 
     def goal(self) -> Goal:
-        return Goal("dv_total", noun="tour", evaluations=None if self.form == "mga" else 2_000_000 * len(self.sequence))
+        if self.form == "mga":
+            return Goal("dv_total", noun="tour")
+        method = "de" if self.has_first_methods else "restarts"
+        return Goal("dv_total", noun="tour", method=method, evaluations=2_000_000 * len(self.sequence))
 
     def searches(self) -> list[Model]:
         return [self.with_private(_searching=True)]

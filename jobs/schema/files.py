@@ -7,12 +7,14 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from ...core.bodies import Body
 from ...core.errors import InputError
 from .sections import check_keys, read_by, read_key
 from .units import shown
+
+if TYPE_CHECKING:  # the process of a user's function imports this module, and would load numba with the bodies
+    from ...core.bodies import Body
 
 MOST_BYTES = 500_000_000
 """The largest input file that travels to the workers with its job."""
@@ -82,7 +84,7 @@ class Folder:
     opened: list[InputFile] = field(default_factory=list)
     sent: Mapping[str, Path] | None = None  # of a submitted job: the only files that it may open, by name
     allow_code: bool = True
-    bodies: Mapping[str, Body] | None = None  # by name, once the model has said which there are
+    bodies: Mapping[str, "Body"] | None = None  # by name, once the model has said which there are
 
     def locate(self, name: Any) -> Path:
         if not isinstance(name, str):

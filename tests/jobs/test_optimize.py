@@ -228,3 +228,25 @@ def test_the_polish_puts_an_unused_burn_at_the_primers_peak():
 
 def test_an_altitude_written_as_the_axis_is_refused(refusal):
     assert "model.chaser.a: puts the whole orbit inside earth" in refusal("geo-rendezvous", "model.chaser.a=350 km")
+
+
+def test_optima_that_differ_only_in_a_variable_without_effect_are_one(job, run):
+    done = run(job("return {'z': (x - 1) ** 2 + 1}"))
+    assert done.summary["optima"] == 1
+    assert [each.partition(" on ")[0] for each in done.summary["warnings"]] == ["model.inputs.y has no effect"]
+
+
+def test_coordinated_restarts_keep_constraints_and_resume_to_the_same_rows(job, run, refusal):
+    keys = {"method": "restarts", "constraints": {"sum": {"min": 5.5}}, "epoch": 50}
+    whole, again = run(job(**keys)), run(job(**keys))
+    expected = run(job(method="sqp", constraints=keys["constraints"])).summary["best"]["z"]
+    assert whole.summary["best"]["z"] == pytest.approx(expected, rel=1e-6)
+    for table in ("search", "history", "candidates"):
+        for part in sorted((again.store.root / table).glob("part-*"))[3 * (table != "candidates") :]:
+            part.unlink()
+    assert run(again.store.root / "job.toml", again.path).summary == whole.summary
+    assert "does not mix" in refusal(job(method=["restarts", "de"]))
+
+
+def test_cassini2_reaches_the_best_known(run):
+    assert run(example("cassini2", study__target="8.45 km/s", study__polish=1)).summary["best"]["dv_total_km_s"] < 8.425

@@ -2,23 +2,24 @@
 
 import copy
 import math
+from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from time import monotonic, time
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
-from ....core.search.differential import TRAITS
-from ....core.search.islands import Algorithm, Islands
+from ....core.search.islands import Algorithm
+from ....core.search.scores import Scorer
 from ....core.statistics.draws import stream
-from ....results.parts import make_table
 from ...agenda import Shard, Timing, useful_pieces
 from ...study import Product, Tables
 from ...timing import Estimate, Stopwatch
 from .island_layout import IslandBudget, IslandLayout
 from .problem import Problem
-from .stage import ENDED, SPENT, Search, history_table, notes, point_column, read_points
+from .stage import ENDED, SPENT, Search, history_table, notes
 
 BREEDING_SECONDS = 3e-7  # of one member
 _GENERATION_SECONDS = 3e-4  # beside its members'
@@ -28,8 +29,21 @@ _USUAL_STINTS_OF_AN_OPEN_END = 30
 _STINTS_BEFORE = 10  # where the search may end at any time, a stint is no longer than this share of those before it
 
 
+Group = TypeVar("Group")
+"""The state of a group of islands."""
+
+
+class Champions(NamedTuple):
+    """The best that each island has ever held."""
+
+    points: np.ndarray
+    cost: np.ndarray
+    violation: np.ndarray
+    restarts: np.ndarray
+
+
 @dataclass
-class Archipelago(Search):
+class Archipelago(Search, Generic[Group]):
     problem: Problem
     algorithms: list[Algorithm]
     budget: IslandBudget
@@ -42,6 +56,26 @@ class Archipelago(Search):
     def __post_init__(self) -> None:
         self.members, self.time, self.has_target = self.budget.members, self.budget.time, self.target is not None
         self._lay_out(self.budget.layout())
+
+    @abstractmethod
+    def _empty(self, islands: int) -> Group: ...
+
+    @abstractmethod
+    def _evolve(self, group: Group, own: range, random: np.random.Generator, score: Scorer) -> None:
+        """One generation of the islands with these numbers."""
+
+    @abstractmethod
+    def _champions(self, group: Group) -> Champions: ...
+
+    @abstractmethod
+    def _immigrate(self, group: Group, own: range, heard: dict[int, Group], *occasion: int) -> list[int]:
+        """From the groups that it hears, by their numbers. Says how many migrants found a place on each island."""
+
+    @abstractmethod
+    def _pack(self, group: Group, own: range, progress: Mapping[str, float]) -> pa.Table: ...
+
+    @abstractmethod
+    def _unpack(self, table: pa.Table) -> Group: ...
 
     def _lay_out(self, layout: IslandLayout) -> None:
         self._layout, self.finds, self.is_open_ended = layout, layout.islands, not layout.generations
@@ -126,15 +160,13 @@ class Archipelago(Search):
         """Migrants from other groups arrive at the start of a stint, and those of its own at every epoch."""
         (stint, group), began = divmod(shard.number, self.groups), monotonic()
         own, epoch, states = self._groups[group], self._layout.epoch, [tables["search"] for tables in earlier]
-        heard = {k: _unpack(state, self.members) for k, state in zip(self._heard(shard.number), states, strict=True)}
-        islands = (
-            _unpack(states[0], self.members) if states else Islands.empty(len(own), self.members, self.problem.size)
-        )
+        heard = {k: self._unpack(state) for k, state in zip(self._heard(shard.number), states, strict=True)}
+        islands = self._unpack(states[0]) if states else self._empty(len(own))
         ended = any(state["done"][0].as_py() for state in states)
         spent = max(shard.spent, states[0]["spent_s"][0].as_py() if states else 0.0)
         generations, history = self._to_run(stint, states), []
         arrivals, score = np.zeros(len(own), int), self.problem.scorer(self.problem.searches[0])
-        algorithm, reached, noted = self.algorithms[own[0] % len(self.algorithms)], generations.start, 0
+        reached, noted = generations.start, 0
         for first in () if ended else generations[::epoch]:
             if first > generations.start:
                 arrivals += self._immigrate(islands, own, {group: copy.deepcopy(islands)}, stint, first // epoch)
@@ -142,7 +174,7 @@ class Archipelago(Search):
                 arrivals += self._immigrate(islands, own, heard, stint)
             random = np.random.default_rng(stream(self.seed, "islands", first // epoch, group))
             for reached in range(first + 1, min(first + epoch, generations.stop) + 1):
-                islands.evolve(random, algorithm, score, self.seeds)
+                self._evolve(islands, own, random, score)
                 taken = monotonic() - began
                 ended = self._reaches_target(islands) or spent + taken >= (self.time or math.inf)
                 if self._layout.stint:
@@ -159,7 +191,7 @@ class Archipelago(Search):
                 break
         spent, clock = (spent + monotonic() - began, time()) if self.time else (0.0, 0.0)
         progress = {"done": ended, "spent_s": spent, "clock_s": clock, "generation": reached}
-        tables = {"history": history_table(history), "search": _pack(islands, own, progress)}
+        tables = {"history": history_table(history), "search": self._pack(islands, own, progress)}
         if shard.number in self.last:
             tables["candidates"] = self.close(tables, shard.number)
         cases = (reached - generations.start) * len(own) * self.members
@@ -171,15 +203,16 @@ class Archipelago(Search):
         first = states[0]["generation"][0].as_py() if states else 0
         return range(first, first + (self._layout.epoch if self._layout.stint else 10**15))
 
-    def _reaches_target(self, islands: Islands) -> bool:
+    def _reaches_target(self, islands: Group) -> bool:
         if self.target is None:
             return False
-        return bool(np.any((islands.violation[:, -1] == 0) & (islands.cost[:, -1] <= self.target)))
+        best = self._champions(islands)
+        return bool(np.any((best.violation == 0) & (best.cost <= self.target)))
 
-    def _notes(self, islands: Islands, own: range, when: tuple[int, int], arrivals: np.ndarray) -> list[tuple]:
+    def _notes(self, islands: Group, own: range, when: tuple[int, int], arrivals: np.ndarray) -> list[tuple]:
         """Rows of `history`, at an epoch and a count of generations."""
-        best = self.problem.sign * islands.cost[:, -1], islands.violation[:, -1]
-        figures = zip(own, *best, islands.restarts, arrivals, strict=True)
+        best = self._champions(islands)
+        figures = zip(own, self.problem.sign * best.cost, best.violation, best.restarts, arrivals, strict=True)
         return [(island, *when, when[1] * self.members, *rest) for island, *rest in figures]
 
     def close(self, state: Tables, shard: int) -> pa.Table:
@@ -189,49 +222,4 @@ class Archipelago(Search):
         )
         own = self._groups[group]
         about = notes(0, len(own), "island", reached) | {"candidate": np.array(own)}
-        return self.problem.candidates(_unpack(table, self.members).points[:, -1], about)
-
-    def _immigrate(self, islands: Islands, own: range, heard: dict[int, Islands], *occasion: int) -> list[int]:
-        """Each island takes in the best living members of those senders that it hears. Says how many found a place."""
-        best = {group: source.order()[:, : self.migrants] for group, source in heard.items()}
-        arrivals = []
-        for place, island in enumerate(own):
-            homes = (self._homes[sender] for sender in self._senders(island, *occasion))
-            offers = [
-                (heard[group].violation[at, k], heard[group].cost[at, k], heard[group].points[at, k])
-                for group, at in homes
-                if group in heard
-                for k in best[group][at]
-            ]
-            chosen = sorted(offers, key=lambda offer: offer[:2])[: self.migrants]
-            arrivals.append(sum(islands.welcome(place, point, cost, violation) for violation, cost, point in chosen))
-        return arrivals
-
-
-def _pack(islands: Islands, numbers: range, progress: Mapping[str, float]) -> pa.Table:
-    count, rows = islands.cost.size, islands.cost.shape[1]
-    each = {"island": np.array(numbers), "idle": islands.idle, "restarts": islands.restarts}
-    each |= {"mark_cost": islands.mark[:, 0], "mark_violation": islands.mark[:, 1]}
-    columns = {name: np.repeat(values, rows) for name, values in each.items()}
-    columns |= {
-        "cost": islands.cost.ravel(),
-        "violation": islands.violation.ravel(),
-        "find": np.arange(count) % rows == rows - 1,
-    }
-    columns |= {
-        "point": point_column(islands.points.reshape(count, -1)),
-        "traits": point_column(islands.traits.reshape(count, -1)),
-    }
-    return make_table(columns | {name: np.full(count, value) for name, value in progress.items()})
-
-
-def _unpack(table: pa.Table, members: int) -> Islands:
-    def column(name: str) -> np.ndarray:
-        return table[name].to_numpy().reshape(-1, members + 1).copy()
-
-    points = read_points(table["point"]).reshape(len(table) // (members + 1), members + 1, -1)
-    traits = read_points(table["traits"]).reshape(-1, members + 1, TRAITS)
-    mark = np.column_stack([column("mark_cost")[:, 0], column("mark_violation")[:, 0]])
-    return Islands(
-        points, column("cost"), column("violation"), traits, column("idle")[:, 0], column("restarts")[:, 0], mark
-    )
+        return self.problem.candidates(self._champions(self._unpack(table)).points, about)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...agenda import LONGEST_SHARD_SECONDS, USUAL_PARTS
 
+_COORDINATED_BATCH, _COORDINATED_LIVES = 1024, 6
 _BATCH = 640  # evaluations of a cheap model that are worth making at once
 _CHEAP_SECONDS = 1e-4
 _EPOCH_SECONDS = 0.5
@@ -39,6 +40,7 @@ class IslandBudget:
     islands: int | None
     epoch: int | None
     all_meet: bool  # whether every island hears every other
+    is_coordinated: bool = False  # whether its islands are short runs that learn from each other
 
     @property
     def is_open_ended(self) -> bool:
@@ -51,12 +53,14 @@ class IslandBudget:
 
     @property
     def _batch_of_islands(self) -> int:
-        return -(-_BATCH // self.members) if self.seconds_per_case < _CHEAP_SECONDS else 1
+        return -(-(_COORDINATED_BATCH if self.is_coordinated else _BATCH) // self.members) if self.seconds_per_case < _CHEAP_SECONDS else 1
 
     def _pairs_for(self, lives: int) -> int:
         return 2 * ((self.evaluations or self.usual_evaluations) // (2 * lives * self.members * self._life))
 
     def _usual_islands(self) -> int:
+        if self.is_coordinated:  # each needs many lives, since later runs build on earlier ones
+            return self.islands or min(max(self._pairs_for(_COORDINATED_LIVES), 2), 2 * self._batch_of_islands)
         return self.islands or max(self.methods, min(max(self._pairs_for(1), 2), _USUAL_ISLANDS))
 
     def _group(self, islands: int) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ....core.errors import InputError, RunError
+from ....core.search import restarts
 from ....core.search.islands import LEAST_POPULATION, Algorithm
 from ....results.run import open_run
 from ...model import Model
@@ -20,15 +21,18 @@ from ...schema.sections import Ignored, choose, inside, one_of, read_by, read_ke
 from ...schema.units import shown
 from ...study import MOST_CASES, Plan, Study, require_fixed
 from .archipelago import BREEDING_SECONDS, Archipelago
+from .coordinated import Coordinated
 from .front import FrontPlan, FrontProblem
 from .island_layout import MOST_GENES, IslandBudget
 from .own_search import OwnSearchPlan
 from .own_solver import OwnSolverPlan
 from .plan import OptimizePlan
+from .populations import Populations
 from .problem import Problem
 from .starts import Starts
 
-METHODS = (*LEAST_POPULATION, "sqp")
+_ON_ISLANDS = LEAST_POPULATION | {"restarts": LEAST_POPULATION["de"]}
+METHODS = (*_ON_ISLANDS, "sqp")
 _OF_A_FRONT = {"kind", "objective", "maximize", "constraints", "evaluations", "islands", "population"}
 _USUAL_SECONDS = 5.0
 _MOST_EARLIER_ROWS = 32
@@ -60,6 +64,8 @@ def _read_methods(raw: Any) -> list[str]:
     ]
     if "sqp" in methods and len(methods) > 1:
         raise InputError('"sqp" does not run on islands. Give it alone.')
+    if "restarts" in methods and len(methods) > 1:
+        raise InputError('"restarts" does not mix with other methods. Give it alone.')
     return methods
 
 
@@ -160,21 +166,23 @@ class Optimize(Study):
         owners = {"starts": ["sqp"], "iterations": ["sqp"], "weight": ["de-rand-1-bin"], "bits": ["ga-binary"]}
         owners |= {"crossover": ["de-rand-1-bin", "ga", "ga-binary"], "mutation": ["ga", "ga-binary"]}
         owners |= {
-            key: list(LEAST_POPULATION)
+            key: list(_ON_ISLANDS)
             for key in ("islands", "population", "evaluations", "time", "target", "epoch", "topology", "migrants")
         }
         for key in sorted(self.model_fields_set & owners.keys()):
             if not set(owners[key]) & set(methods):
                 raise InputError(f"is for the method {' or '.join(owners[key])}. Remove it, or change the method.", key)
 
-    def _archipelago(self, problem: Problem, methods: list[str], seed: int, seeds: np.ndarray) -> Archipelago:
+    def _archipelago(self, problem: Problem, methods: list[str], seed: int, seeds: np.ndarray) -> Archipelago[Any]:
         size, seconds = problem.size, problem.searches[0].seconds_per_case() + BREEDING_SECONDS
         members = self.population or min(100, (4 + 2 * max(size, 6)) * (2 if methods[0].startswith("ga") else 1))
+        if is_coordinated := methods == ["restarts"]:
+            members = self.population or min(members, restarts.MEMBERS)
         for method in methods:
-            if members < LEAST_POPULATION[method]:
-                raise InputError(f"is too small for {method}. Give at least {LEAST_POPULATION[method]}.", "population")
+            if members < _ON_ISLANDS[method]:
+                raise InputError(f"is too small for {method}. Give at least {_ON_ISLANDS[method]}.", "population")
         usual = int(np.clip(_USUAL_SECONDS * problem.goal.effort / seconds, 2000 * size, 80_000 * size**2))
-        given = self.evaluations, self.time, self.islands, self.epoch, self.topology == "full"
+        given = self.evaluations, self.time, self.islands, self.epoch, self.topology == "full", is_coordinated
         budget = IslandBudget(size, members, len(methods), seconds, problem.goal.evaluations or usual, *given)
         layout = budget.layout()
         if layout.islands < len(methods):
@@ -197,7 +205,9 @@ class Optimize(Study):
             )
             for name in methods
         ]
-        search = Archipelago(problem, algorithms, budget, self.topology, self.migrants, target, seed, seeds)
+        migrants = restarts.ARCHIVED if is_coordinated and not self.differs_from_default("migrants") else self.migrants
+        kind = Coordinated if is_coordinated else Populations
+        search = kind(problem, algorithms, budget, self.topology, migrants, target, seed, seeds)
         if (search.shards > _MOST_SHARDS and not self.time) or layout.islands * members * size > MOST_GENES:
             raise InputError(f"makes over {_MOST_SHARDS:,} shards or 1e8 genes. Lengthen epoch, or lower the budget.")
         return search

@@ -1,0 +1,193 @@
+"""Coordinated restarts: short runs of differential evolution and then CMA-ES, in boxes drawn from a shared archive.
+
+The scheme is that of Dietmar Wolz's fcmaes. Three things are added. In a hop, some variables of a good point are
+drawn anew while the rest stay near. A run ends once it could not overtake the point that it set out from. And a point
+sinks in the order of choice each time that it is drawn, so that one rich family does not take all the effort.
+A group's runs go side by side, so that one batch scores a generation of them all.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from . import differential
+from .scores import Scorer
+from .strategies import Strategies
+
+MEMBERS = 32
+_FRESH, _EVOLVING, _ADAPTING = range(3)
+_INFEASIBLE = 1e100  # a merit is the cost, or else this times 1 more than the violation
+
+ARCHIVED, _ENOUGH_ARCHIVED = 150, 20
+_APART = 0.08  # the root mean square of the differences between two archived points
+_ELITE = 0.15  # about the share of the archive from which boxes are drawn
+_TIRING = 10  # the places that a point sinks by
+_ANYWHERE, _BETWEEN = 0.15, 0.2  # the shares of runs in the whole cube, and about two points; the others are hops
+_EVOLUTION = 15, 60  # generations
+_REDRAWN = 0.1, 0.7  # the share of a hop's variables
+_NEAR = 0.02, 0.25  # how far the others may go
+_LAP, _LAPS_AHEAD, _MOST_GENERATIONS = 15, 4, 1500
+_RIVAL = 10  # the place in the archive that a run in the whole cube must be able to reach
+_NEWS = 3e-3  # a point that gains this share on its neighbour has not been drawn yet
+_PROGRESS = 1e-4  # a smaller relative gain is left to the polish
+
+
+def _merit(cost: np.ndarray, violation: np.ndarray) -> np.ndarray:
+    return np.where(violation > 0, _INFEASIBLE * (1.0 + np.maximum(violation, 1e-15)), cost)
+
+
+@dataclass
+class Restarts:
+    """Arrays (runs, ...), and then the archive, best first. When a run ends, another takes its place."""
+
+    phase: np.ndarray
+    age: np.ndarray  # generations in this phase
+    limit: np.ndarray  # of the differential evolution
+    restarts: np.ndarray
+    low: np.ndarray  # of the box
+    span: np.ndarray
+    members: np.ndarray  # in the box, from 0 to 1
+    merits: np.ndarray
+    traits: np.ndarray
+    mean: np.ndarray
+    sigma: np.ndarray
+    covariance: np.ndarray
+    path: np.ndarray
+    step_path: np.ndarray
+    mark: np.ndarray  # the median merit a lap ago
+    goal: np.ndarray  # the merit to overtake
+    best: np.ndarray  # of this run
+    best_merit: np.ndarray
+    champion: np.ndarray  # the best that any run in this place has found
+    champion_scores: np.ndarray  # its cost and violation
+    archive: np.ndarray
+    archive_merits: np.ndarray
+    archive_draws: np.ndarray
+
+    @classmethod
+    def empty(cls, runs: int, members: int, size: int) -> "Restarts":
+        shapes = dict.fromkeys(("low", "span", "mean", "path", "step_path", "best", "champion"), (runs, size))
+        shapes |= {"members": (runs, members, size), "traits": (runs, members, differential.TRAITS)}
+        shapes |= {"covariance": (runs, size, size), "archive": (ARCHIVED, size), "archive_draws": ARCHIVED}
+        arrays = {each.name: np.zeros(shapes.get(each.name, runs)) for each in fields(cls)}
+        unknown = {"merits": (runs, members), "champion_scores": (runs, 2), "archive_merits": ARCHIVED}
+        arrays |= {name: np.full(shape, np.inf) for name, shape in unknown.items()}
+        return cls(**arrays | {"restarts": np.full(runs, -1.0)})
+
+    def packed(self) -> np.ndarray:
+        return np.concatenate([getattr(self, each.name).ravel() for each in fields(self)])
+
+    def load(self, numbers: np.ndarray) -> None:
+        for array in (getattr(self, each.name) for each in fields(self)):
+            array.flat, numbers = numbers[: array.size], numbers[array.size :]
+
+    @property
+    def _strategies(self) -> Strategies:
+        return Strategies(self.mean, self.sigma, self.covariance, self.path, self.step_path)
+
+    def store(self, point: np.ndarray, merit: float, draws: float = 0.0) -> bool:
+        """Put a point in the archive in place of its worse neighbours, unless it has a better one."""
+        if not np.isfinite(merit):
+            return False
+        near = np.mean((self.archive - point) ** 2, axis=1) < _APART**2
+        alike = near & (np.abs(self.archive_merits - merit) < _NEWS * abs(merit))
+        self.archive_draws[alike] = draws = self.archive_draws[alike].max(initial=draws)
+        if np.any(self.archive_merits[near] <= merit) or not merit < self.archive_merits[-1]:
+            return False
+        self.archive_merits[near] = np.inf
+        self.archive[-1], self.archive_merits[-1], self.archive_draws[-1] = point, merit, draws
+        order = np.argsort(self.archive_merits, kind="stable")
+        for array in (self.archive, self.archive_merits, self.archive_draws):
+            array[:] = array[order]
+        return True
+
+    def evolve(self, random: np.random.Generator, score: Scorer, seeds: np.ndarray) -> None:
+        """One generation of every run. The first runs start from `seeds`, which are NaN where they leave it open."""
+        for run in np.flatnonzero(self.phase == _FRESH).tolist():
+            self._begin(random, run)
+        evolving, adapting = np.flatnonzero(self.phase == _EVOLVING), np.flatnonzero(self.phase == _ADAPTING)
+        trials, traits = self._breed(random, evolving, seeds)
+        strategies = Strategies(*(each[adapting] for each in self._strategies))
+        normals = random.standard_normal((len(adapting), *self.members.shape[1:]))
+        steps = strategies.steps(normals)
+        wanted = strategies.mean[:, None] + strategies.sigma[:, None, None] * steps
+        points = np.concatenate([self.low[evolving, None] + self.span[evolving, None] * trials, wanted]).clip(0.0, 1.0)
+        cost, violation = (each.reshape(points.shape[:2]) for each in score(points.reshape(-1, points.shape[2]))[:2])
+        merits, first = _merit(cost, violation), len(evolving)
+        self._note_best(np.append(evolving, adapting), points, merits, cost, violation)
+
+        rows, kept = np.nonzero(merits[:first] <= self.merits[evolving])
+        for ours, new in ((self.members, trials), (self.traits, traits), (self.merits, merits)):
+            ours[evolving[rows], kept] = new[rows, kept]
+        wanted -= points[first:]
+        size = np.nan_to_num(np.abs(merits[first:]), posinf=0.0) + 1e-300
+        ranks = np.argsort(np.argsort(merits[first:] + 10.0 * size * np.vecdot(wanted, wanted)))  # back to the wall
+        for ours, new in zip(self._strategies, strategies.updated(normals, steps, ranks), strict=True):
+            ours[adapting] = new
+
+        self.age += 1
+        for run in evolving[self.age[evolving] >= self.limit[evolving]].tolist():
+            self._hand_over(run)
+        for place in np.flatnonzero(self.age[adapting] % _LAP == 0).tolist():
+            self._race(adapting[place], float(np.median(merits[first + place])))
+
+    def _elite(self, random: np.random.Generator, count: int) -> int:
+        order = np.argsort(np.arange(count) + _TIRING * self.archive_draws[:count], kind="stable")
+        return int(order[min(int(random.exponential(count * _ELITE * random.random() + 0.5)), count - 1)])
+
+    def _begin(self, random: np.random.Generator, run: int) -> None:
+        size, count, draw = self.low.shape[1], int(np.isfinite(self.archive_merits).sum()), random.random()
+        centre, reach = np.full(size, 0.5), np.ones(size)
+        self.goal[run] = self.archive_merits[max(min(_RIVAL, count - 1), 0)]
+        if draw > _ANYWHERE and count and (count >= _ENOUGH_ARCHIVED or self.restarts[run] > 0):
+            one, other = self._elite(random, count), self._elite(random, count)
+            centre, other = self.archive[one], other if other != one else int(random.integers(count))
+            self.goal[run] = self.archive_merits[one]
+            self.archive_draws[one] += 1
+            if draw < _ANYWHERE + _BETWEEN:
+                reach = np.maximum(np.abs(self.archive[other] - centre) * random.uniform(1.0, 3.0), 0.01)
+            else:
+                is_redrawn = random.random(size) < random.uniform(*_REDRAWN)
+                reach = np.where(is_redrawn, 1.0, np.exp(random.uniform(*np.log(_NEAR))))
+        self.low[run] = np.maximum(centre - reach, 0.0)
+        self.span[run] = np.minimum(centre + reach, 1.0) - self.low[run]
+        self.phase[run], self.age[run], self.limit[run] = _EVOLVING, 0, random.integers(*_EVOLUTION)
+        self.merits[run] = self.best_merit[run] = np.inf
+        self.restarts[run] += 1
+
+    def _breed(self, random: np.random.Generator, runs: np.ndarray, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        trials, traits = differential.propose(random, self.members[runs], np.argsort(self.merits[runs]), self.traits[runs], True)
+        for place in np.flatnonzero(self.age[runs] == 0).tolist():
+            trials[place] = random.random(trials.shape[1:])
+            traits[place] = differential.first_traits(random, trials.shape[1:2])
+            if self.restarts[runs[place]] == 0 and len(given := seeds[runs[place] :: len(self.phase)][: trials.shape[1]]):
+                trials[place, : len(given)] = np.where(np.isnan(given), trials[place, : len(given)], given)
+        return trials, traits
+
+    def _note_best(self, runs: np.ndarray, points: np.ndarray, merits: np.ndarray, *scores: np.ndarray) -> None:
+        leaders = np.arange(len(runs)), merits.argmin(axis=1)
+        points, merits = points[leaders], merits[leaders]
+        better = (merits < self.best_merit[runs]) | np.isinf(self.best_merit[runs])
+        self.best[runs[better]], self.best_merit[runs[better]] = points[better], merits[better]
+        better = merits < _merit(*self.champion_scores[runs].T)
+        self.champion[runs[better]] = points[better]
+        self.champion_scores[runs[better]] = np.column_stack([each[leaders] for each in scores])[better]
+
+    def _hand_over(self, run: int) -> None:
+        """CMA-ES starts at the best member, with the spread of the better half."""
+        half = self.members[run, np.argsort(self.merits[run])[: self.members.shape[1] // 2]]
+        offsets = self.low[run] + self.span[run] * half - self.best[run]
+        spread = offsets.T @ offsets / len(half)
+        self.covariance[run] = 0.5 * (spread + np.diag(np.diag(spread) + (1e-3 * self.span[run]) ** 2))
+        self.mean[run], self.sigma[run], self.path[run], self.step_path[run] = self.best[run], 0.5, 0.0, 0.0
+        self.phase[run], self.age[run], self.mark[run] = _ADAPTING, 0, np.inf
+
+    def _race(self, run: int, median: float) -> None:
+        """End the run, unless some more laps like its last would take it past its goal."""
+        best, gain, self.mark[run] = float(self.best_merit[run]), float(self.mark[run]) - median, median
+        behind = best - (_INFEASIBLE if best > _INFEASIBLE else float(self.goal[run]))
+        least = _PROGRESS * abs(best - _INFEASIBLE * (best > _INFEASIBLE))
+        is_sound = 1e-14 < self.sigma[run] * np.sqrt(self.covariance[run].trace()) < 100.0
+        if not (_LAPS_AHEAD * gain > max(behind, least) and self.age[run] < _MOST_GENERATIONS and is_sound):
+            self.phase[run] = _FRESH
+            self.store(self.best[run], best)
