@@ -46,7 +46,9 @@ class Job:
         model = self.model.with_private(_has_first_methods=True)
         plan, seed = self.study.plan(model, model.job_seed), model.job_seed
         warnings = [each for each in self.warnings if each not in self.plan.warnings]
-        return replace(self, model=model, plan=plan, meaning=_meaning(seed, model, self.study), warnings=plan.warnings + warnings)
+        return replace(
+            self, model=model, plan=plan, meaning=_meaning(seed, model, self.study), warnings=plan.warnings + warnings
+        )
 
     @property
     def folder_name(self) -> str:

@@ -27,7 +27,7 @@ class DesignVariable(NamedTuple):
     matters: tuple[float, float] = (-math.inf, math.inf)  # the part of its range that tells optima apart
     may_cut_off: bool = False  # whether a better answer may lie beyond its bounds
     is_setting: bool = False
-    """A whole number that only the model's proposals set. It is otherwise 0, and a design may leave it out. List it last."""
+    """A whole number, listed last, that is 0 unless the model's proposals set it. A design may leave it out."""
 
 
 @dataclass(frozen=True)

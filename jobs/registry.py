@@ -17,7 +17,7 @@ MODELS = {
     "python": ".models.python:Python",
     "command": ".models.command.model:Command",
     "rendezvous": ".models.rendezvous.model:Rendezvous",
-    "flyby-tour": ".models.flyby_tour:FlybyTour",
+    "flyby-tour": ".models.flyby_tour.model:FlybyTour",
     "low-thrust": ".models.low_thrust.model:LowThrust",
     "min-time": ".models.min_time:MinTime",
     "optimal-control": ".models.optimal_control.systems:read_system",
@@ -29,6 +29,7 @@ STUDIES = {
     "launch-window": ".studies.launch_window.study:LaunchWindow",
     "grid": ".studies.grid.study:Grid",
     "monte-carlo": ".studies.monte_carlo.study:MonteCarlo",
+    "flyby-search": ".studies.flyby_search.study:FlybySearch",
     "optimize": ".studies.optimize.study:Optimize",
 }
 

@@ -66,7 +66,9 @@ def _constrained(model: Any, study: Any) -> Iterator[str]:
 
 
 def _tour(model: Any, study: Any) -> Iterator[str]:
-    if set(model.constraints()) - {"capture_radius"} and (model.penalties or not _optimizes(study)):
+    if set(model.constraints()) - {"capture_radius", "launcher", "center_radius"} and (
+        model.penalties or not _optimizes(study)
+    ):
         yield "a flyby that passed too low was ok"
 
 

@@ -191,7 +191,12 @@ def report(runs: Annotated[list[str], typer.Argument(metavar="RUN...", help="Run
 @app.command()
 def export(
     run: RunArgument,
-    to: Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .parquet file, or .oem for a trajectory.")],
+    to: Annotated[
+        Path,
+        typer.Option(
+            metavar="FILE", help="A .csv or .parquet file; .oem for a trajectory; or .toml for a job that flies a tour."
+        ),
+    ],
     table: TableOption = None,
     where: Where = None,
 ) -> None:
@@ -202,7 +207,12 @@ def export(
     terminal.show_log(quiet=True)
     opened = open_run(run)
     terminal.warn_if_unfinished(opened)
-    export_table(opened, table, to, where)
+    if to.suffix.lower() == ".toml":
+        from ..jobs.studies.flyby_search.as_job import write_tour
+
+        write_tour(opened, table, to, where)
+    else:
+        export_table(opened, table, to, where)
     print(to)
 
 

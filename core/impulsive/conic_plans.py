@@ -66,12 +66,16 @@ class Plan(NamedTuple):
 
     def without_burn(self, burn: int) -> "Plan":
         """Its two arcs become the longer one's, unless one of them is an end's orbit."""
-        dropped = burn + 1 if burn == 0 or (burn < self.burns - 1 and self.sweeps[burn] > self.sweeps[burn + 1]) else burn
+        dropped = (
+            burn + 1 if burn == 0 or (burn < self.burns - 1 and self.sweeps[burn] > self.sweeps[burn + 1]) else burn
+        )
         return Plan(np.delete(self.elements, dropped, 0), np.delete(self.begins, burn + 1), np.delete(self.ends, burn))
 
     def with_turns(self, arc: int, turns: int) -> "Plan":
         later = np.arange(len(self.ends))
-        return Plan(self.elements, self.begins + TURN * turns * (later > arc), self.ends + TURN * turns * (later >= arc))
+        return Plan(
+            self.elements, self.begins + TURN * turns * (later > arc), self.ends + TURN * turns * (later >= arc)
+        )
 
     def primer_lengths(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """At samples of a solved plan: the arc, the longitude, and the length of the primer vector."""
@@ -82,7 +86,9 @@ class Plan(NamedTuple):
         times = time_on_ellipse(self.elements[arcs], longitudes) - time_on_ellipse(self.elements, anchors)[arcs]
         states, primers = np.vstack([self.before[:1], self.after])[arcs], self.primers[np.maximum(arcs - 1, 0)]
         nudge = 1e-8
-        here, beside = (coast_states(1.0, each[:, :3], each[:, 3:], times) for each in (states, states + nudge * primers))
+        here, beside = (
+            coast_states(1.0, each[:, :3], each[:, 3:], times) for each in (states, states + nudge * primers)
+        )
         return arcs, longitudes, np.nan_to_num(np.linalg.norm((beside - here)[:, :3], axis=1) / nudge)
 
 
@@ -107,7 +113,9 @@ def _solver(burns: int) -> Any:
         before, after = state_of(elements[:, burn], last[burn]), state_of(elements[:, burn + 1], first[burn + 1])
         gaps.append((after[0] - before[0]) / size)
         cost += casadi.sqrt(casadi.sumsqr((after[1] - before[1]) / size) + rounding**2)
-    taken = sum(time_at(elements[:, arc], last[arc]) - time_at(elements[:, arc], first[arc]) for arc in range(burns + 1))
+    taken = sum(
+        time_at(elements[:, arc], last[arc]) - time_at(elements[:, arc], first[arc]) for arc in range(burns + 1)
+    )
     middle = elements[:, 1:-1]
     shapes = periapsis_clearance(middle, radius), middle[1, :] ** 2 + middle[2, :] ** 2
     constraints = casadi.veccat(*gaps, (taken - duration) / (size * (1 + duration)), last - first, *shapes)
@@ -116,7 +124,9 @@ def _solver(burns: int) -> Any:
     options |= {"ipopt.acceptable_iter": 2, "ipopt.acceptable_constr_viol_tol": 1e-7, "ipopt.bound_relax_factor": 0.0}
     options |= {"ipopt.slack_bound_push": 1e-4, "ipopt.mumps_scaling": 0, "ipopt.mumps_permuting_scaling": 0}
     options |= {"ipopt.mumps_pivot_order": 0, "ipopt.fast_step_computation": "yes", "ipopt.max_resto_iter": 5}
-    return casadi.nlpsol("plan", "ipopt", problem | {"f": cost, "g": constraints}, QUIET | options | {"calc_lam_p": False})
+    return casadi.nlpsol(
+        "plan", "ipopt", problem | {"f": cost, "g": constraints}, QUIET | options | {"calc_lam_p": False}
+    )
 
 
 def solve(guess: Plan, limits: Limits, rounding: float, spans: np.ndarray | None = None) -> Plan:
@@ -144,7 +154,9 @@ def _solve_once(guess: Plan, limits: Limits, rounding: float, spans: np.ndarray 
     lower = np.concatenate([equal, spans[0], np.where(held, 0.0, -np.inf), -open_ended])
     upper = np.concatenate([equal, spans[1], open_ended, np.full(burns - 1, _FLATTEST**2)])
     numbers = limits.duration, size, limits.least_radius, rounding
-    found: Any = solver(p=np.concatenate([guess.elements.ravel(), guess.begins, guess.ends, numbers]), lbg=lower, ubg=upper)
+    found: Any = solver(
+        p=np.concatenate([guess.elements.ravel(), guess.begins, guess.ends, numbers]), lbg=lower, ubg=upper
+    )
     changes, moves, jumps = np.split(found["x"].full().ravel(), [5 * (burns - 1), 6 * burns - 5])
     if not math.isfinite(float(found["f"])) or np.abs(found["g"].full()[: 3 * burns + 1]).max() > 1e-5:
         return guess._replace(cost=np.inf)

@@ -86,7 +86,11 @@ class _Search:
         start = coast_states(1.0, meeting.chaser[:3], meeting.chaser[3:], times[0])
         end = coast_states(1.0, meeting.target[:3], meeting.target[3:], times[-1] - meeting.duration)
         nodes = np.array([start, *(self._anywhere() for _ in range(burns - 2)), end])
-        r1, r2, lasting = nodes[:-1, :, :3].reshape(-1, 3), nodes[1:, :, :3].reshape(-1, 3), np.diff(times, axis=0).ravel()
+        r1, r2, lasting = (
+            nodes[:-1, :, :3].reshape(-1, 3),
+            nodes[1:, :, :3].reshape(-1, 3),
+            np.diff(times, axis=0).ravel(),
+        )
         axis = 0.5 * (np.linalg.norm(r1, axis=1) + np.linalg.norm(r2, axis=1))
         angle = np.arctan2(cross(r1, r2)[:, 2], np.vecdot(r1[:, :2], r2[:, :2])) % TURN
         turns = (lasting * axis**-1.5 - angle) / TURN * np.minimum(random.uniform(0.0, 4.0, len(axis)), 1.0)
@@ -111,7 +115,7 @@ class _Search:
         radii = ends[:, :1] / (1.0 + np.outer(np.hypot(ends[:, 1], ends[:, 2]), [1.0, -1.0]))
         farthest = max(2.0 * (self.meeting.duration / TURN) ** (2 / 3), radii.max())
         elements = np.zeros((_SAMPLES, 5))
-        elements[:, 0] = np.exp(random.uniform(*np.log([0.8 * radii.min(), farthest]), _SAMPLES))
+        elements[:, 0] = np.exp(random.uniform(np.log(0.8 * radii.min()), np.log(farthest), _SAMPLES))
         elements[:, 3:] = self.first[3:5] + random.random((_SAMPLES, 1)) * (self.last - self.first)[3:5]
         return state_from_equinoctial(elements, random.uniform(0.0, TURN, _SAMPLES))
 

@@ -77,7 +77,9 @@ def _first_rate(at_end: np.ndarray, slopes: np.ndarray, first: np.ndarray, last:
     for k in weak * len(weak):
         reach = min(_DIRECTION_WITHIN / strengths[k], 2.0 * peak(0.0, exact, axes[k]) / on_the_way[k])
         others = rate - axes[k] * ((rate - exact) @ axes[k])
-        found: Any = minimize_scalar(peak, bounds=(-reach, reach), args=(others, axes[k]), options={"xatol": 1e-7 * reach})
+        found: Any = minimize_scalar(
+            peak, bounds=(-reach, reach), args=(others, axes[k]), options={"xatol": 1e-7 * reach}
+        )
         rate = others + found.x * axes[k]
     return rate
 

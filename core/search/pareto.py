@@ -11,7 +11,7 @@ from ..jit.decorators import entry
 from .scores import Scorer
 
 _CROSSOVER_INDEX, _MUTATION_INDEX = 15.0, 20.0
-_NEIGHBOURS, _ROWS_AT_ONCE = 9, 512
+_NEIGHBOURS = 9
 
 
 class Population(NamedTuple):
@@ -46,10 +46,26 @@ def _distinct(costs: np.ndarray) -> np.ndarray:
 
 def front_of(costs: np.ndarray) -> np.ndarray:
     """The rows that none dominates, in order of the first objective, with one of any that are equal."""
-    rows, kept = _distinct(costs), np.empty(0, int)
-    for some in np.split(rows, range(_ROWS_AT_ONCE, len(rows), _ROWS_AT_ONCE)):  # none can dominate an earlier one
-        kept = np.append(kept, some[~_dominates(costs[np.append(kept, some)], costs[some]).any(axis=0)])
-    return kept
+    rows = _distinct(costs)
+    return rows[_undominated(np.ascontiguousarray(costs[rows], float), np.empty(len(rows), np.int64))]
+
+
+@entry
+def _undominated(costs: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Of distinct rows in order, of which none can dominate an earlier one."""
+    count = last = 0
+    for row in range(len(costs)):
+        for tried in range(count):  # from the one that dominated last, which is likely to again
+            place = (last + tried) % count
+            for objective in range(costs.shape[1]):
+                if not costs[kept[place], objective] <= costs[row, objective]:
+                    break
+            else:
+                last = place
+                break
+        else:
+            kept[count], count = row, count + 1
+    return kept[:count]
 
 
 def _thinned(costs: np.ndarray, count: int) -> np.ndarray:

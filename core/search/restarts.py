@@ -1,12 +1,14 @@
 """Coordinated restarts: short runs of differential evolution and then CMA-ES, in boxes drawn from a shared archive.
 
 The scheme is that of Dietmar Wolz's fcmaes. Three things are added. In a hop, some variables of a good point are
-drawn anew while the rest stay near. A run ends once it could not overtake the point that it set out from. And a point
-sinks in the order of choice each time that it is drawn, so that one rich family does not take all the effort.
+drawn anew while the rest stay near. A run ends once it could not overtake the point that it set out from. And runs are
+of two styles: short ones that explore, for which a point sinks in the order of choice each time that it is drawn, so
+that one rich family does not take all the effort; and patient ones that deepen the best.
 A group's runs go side by side, so that one batch scores a generation of them all.
 """
 
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,15 +23,28 @@ _INFEASIBLE = 1e100  # a merit is the cost, or else this times 1 more than the v
 ARCHIVED, _ENOUGH_ARCHIVED = 150, 20
 _APART = 0.08  # the root mean square of the differences between two archived points
 _ELITE = 0.15  # about the share of the archive from which boxes are drawn
-_TIRING = 10  # the places that a point sinks by
-_ANYWHERE, _BETWEEN = 0.15, 0.2  # the shares of runs in the whole cube, and about two points; the others are hops
-_EVOLUTION = 15, 60  # generations
-_REDRAWN = 0.1, 0.7  # the share of a hop's variables
-_NEAR = 0.02, 0.25  # how far the others may go
-_LAP, _LAPS_AHEAD, _MOST_GENERATIONS = 15, 4, 1500
+_MOST_GENERATIONS = 1500
+_CONFINED_TO = 0.17
 _RIVAL = 10  # the place in the archive that a run in the whole cube must be able to reach
 _NEWS = 3e-3  # a point that gains this share on its neighbour has not been drawn yet
 _PROGRESS = 1e-4  # a smaller relative gain is left to the polish
+
+
+class _Style(NamedTuple):
+    tiring: int  # the places that a point sinks by, each time that it is drawn
+    anywhere: float  # the share of runs in the whole cube
+    between: float  # and about two points; the others are hops
+    redrawn: tuple[float, float]  # the share of a hop's variables
+    near: tuple[float, float]  # how far the others may go
+    confined: float  # the share of open variables held to a random stretch, lest the widest basin always win
+    evolution: tuple[int, int]  # generations
+    lap: int  # generations
+    laps_ahead: int
+
+
+_EXPLORING = _Style(10, 0.2, 0.1, (0.1, 0.7), (0.02, 0.25), 0.4, (15, 60), 15, 4)
+_DEEPENING = _Style(0, 0.0, 0.5, (0.05, 0.35), (0.02, 0.15), 0.0, (20, 100), 40, 8)
+_STYLES, _DEEPENING_SHARE = (_EXPLORING, _DEEPENING), 0.25
 
 
 def _merit(cost: np.ndarray, violation: np.ndarray) -> np.ndarray:
@@ -41,6 +56,7 @@ class Restarts:
     """Arrays (runs, ...), and then the archive, best first. When a run ends, another takes its place."""
 
     phase: np.ndarray
+    style: np.ndarray
     age: np.ndarray  # generations in this phase
     limit: np.ndarray  # of the differential evolution
     restarts: np.ndarray
@@ -128,39 +144,50 @@ class Restarts:
         self.age += 1
         for run in evolving[self.age[evolving] >= self.limit[evolving]].tolist():
             self._hand_over(run)
-        for place in np.flatnonzero(self.age[adapting] % _LAP == 0).tolist():
+        laps = np.where(self.style[adapting], _DEEPENING.lap, _EXPLORING.lap)
+        for place in np.flatnonzero(self.age[adapting] % laps == 0).tolist():
             self._race(adapting[place], float(np.median(merits[first + place])))
 
-    def _elite(self, random: np.random.Generator, count: int) -> int:
-        order = np.argsort(np.arange(count) + _TIRING * self.archive_draws[:count], kind="stable")
+    def _elite(self, random: np.random.Generator, count: int, tiring: int) -> int:
+        order = np.argsort(np.arange(count) + tiring * self.archive_draws[:count], kind="stable")
         return int(order[min(int(random.exponential(count * _ELITE * random.random() + 0.5)), count - 1)])
 
     def _begin(self, random: np.random.Generator, run: int) -> None:
         size, count, draw = self.low.shape[1], int(np.isfinite(self.archive_merits).sum()), random.random()
         centre, reach = np.full(size, 0.5), np.ones(size)
         self.goal[run] = self.archive_merits[max(min(_RIVAL, count - 1), 0)]
-        if draw > _ANYWHERE and count and (count >= _ENOUGH_ARCHIVED or self.restarts[run] > 0):
-            one, other = self._elite(random, count), self._elite(random, count)
+        is_informed = count >= _ENOUGH_ARCHIVED or (count > 0 and self.restarts[run] > 0)
+        self.style[run] = is_informed and random.random() < _DEEPENING_SHARE
+        style = _STYLES[int(self.style[run])]
+        if is_informed and draw > style.anywhere:
+            one, other = (self._elite(random, count, style.tiring) for _ in range(2))
             centre, other = self.archive[one], other if other != one else int(random.integers(count))
-            self.goal[run] = self.archive_merits[one]
-            self.archive_draws[one] += 1
-            if draw < _ANYWHERE + _BETWEEN:
+            self.goal[run] = self.archive_merits[one if style.tiring else 0]
+            self.archive_draws[one] += style.tiring > 0
+            if draw < style.anywhere + style.between:
                 reach = np.maximum(np.abs(self.archive[other] - centre) * random.uniform(1.0, 3.0), 0.01)
             else:
-                is_redrawn = random.random(size) < random.uniform(*_REDRAWN)
-                reach = np.where(is_redrawn, 1.0, np.exp(random.uniform(*np.log(_NEAR))))
+                is_redrawn = random.random(size) < random.uniform(*style.redrawn)
+                reach = np.where(is_redrawn, 1.0, np.exp(random.uniform(*np.log(style.near))))
+        is_confined = (reach == 1.0) & (random.random(size) < style.confined * is_informed)
+        centre = np.where(is_confined, random.random(size), centre)
+        reach = np.where(is_confined, _CONFINED_TO, reach)
         self.low[run] = np.maximum(centre - reach, 0.0)
         self.span[run] = np.minimum(centre + reach, 1.0) - self.low[run]
-        self.phase[run], self.age[run], self.limit[run] = _EVOLVING, 0, random.integers(*_EVOLUTION)
+        self.phase[run], self.age[run], self.limit[run] = _EVOLVING, 0, random.integers(*style.evolution)
         self.merits[run] = self.best_merit[run] = np.inf
         self.restarts[run] += 1
 
     def _breed(self, random: np.random.Generator, runs: np.ndarray, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        trials, traits = differential.propose(random, self.members[runs], np.argsort(self.merits[runs]), self.traits[runs], True)
+        trials, traits = differential.propose(
+            random, self.members[runs], np.argsort(self.merits[runs]), self.traits[runs], True
+        )
         for place in np.flatnonzero(self.age[runs] == 0).tolist():
             trials[place] = random.random(trials.shape[1:])
             traits[place] = differential.first_traits(random, trials.shape[1:2])
-            if self.restarts[runs[place]] == 0 and len(given := seeds[runs[place] :: len(self.phase)][: trials.shape[1]]):
+            if self.restarts[runs[place]] == 0 and len(
+                given := seeds[runs[place] :: len(self.phase)][: trials.shape[1]]
+            ):
                 trials[place, : len(given)] = np.where(np.isnan(given), trials[place, : len(given)], given)
         return trials, traits
 
@@ -188,6 +215,10 @@ class Restarts:
         behind = best - (_INFEASIBLE if best > _INFEASIBLE else float(self.goal[run]))
         least = _PROGRESS * abs(best - _INFEASIBLE * (best > _INFEASIBLE))
         is_sound = 1e-14 < self.sigma[run] * np.sqrt(self.covariance[run].trace()) < 100.0
-        if not (_LAPS_AHEAD * gain > max(behind, least) and self.age[run] < _MOST_GENERATIONS and is_sound):
+        if not (
+            _STYLES[int(self.style[run])].laps_ahead * gain > max(behind, least)
+            and self.age[run] < _MOST_GENERATIONS
+            and is_sound
+        ):
             self.phase[run] = _FRESH
             self.store(self.best[run], best)

@@ -29,7 +29,9 @@ def rates_for(size: int, members: int) -> Rates:
     path, step = (4 + mass / size) / (size + 4 + 2 * mass / size), (mass + 2) / (size + mass + 5)
     rank_one = 2.0 / ((size + 1.3) ** 2 + mass)
     rank_many = min(1 - rank_one, 2 * (mass - 1.75 + 1 / mass) / ((size + 2) ** 2 + mass))
-    most_bad = min(1 + rank_one / rank_many, 1 + 2 * bad_mass / (mass + 2), (1 - rank_one - rank_many) / (size * rank_many))
+    most_bad = min(
+        1 + rank_one / rank_many, 1 + 2 * bad_mass / (mass + 2), (1 - rank_one - rank_many) / (size * rank_many)
+    )
     weights = np.where(weights > 0, weights / good.sum(), -most_bad * weights / bad.sum())
     damping = 1 + step + 2 * max(0.0, math.sqrt((mass - 1) / (size + 1)) - 1)
     usual_length = math.sqrt(size) * (1 - 1 / (4 * size) + 1 / (21 * size**2))

@@ -2,7 +2,10 @@
 
 import math
 
-from ..jit.decorators import inlined, kernel
+import numpy as np
+
+from ..jit.blocks import WIDTH, load, store
+from ..jit.decorators import entry, inlined, kernel
 from ..jit.elementary import atan2, larger, sincos, smaller
 from ..jit.lanes import Real, any_lane, where
 from ..jit.vectors import Vector, add, combine, cross, dot, norm, scale, subtract, unit
@@ -55,3 +58,24 @@ def launch_velocity(r: Vector, v: Vector, speed: Real, u: Real, w: Real) -> Vect
     sideways, forward = sincos(2.0 * math.pi * u)
     flat = combine(forward, ahead, sideways, cross(normal, ahead))
     return add(v, combine(speed * math.sqrt(1.0 - sine * sine), flat, speed * sine, normal))
+
+
+def powered_flybys(mu: float, incoming: np.ndarray, outgoing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`powered_flyby` for arrays (..., 3)."""
+    shape = np.broadcast_shapes(incoming.shape, outgoing.shape)[:-1]
+    count = math.prod(shape)
+    table = np.ones((6, -(-count // WIDTH) * WIDTH))
+    for row, values in zip(table, (*np.moveaxis(incoming, -1, 0), *np.moveaxis(outgoing, -1, 0)), strict=True):
+        row[:count].reshape(shape)[...] = values
+    _powered_flybys(float(mu), table.ravel(), table.shape[1])
+    return table[0, :count].reshape(shape), table[1, :count].reshape(shape)
+
+
+@entry
+def _powered_flybys(mu: float, table: np.ndarray, stride: int) -> None:
+    for at in range(0, stride, WIDTH):
+        incoming = load(table, at), load(table, at + stride), load(table, at + 2 * stride)
+        outgoing = load(table, at + 3 * stride), load(table, at + 4 * stride), load(table, at + 5 * stride)
+        periapsis, burn = powered_flyby(mu, incoming, outgoing)
+        store(table, at, periapsis)
+        store(table, at + stride, burn)

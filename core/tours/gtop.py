@@ -25,7 +25,12 @@ _SINE, _COSINE, _MU = math.sin(OBLIQUITY), math.cos(OBLIQUITY), gtop.MU_SUN
 
 def gtop_body(body: Body) -> Body:
     """The body with the benchmark's own mu and radius, where it has them."""
-    return replace(body, mu=gtop.MU.get(body.name, body.mu), radius=gtop.RADIUS.get(body.name, body.radius))
+    return _with_constants(body, body.name, body.mu, body.radius)
+
+
+@functools.lru_cache(maxsize=64)
+def _with_constants(body: Body, name: str, mu: float, radius: float) -> Body:
+    return replace(body, mu=gtop.MU.get(name, mu), radius=gtop.RADIUS.get(name, radius))
 
 
 def gtop_states(body: Body, tdb: np.ndarray) -> np.ndarray:

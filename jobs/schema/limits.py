@@ -44,6 +44,7 @@ class Preference(NamedTuple):
     limits: list[Limit]
     objective: Output | None = None
     sign: float = 1.0
+    other_objectives: tuple[str, ...] = ()  # as the job names them
 
     def excess(self, column: Callable[[str], np.ndarray], count: int) -> np.ndarray:
         """How far each row is outside the limits, each relative to its bound."""

@@ -24,8 +24,8 @@ def window_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     worst = [name for name in ranking.column_names if name.startswith("worst_")]
     shown = ["target", "open_utc", "close_utc", "departures", *worst, f"refined_{objective}", "status", "detail"]
     panels = []
-    raster = read_raster(run, summary)
-    if min(raster.depart.shape) > 1 and np.isfinite(raster.layers[summary["cost"]]).any():
+    raster = read_raster(run, summary) if "overview" in run.tables else None
+    if raster and min(raster.depart.shape) > 1 and np.isfinite(raster.layers[summary["cost"]]).any():
         chart = Chart(raster, summary["cost"], summary["pictured"], summary)
         chart.draw_overlays()
         if best:
@@ -49,7 +49,14 @@ def window_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
         panels.append(Panel("Periods", rows=periods.select(["opportunity", *shown[1:]]).to_pylist()[:_MOST_ROWS]))
     if best:
         hidden = ["target", "depart_mjd_tdb", "arrive_mjd_tdb", "revolutions", "opportunity", "status"]
-        panels.append(Panel("Day by day", rows=schedule.drop_columns(hidden).slice(0, _MOST_ROWS).to_pylist()))
+        panels.append(
+            Panel(
+                "Day by day",
+                rows=schedule.select([name for name in schedule.column_names if name not in hidden])
+                .slice(0, _MOST_ROWS)
+                .to_pylist(),
+            )
+        )
     if best and "liftoffs" in run.tables:
         inside = f"{chosen} and {best['open_mjd_tdb']} <= depart_mjd_tdb <= {best['close_mjd_tdb']}"
         rows = run.top("liftoffs", _MOST_ROWS, where=inside).drop_columns(["target", "depart_utc"]).to_pylist()

@@ -21,6 +21,7 @@ from .optimize import primer_panels, search_panels
 from .panels import Panel, as_png
 from .porkchop import porkchop_panels
 from .profiles import curve_panels
+from .tours import flyby_panels, tour_panels
 from .trajectory import path_panels, view_panels
 
 COMPARISON = "comparison.html"
@@ -29,6 +30,7 @@ _DRAWING = threading.Lock()  # matplotlib's fonts are shared between threads
 _STUDY_VIEWS: dict[str, Callable[[Run, dict[str, Any]], list[Panel]]] = {
     "overview": porkchop_panels,
     "periods": window_panels,
+    "tours": tour_panels,
     "cases": grid_panels,
     "samples": point_panels,
     "convergence": sample_panels,
@@ -37,6 +39,7 @@ _STUDY_VIEWS: dict[str, Callable[[Run, dict[str, Any]], list[Panel]]] = {
 
 _DRAWINGS: dict[str, Callable[[Run, str, dict[str, Any]], list[Panel]]] = {
     "b_planes": b_plane_panels,
+    "flybys": flyby_panels,
     "burns": burn_panels,
     "trajectory": path_panels,
     "views": view_panels,

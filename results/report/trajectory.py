@@ -15,6 +15,7 @@ from ...core.frames import icrf_to_ecliptic
 from ...core.sky.ephemeris import open_ephemeris
 from ...core.sky.timescales import from_mjd
 from ..run import Run
+from ..text import format_value
 from .panels import Panel, drawn_table, literal, new_figure, time_scale
 
 if TYPE_CHECKING:
@@ -32,8 +33,11 @@ def path_panels(run: Run, table: str, summary: dict[str, Any]) -> list[Panel]:
     first = _body(centers[0])
     placed = [name for name in centers if _is_placed(_body(name), first)]
     note = "The parts about bodies that DE440 does not hold are drawn apart." * (placed != centers)
-    whole = (each.loc[each["center"].isin(placed)] for each in (paths, burns))
-    panels = [Panel("Trajectory", note, _path_figure(first, dots, *whole))]
+    whole, its_burns = (each.loc[each["center"].isin(placed)] for each in (paths, burns))
+    flybys = run.table(name) if (name := drawn_table(summary, "flybys")) else None
+    panels = [Panel("Trajectory", note, _path_figure(first, dots, whole, its_burns, flybys))]
+    if flybys is not None and (reach := _inner_reach(first, paths, flybys)):
+        panels.append(Panel("The inner system", figure=_path_figure(first, dots, paths, burns, flybys, reach)))
     for name in centers[1:]:
         near = (each.loc[each["center"] == name] for each in (paths, burns))
         panels.append(Panel(f"About {name.title()}", figure=_path_figure(_body(name), dots, *near)))
@@ -111,10 +115,40 @@ def _stretches(table: "pd.DataFrame", *keys: str) -> list[np.ndarray]:
     return np.split(np.arange(len(table)), 1 + np.flatnonzero((labels[1:] != labels[:-1]).any(axis=1)))
 
 
-def _path_figure(center: Body, dots: dict[str, Any], paths: "pd.DataFrame", burns: "pd.DataFrame") -> Figure:
+def _inner_reach(center: Body, paths: "pd.DataFrame", flybys: "pd.DataFrame") -> float:
+    """A distance that holds the launch and the flybys near it, if the whole flight is far larger; or 0."""
+    radii = np.linalg.norm(_places(center, paths), axis=1)
+    near = np.linalg.norm(_places(center, flybys.assign(center=center.name)), axis=1)
+    reach = 1.5 * near[near < 2.0 * radii[0]].max(initial=0.0)
+    return max(reach, 1.5 * radii[0]) if reach and radii.max() > 2.0 * max(reach, radii[0]) else 0.0
+
+
+def _mark_flybys(axes: Any, center: Body, flybys: "pd.DataFrame", reach: float, extent: float) -> None:
+    """Those that crowd at the middle are named only in the enlarged view, whose half-width is `reach`."""
+    places = _places(center, flybys.assign(center=center.name))[:, :2]
+    axes.plot(*places.T, "o", color="#f2b705", markeredgecolor="black", markersize=7, zorder=4, label="flybys")
+    for count, (place, row) in enumerate(zip(places, flybys.to_dict("records"), strict=True)):
+        if np.abs(place).max() < reach if reach else np.linalg.norm(place) > 0.22 * extent:
+            earlier = np.linalg.norm(places[:count] - place, axis=1) < 0.2 * (reach or extent)
+            text = f"{row['flyby']}: {literal(row['body'])}, {format_value(row['epoch_utc'])[:10]}"
+            box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
+            axes.annotate(
+                text, place, (7, 7 - 13 * earlier.sum()), textcoords="offset points", fontsize=9, bbox=box, zorder=5
+            )
+
+
+def _path_figure(
+    center: Body,
+    dots: dict[str, Any],
+    paths: "pd.DataFrame",
+    burns: "pd.DataFrame",
+    flybys: "pd.DataFrame | None" = None,
+    reach: float = 0.0,
+) -> Figure:
+    """With a `reach`, only the part of the flight within it."""
     points, seconds = _places(center, paths), paths["time_s"].to_numpy()
     crafts, segments = paths["craft"].to_numpy(), paths["segment"].to_numpy()
-    radius = 0.012 * np.abs(points).max() if center == SUN else center.radius
+    radius = 0.012 * (reach or np.abs(points).max()) if center == SUN else center.radius
     heights, (time_unit, time_label) = (
         np.linalg.norm(points, axis=1) - radius * (center != SUN),
         time_scale(np.ptp(seconds)),
@@ -141,7 +175,13 @@ def _path_figure(center: Body, dots: dict[str, Any], paths: "pd.DataFrame", burn
     above.add_patch(Circle((0, 0), radius, color="#f2b705" if center == SUN else "#d5e2ef", zorder=0))
     unit, axes = ("au", "ecliptic") if center == SUN else ("km", "ICRF")
     above.set(xlabel=f"x ({unit}, {axes})", ylabel=f"y ({unit})")
-    above.set_aspect("equal", "datalim")
+    if flybys is not None:
+        _mark_flybys(above, center, flybys, reach, np.abs(points).max())
+    above.set_aspect("equal", "box" if reach else "datalim")
+    if reach:
+        above.set(xlim=(-reach, reach), ylim=(-reach, reach))
+        inside = seconds[np.linalg.norm(points, axis=1) < reach] / time_unit
+        history.set(xlim=(0, 1.03 * inside.max()), ylim=(0, 1.15 * heights[seconds / time_unit <= inside.max()].max()))
     history.set(
         xlabel=time_label,
         ylabel="Distance from the Sun (au)" if center == SUN else "Altitude (km)" if radius else "Radius (km)",

@@ -55,8 +55,8 @@ def cassini1():
     row("Its mean CPU time", f"{ours:.1f} s", f"pygmo sade {theirs:.1f} s (each cut off at 60)", theirs / ours)
 
 
-def fcmaes_best(peer, seconds):
-    """By its coordinated retry, on two workers."""
+def fcmaes_best(peer, seconds, workers=2):
+    """By its coordinated retry."""
     from fcmaes import advretry
 
     least = multiprocessing.RawValue("d", np.inf)
@@ -70,7 +70,7 @@ def fcmaes_best(peer, seconds):
         os.setsid()
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # it logs every find
         os.dup2(1, 2)
-        advretry.minimize(cost, peer.bounds, num_retries=10**6, workers=2)
+        advretry.minimize(cost, peer.bounds, num_retries=10**6, workers=workers)
 
     process = multiprocessing.Process(target=search)
     process.start()

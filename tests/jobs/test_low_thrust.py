@@ -29,7 +29,9 @@ def solar(tmp_path_factory):
     return orbitsweep.run(published("solar"), tmp_path_factory.mktemp("solar") / "run", "inline")
 
 
-@pytest.mark.parametrize(("name", "mass", "turns"), [("mars", 603.935, 0), ("dionysus", 2718.33, 5), ("gto", 1313.76, 8)])
+@pytest.mark.parametrize(
+    ("name", "mass", "turns"), [("mars", 603.935, 0), ("dionysus", 2718.33, 5), ("gto", 1313.76, 8)]
+)
 def test_published_optima(run, name, mass, turns):
     summary = run(published(name)).summary
     assert summary["best"]["final_mass_kg"] == pytest.approx(mass, rel=2e-4)
@@ -69,8 +71,12 @@ def test_a_very_strong_engine_makes_lamberts_two_burns(run):
     impulsive = run({"model": {"kind": "transfer", "origin": "earth", "target": "mars"} | dates}).summary["best"]
     best = run(changed(LEG, model=LEG["model"] | dates | {"thrust": "500 N"})).summary["best"]
     assert 0.9 * impulsive["dv_total_km_s"] < best["dv_total_km_s"] < 1.0001 * impulsive["dv_total_km_s"]
-    thrown = run(changed(LEG, model=LEG["model"] | dates | {"launch_vinf": "5 km/s", "arrival": "flyby"})).summary["best"]
-    assert (thrown["dv_total_km_s"], thrown["vinf_depart_km_s"] ** 2) == pytest.approx((0, impulsive["c3_km2_s2"]), abs=1e-4)
+    thrown = run(changed(LEG, model=LEG["model"] | dates | {"launch_vinf": "5 km/s", "arrival": "flyby"})).summary[
+        "best"
+    ]
+    assert (thrown["dv_total_km_s"], thrown["vinf_depart_km_s"] ** 2) == pytest.approx(
+        (0, impulsive["c3_km2_s2"]), abs=1e-4
+    )
 
 
 def test_a_spiral_in_a_free_time_costs_what_edelbaum_says(run):
@@ -101,7 +107,9 @@ def test_the_model_picks_its_method_and_says_what_stands_in_the_way(refusal):
 
     assert by_shooting()
     assert by_shooting(model__method="shooting", model__segments=9)
-    assert not any(by_shooting(**{key: value}) for key, value in {"model__segments": 20, "study__method": "sqp"}.items())
+    assert not any(
+        by_shooting(**{key: value}) for key, value in {"model__segments": 20, "study__method": "sqp"}.items()
+    )
     assert not by_shooting(model__thrust={"min": "0.1 N", "max": "1 N"})
     assert load_job(LEG).hash != load_job(changed(LEG, model__segments=20)).hash
     assert "remove model.segments" in load_job(changed(published("dionysus"), model__segments=20)).warnings[0]

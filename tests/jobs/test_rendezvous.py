@@ -1,4 +1,4 @@
-"""Rendezvous at half turns, whole turns and great distances, where Lambert's problem is singular or has many answers."""
+"""Rendezvous at half turns, whole turns and great distances, where Lambert's problem is singular or ambiguous."""
 
 import numpy as np
 import pytest
@@ -22,7 +22,9 @@ def test_known_optima_fly_with_spice(run, name, known, burns):
     assert (len(table), best["primer_max"], done.summary["warnings"]) == (burns, pytest.approx(1, abs=0.002), [])
     paths = done.table("trajectory").groupby("craft")[["x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s"]]
     state, times = paths.first().loc["craft"].to_numpy(), 86400 * (table.epoch_mjd_tdb - 61406)
-    for wait, dv in zip(np.diff(times, prepend=0), table[[f"dv_{axis}_km_s" for axis in "xyz"]].to_numpy(), strict=True):
+    for wait, dv in zip(
+        np.diff(times, prepend=0), table[[f"dv_{axis}_km_s" for axis in "xyz"]].to_numpy(), strict=True
+    ):
         state = spiceypy.prop2b(MU, state, wait) + np.append([0, 0, 0], dv)
     np.testing.assert_allclose(state, paths.last().loc["target"], atol=1e-3)
 

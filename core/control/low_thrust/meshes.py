@@ -1,5 +1,6 @@
 """The first guess of a transfer, and the finer meshes that follow from a solution."""
 
+import itertools
 import math
 
 import numpy as np
@@ -91,7 +92,9 @@ def _burns(path: Path, ceiling: float) -> np.ndarray:
         elif max(before, after) < share:
             pieces = [[0.5 * (first + last - length), 0.5 * (first + last + length)]]
         else:
-            pieces = [[first, first + length] if before > after or (before == after and not k) else [last - length, last]]
+            pieces = [
+                [first, first + length] if before > after or (before == after and not k) else [last - length, last]
+            ]
         for piece in pieces if share > _OFF_BELOW else ():
             if burns and piece[0] <= burns[-1][1]:
                 burns[-1][1] = piece[1]
@@ -113,11 +116,13 @@ def switched(path: Path, ceiling: float) -> tuple[Path, np.ndarray]:
     turns = np.arccos(np.clip(np.vecdot(path.directions[1:], path.directions[:-1]), -1.0, 1.0))
     turns *= np.minimum(path.throttles[1:], path.throttles[:-1]) > _OFF_BELOW * ceiling
     turned = np.interp(path.longitudes, middles, np.append(0.0, np.cumsum(turns)))
-    needed = np.append(0.0, np.cumsum(np.maximum(np.diff(path.longitudes) / _BURN_ANGLE, np.diff(turned) / _STEERING_ANGLE)))
+    needed = np.append(
+        0.0, np.cumsum(np.maximum(np.diff(path.longitudes) / _BURN_ANGLE, np.diff(turned) / _STEERING_ANGLE))
+    )
     in_burns = max(float(np.diff(np.interp(burns, path.longitudes, needed)).sum()), 1e-9)
     needed *= max(min(_LEAST_BURN_SEGMENTS / in_burns, _MOST_FINER), min(1.0, _MANY_BURN_SEGMENTS / in_burns) ** 0.5)
     longitudes, throttles, joints = [first], list[float](), [0]
-    for phase, span in enumerate(zip(edges[:-1], edges[1:], strict=True)):
+    for phase, span in enumerate(itertools.pairwise(edges)):
         if span[1] > span[0]:
             if is_burn := phase % 2:
                 low, high = np.interp(span, path.longitudes, needed)

@@ -83,7 +83,7 @@ class Program:
 
     def _input_map(self, size: int) -> Any:
         """The matrix that takes the unknowns to the segments' inputs, one segment after another."""
-        count, identity = self._count, sparse.eye_array(size, format="csr")
+        count, identity = self._count, sparse.csr_array(sparse.eye_array(size))
         states, controls = self._places[0][:-7].reshape(count, 7), self._places[1].reshape(count, -1)
         blocks = [identity[column] for column in (*states.T, *controls.T)]
         if self._is_movable:
@@ -98,7 +98,7 @@ class Program:
         z, offset = symbol("z", size), symbol("offset", 3 if transfer.is_flyby else 6)
         flight = segment(form.substeps, self._has_throttle, transfer.solar_distance > 0, self._is_movable)
         to_inputs, longitudes = self._input_map(size), self.guess.longitudes
-        to_ends = _constant(sparse.eye_array(size, format="csr")[self._places[0][7:]])
+        to_ends = _constant(sparse.csr_array(sparse.eye_array(size))[self._places[0][7:]])
         engine = [transfer.push * form.ceiling, transfer.exhaust_speed, transfer.solar_distance]
         given = casadi.reshape(to_inputs @ z, -1, count), np.array([longitudes[:-1], np.diff(longitudes)]), engine
         cost, rows = self._cost_and_rows(z, offset)
@@ -145,7 +145,9 @@ class Program:
             lengths = np.diff(self.guess.longitudes[self._joints])
             rows.add(casadi.diff(joints), 0.2 * lengths * (len(lengths) == 1), 2.0 * lengths + 0.1)
             if transfer.revolutions is not None and transfer.has_free_dates:
-                rows.add(joints[-1] - joints[0], TURN * transfer.revolutions + 1e-4, TURN * (transfer.revolutions + 1) - 1e-4)
+                rows.add(
+                    joints[-1] - joints[0], TURN * transfer.revolutions + 1e-4, TURN * (transfer.revolutions + 1) - 1e-4
+                )
         p, f, g = self.guess.states[:, :3].T
         if np.min(p / (1.0 + np.hypot(f, g))) < _GUARDED_BELOW * transfer.surface and count > 1:
             rows.add(periapsis_clearance(states[:, 1:-1], transfer.surface), 0.0, np.inf)

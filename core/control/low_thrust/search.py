@@ -66,7 +66,9 @@ def rivals(transfer: Transfer, known: list[Path], step: int) -> list[Path]:
                 break
         else:
             step = 0 if all(paths[count].cost < _FLAT * paths[best].cost for count in beside) else step // 2
-    near = sorted((each for each in paths.values() if each.cost <= _RIVAL * paths[best].cost), key=lambda each: each.cost)
+    near = sorted(
+        (each for each in paths.values() if each.cost <= _RIVAL * paths[best].cost), key=lambda each: each.cost
+    )
     return near[: int(np.clip(_SEGMENTS_OF_RIVALS // len(near[0].throttles), 1, _MOST_RIVALS))]
 
 

@@ -42,17 +42,10 @@ class BetweenEndpoints(Propagated):
         elif end == self.central_body:
             raise InputError(f"is {end}, the centre itself. Give an orbit about it, or set center to another body.")
         else:
-            self._require_orbiting(end)
+            require_orbiting(end, self.central_body)
             self.sky().span(end, self.central_body)
             if isinstance(self.origin, Body) and self.central_body == SUN:
                 require_apart(self.origin, end)
-
-    def _require_orbiting(self, body: Body) -> None:
-        center = self.central_body
-        elsewhere = body == SUN or body.system not in (None, center.system)
-        if center != SUN and (elsewhere or (center.is_moon and body.system)):
-            fix = "Set center to a body that both ends go round, or fly it as a mission."
-            raise InputError(f"is {body}, which does not go round {center}, the centre of the transfer. {fix}")
 
     @property
     def central_body(self) -> Body:
@@ -89,6 +82,13 @@ class BetweenEndpoints(Propagated):
         if isinstance(end, Orbit):
             return
         require_within(self.sky().span(end, self.central_body), first, last, str(end), field)
+
+
+def require_orbiting(body: Body, center: Body) -> None:
+    elsewhere = body == SUN or body.system not in (None, center.system)
+    if center != SUN and (elsewhere or (center.is_moon and body.system)):
+        fix = "Set center to a body that both ends go round, or fly it as a mission."
+        raise InputError(f"is {body}, which does not go round {center}, the centre of the transfer. {fix}")
 
 
 def require_apart(first: Body, second: Body) -> None:

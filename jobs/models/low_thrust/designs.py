@@ -56,7 +56,7 @@ def arcs_design(times: np.ndarray, thrusts: np.ndarray, launch: np.ndarray) -> l
     """From the times at which segments end. Those of no length are left out, and coasts are joined."""
     ends = np.minimum(np.maximum.accumulate(times) / times[-1], 1.0)
     arcs = np.column_stack([ends, _FULL * thrusts])[np.diff(ends, prepend=0.0) > 0]
-    is_coast = ~arcs[:, 1:].any(axis=1)
+    is_coast = np.count_nonzero(arcs[:, 1:], axis=1) == 0
     arcs = arcs[~(is_coast & np.append(is_coast[1:], False))]
     if len(arcs) == 1:
         arcs = np.array([[0.5, *arcs[0, 1:]], arcs[0]])

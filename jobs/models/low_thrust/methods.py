@@ -18,7 +18,9 @@ def obstacle_to_shooting(model: "LowThrust", request: Request) -> str:
     obstacles = [f"study.{key}" for key in sorted(request.keys - _STUDY_KEYS)]
     obstacles += [f"model.{path}" for path, value in free.items() if path not in DATES or value.step]
     if objective := wanted.objective:
-        is_served = _SIGNS.get(objective.name) == wanted.sign and (objective.name != "flight_time" or "flight_time" in free)
+        is_served = _SIGNS.get(objective.name) == wanted.sign and (
+            objective.name != "flight_time" or "flight_time" in free
+        )
         obstacles += ["study.objective"] * (not is_served)
     for limit in wanted.limits:
         is_on_fuel = {"dv_total": limit.low <= 0, "final_mass": limit.high == float("inf")}.get(limit.output.name)

@@ -104,12 +104,16 @@ class LowThrust(Designed, BetweenEndpoints):
         against_shooting, against_synthesis = obstacle_to_shooting(self, request), obstacle_to_synthesis(self)
         if self.method == "synthesis":
             if against_synthesis:
-                raise InputError('is for multiple shooting. Remove it, or model.method = "synthesis".', against_synthesis)
+                raise InputError(
+                    'is for multiple shooting. Remove it, or model.method = "synthesis".', against_synthesis
+                )
             return self
         if self.method or against_synthesis:
             if against_shooting:
                 needs = against_synthesis or "model.method"
-                raise InputError(f"is for motion synthesis, but {needs} needs multiple shooting. Remove one.", against_shooting)
+                raise InputError(
+                    f"is for motion synthesis, but {needs} needs multiple shooting. Remove one.", against_shooting
+                )
             return self.with_private(_by_shooting=True)
         obstacle = "model.segments" if "segments" in self.model_fields_set else against_shooting
         return self.with_private(_by_shooting=not (obstacle or self.has_first_methods), _obstacle=obstacle)
@@ -120,7 +124,9 @@ class LowThrust(Designed, BetweenEndpoints):
         from .shooting import Shooting
 
         given = {name: getattr(self, name) for name in DATES}
-        spans = {name: (each.low, each.high) if isinstance(each, Free) else (each, each) for name, each in given.items()}
+        spans = {
+            name: (each.low, each.high) if isinstance(each, Free) else (each, each) for name, each in given.items()
+        }
         widest = self.with_values({name: float(each) for name, each in given.items()})
         return Shooting(widest.with_private(_by_shooting=False), spans, wanted)
 

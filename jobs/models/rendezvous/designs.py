@@ -81,7 +81,10 @@ def designs_through(route: Route, leaving: np.ndarray, window: tuple[float, floa
         offsets = frames.onto(frames.rtn_axes(path), leaving[1:, :3] - path[:, :3]).ravel() / radius_of(route)[0]
         widening = np.ceil(np.log(np.abs(offsets).max(initial=0.5) / 0.9) / np.log(_WIDENING)).clip(0, _WIDEST)
         scaled = np.arcsinh(offsets * np.sinh(_STEEPNESS) / _WIDENING**widening) / _STEEPNESS
-        designs += [np.concatenate([shares, scaled, np.zeros(3 * unused), [step, widening], each]) for each in (0 * named, named)]
+        designs += [
+            np.concatenate([shares, scaled, np.zeros(3 * unused), [step, widening], each])
+            for each in (0 * named, named)
+        ]
     return np.array(designs)
 
 
@@ -89,8 +92,14 @@ def _families(route: Route, leaving: np.ndarray) -> np.ndarray:
     """The codes of the two-body arcs that start most nearly as these do."""
     mu, r1, v1, times = route.dynamics.physics.mu, leaving[:, :3], leaving[:, 3:], np.diff(route.dates[:, 0])
     r2, normals = np.vstack([r1[1:], route.end[:, :3]]), cross(r1, v1)
-    periods = times * np.maximum(2.0 * mu / np.linalg.norm(r1, axis=1) - np.vecdot(v1, v1), 0.0) ** 1.5 / (2 * np.pi * mu)
-    ways = [Families(np.maximum(np.floor(periods) + more, 0).astype(int), np.full(len(r1), large)) for more in (0, -1, 1) for large in (False, True)]
+    periods = (
+        times * np.maximum(2.0 * mu / np.linalg.norm(r1, axis=1) - np.vecdot(v1, v1), 0.0) ** 1.5 / (2 * np.pi * mu)
+    )
+    ways = [
+        Families(np.maximum(np.floor(periods) + more, 0).astype(int), np.full(len(r1), large))
+        for more in (0, -1, 1)
+        for large in (False, True)
+    ]
     misses = [np.linalg.norm(arcs_of(mu, r1, r2, times, normals, each).v1 - v1, axis=1) for each in ways]
     is_retrograde = np.vecdot(normals, cross(route.start[:, :3], route.start[:, 3:])) < 0
     codes = np.array([family_code(*each, is_retrograde) for each in ways])

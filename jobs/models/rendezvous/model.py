@@ -34,9 +34,7 @@ from .designs import design_variables, designs_through, radius_of, read_design
 _ROUGH, _CONVERGED, _FLOWN = range(3)
 _WORTH_A_BURN = 1.002  # the primer's length
 _WORTH_A_WARNING, _AT_A_LIMIT = 1.1, 1e-5
-_BURN_LEFT = (
-    "a burn is unused although the primer vector passes 1, so a cheaper plan exists. Try another seed, or raise evaluations"
-)
+_BURN_LEFT = "a burn is unused although the primer vector passes 1, so a cheaper plan exists. Try another seed"
 _NO_SIZE = 1e-9  # of the total: the rounding that is left of a burn which is left out
 _AS_CHEAP = 1.0 + 1e-7
 _HURRIED_TURNS = 0.3
@@ -252,7 +250,9 @@ class Rendezvous(Designed, Propagated):
         self, dynamics: Dynamics, dates: np.ndarray, plan: Impulses, case: int
     ) -> tuple[np.ndarray, np.ndarray]:
         opens, length = (np.broadcast_to(each, dates.shape[1])[case] for each in (self.chaser.epoch, self.time_limit))
-        return primer(dynamics.take(np.array(case)), dates[:, case], _after(plan, case), plan.dv[:, case], (opens, opens + length))
+        return primer(
+            dynamics.take(np.array(case)), dates[:, case], _after(plan, case), plan.dv[:, case], (opens, opens + length)
+        )
 
     def details(self) -> dict[str, Detail]:
         dynamics, center, epoch = self._dynamics(), self.chaser.center, self.chaser.epoch

@@ -64,7 +64,8 @@ class TwoBodyProblem:
 
     def plans(self, random: np.random.Generator) -> Iterator[ConicPlan]:
         """Of orbits that are conics."""
-        return map(self._unscaled, search(self._meeting(*self._scaled(self._ends), _CLEARANCE), random, _EFFORT, 1))
+        first, last = self._scaled(self._ends)
+        return map(self._unscaled, search(self._meeting(first, last, _CLEARANCE), random, _EFFORT, 1))
 
     def plans_near(self, random: np.random.Generator) -> Iterator[ConicPlan]:
         """Of perturbed orbits: between their mean conics, and then between those that they osculate at the burns.

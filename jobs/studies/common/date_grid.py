@@ -114,7 +114,8 @@ class OverDates(Study):
     def date_grid(self, model: Model) -> tuple[ArcModel, DateGrid]:
         written = model
         if not is_arc_model(model):
-            problem = f'"{self.kind}" is for the transfer model. Use "grid" to sweep the dates of "{model.kind}".'
+            served = "the transfer model" + " and for tours" * (self.kind != "porkchop")
+            problem = f'"{self.kind}" is for {served}. Use "grid" to sweep the dates of "{model.kind}".'
             raise InputError(problem, "study.kind")
         require_fixed(written)
         with inside("model"):

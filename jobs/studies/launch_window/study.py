@@ -20,6 +20,7 @@ from ...schema.outputs import Output
 from ...schema.paths import unread_warnings
 from ...schema.sections import Ignored, inside, one_of, read_by
 from ...study import Plan, require_few_enough, require_fixed
+from ...tours import TourModel
 from ..common.date_grid import DateGrid, OverDates
 from .periods import PeriodFinder
 from .plan import WindowPlan
@@ -53,6 +54,10 @@ class LaunchWindow(OverDates):
             yield Ignored("isp", "it turns a `capture` burn into the mass that a `launcher` delivers, and needs both")
 
     def plan(self, model: Model, seed: int) -> Plan:
+        if isinstance(model, TourModel):
+            from .of_tours import tour_window
+
+            return tour_window(self, model, seed)
         transfer, grid = self.date_grid(model)
         if not transfer.is_interplanetary or transfer.forces.perturb:
             raise InputError('"launch-window" is for two-body transfers about the Sun. Use "porkchop".', "study.kind")

@@ -22,12 +22,17 @@ class Coordinated(Archipelago[Restarts]):
         group.evolve(random, score, self.seeds)
 
     def _champions(self, group: Restarts) -> Champions:
-        return Champions(group.champion, *group.champion_scores.T, group.restarts.astype(int))
+        cost, violation = group.champion_scores.T
+        return Champions(group.champion, cost, violation, group.restarts.astype(int))
 
     def _immigrate(self, group: Restarts, own: range, heard: dict[int, Restarts], *occasion: int) -> list[int]:
         """The archive takes in the best of those that it hears, and the group's first island counts them."""
         others = [each for number, each in heard.items() if number != self._homes[own[0]][0]]
-        offers = (pair for each in others for pair in [*zip(each.archive, each.archive_merits, each.archive_draws, strict=True)][: self.migrants])
+        offers = (
+            pair
+            for each in others
+            for pair in [*zip(each.archive, each.archive_merits, each.archive_draws, strict=True)][: self.migrants]
+        )
         return [sum(group.store(*offer) for offer in offers), *[0] * (len(own) - 1)]
 
     def _pack(self, group: Restarts, own: range, progress: Mapping[str, float]) -> pa.Table:
@@ -35,7 +40,11 @@ class Coordinated(Archipelago[Restarts]):
         champions, numbers = self._champions(group), group.packed()
         columns = {"island": np.array(own), "cost": champions.cost, "violation": champions.violation}
         state = np.pad(numbers, (0, -len(numbers) % len(own))).reshape(len(own), -1)
-        columns |= {"find": np.ones(len(own), bool), "point": point_column(champions.points), "state": point_column(state)}
+        columns |= {
+            "find": np.ones(len(own), bool),
+            "point": point_column(champions.points),
+            "state": point_column(state),
+        }
         return make_table(columns | {name: np.full(len(own), value) for name, value in progress.items()})
 
     def _unpack(self, table: pa.Table) -> Restarts:

@@ -37,6 +37,7 @@ class FrontProblem(Problem):
     def __init__(
         self, model: Model, names: list[str], maximized: list[str] | None, constraints: Mapping[str, Any]
     ) -> None:
+        self._other_objectives = tuple(names[1:])
         super().__init__(model, names[0], False, constraints)
         with inside("study.objective"):
             self._objectives = [find_output(name, self.outputs) for name in names]

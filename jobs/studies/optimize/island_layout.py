@@ -7,7 +7,7 @@ import numpy as np
 
 from ...agenda import LONGEST_SHARD_SECONDS, USUAL_PARTS
 
-_COORDINATED_BATCH, _COORDINATED_LIVES = 1024, 6
+_COORDINATED_BATCH, _COORDINATED_LIVES, _COORDINATED_LONG_LIVES = 1024, 6, 50
 _BATCH = 640  # evaluations of a cheap model that are worth making at once
 _CHEAP_SECONDS = 1e-4
 _EPOCH_SECONDS = 0.5
@@ -53,7 +53,11 @@ class IslandBudget:
 
     @property
     def _batch_of_islands(self) -> int:
-        return -(-(_COORDINATED_BATCH if self.is_coordinated else _BATCH) // self.members) if self.seconds_per_case < _CHEAP_SECONDS else 1
+        return (
+            -(-(_COORDINATED_BATCH if self.is_coordinated else _BATCH) // self.members)
+            if self.seconds_per_case < _CHEAP_SECONDS
+            else 1
+        )
 
     def _pairs_for(self, lives: int) -> int:
         return 2 * ((self.evaluations or self.usual_evaluations) // (2 * lives * self.members * self._life))
@@ -83,7 +87,9 @@ class IslandBudget:
         """It follows the `cores` only if the clock alone ends the search, since the rows then depend on them anyway."""
         if self.is_open_ended:
             return self._for_cores(cores)
-        islands = self._widened(self._pairs_for(_LONG_LIVES) if self.evaluations else 0)
+        islands = self._widened(
+            self._pairs_for(_COORDINATED_LONG_LIVES if self.is_coordinated else _LONG_LIVES) if self.evaluations else 0
+        )
         group, evaluations = self._group(islands), self.evaluations or self.usual_evaluations
         generations, epoch = evaluations // (islands * self.members), self._epoch(group)
         parts = -(-generations // epoch) * len(self.groups(islands, group))

@@ -44,14 +44,18 @@ class OwnSearchPlan(NumberedPlan):
         return range(self.starts) if shard >= self.starts else ()
 
     def estimate(self, stopwatch: Stopwatch) -> Estimate:
-        each = stopwatch.time_if_quick(lambda: self.search.start(self.starts // 2, self.starts, self.seed), self.search.seconds)
+        each = stopwatch.time_if_quick(
+            lambda: self.search.start(self.starts // 2, self.starts, self.seed), self.search.seconds
+        )
         return Estimate(each * self.seconds / self.search.seconds, self.shards, self.starts)
 
     def run(self, shard: int, earlier: list[Tables]) -> Product:
         if shard < self.starts:
             find = self.search.start(shard, self.starts, self.seed)
         else:
-            find = self.search.polish(shard - self.starts, [read_points(each["search"]["state"])[0] for each in earlier])
+            find = self.search.polish(
+                shard - self.starts, [read_points(each["search"]["state"])[0] for each in earlier]
+            )
         tables = self._tables(shard, find or self._stand_in(earlier[0]["search"]))
         tables = {name: table.slice(0, int(find is not None)) for name, table in tables.items()}
         return Product(tables, Counter(each.partition(":")[0] for each in tables["candidates"]["status"].to_pylist()))
@@ -62,7 +66,9 @@ class OwnSearchPlan(NumberedPlan):
 
     def _values(self, stored: pa.Table) -> dict[str, float | list[float]]:
         values, fields = read_points(stored["values"])[0].tolist(), self.problem.fields
-        return {each.path: value for each, value in zip(fields, values, strict=False)} | {"design": values[len(fields) :]}
+        return {each.path: value for each, value in zip(fields, values, strict=False)} | {
+            "design": values[len(fields) :]
+        }
 
     def _tables(self, shard: int, find: Find) -> Tables:
         about = notes(shard, 1, "start" if shard < self.starts else "polish", find.iterations, find.found, find.settled)

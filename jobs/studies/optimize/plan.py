@@ -33,7 +33,9 @@ class OptimizePlan(Plan):
     carried = ("search",)
     _has_adopted = False
 
-    def __init__(self, problem: Problem, search: Search, polishes: int, proposals: int, smooth: bool, seed: int) -> None:
+    def __init__(
+        self, problem: Problem, search: Search, polishes: int, proposals: int, smooth: bool, seed: int
+    ) -> None:
         self.problem, self.search, self.smooth, self.seed = problem, search, smooth, seed
         self.outputs, self.variants = problem.outputs, problem.binding.variants
         self.warnings = problem.binding.warnings + problem.own_warnings

@@ -25,7 +25,9 @@ class Polished(NamedTuple):
 
 def is_no_worse(problem: Problem, point: np.ndarray, other: np.ndarray, allowance: float = _NO_WORSE) -> bool:
     """But for that share of the other's cost."""
-    (cost, violation), (rival, its_violation) = (problem.scorer(problem.searches[-1])(x[None])[:2] for x in (point, other))
+    (cost, violation), (rival, its_violation) = (
+        problem.scorer(problem.searches[-1])(x[None])[:2] for x in (point, other)
+    )
     return (violation[0], cost[0]) < (its_violation[0], rival[0] + allowance * abs(rival[0]))
 
 
@@ -49,7 +51,9 @@ def _descend(problem: Problem, start: np.ndarray, rank: int, smooth: bool, seed:
     point, settings, iterations = start[: problem.size], start[problem.size :], 0
 
     def with_settings(score: Scorer) -> Scorer:
-        return (lambda points: score(np.hstack([points, np.tile(settings, (len(points), 1))]))) if len(settings) else score
+        return (
+            (lambda points: score(np.hstack([points, np.tile(settings, (len(points), 1))]))) if len(settings) else score
+        )
 
     scorers = [with_settings(problem.scorer(model)) for model in problem.searches]
     held = smooth or scorers[-1](point[None]).residuals.size > 0

@@ -44,6 +44,8 @@ def no_effect_of(key: str) -> str:
 class Problem:
     """The variables are the model's { min, max } fields, and then its own design. Making one checks the job."""
 
+    _other_objectives: tuple[str, ...] = ()
+
     def __init__(
         self,
         model: Model,
@@ -76,7 +78,7 @@ class Problem:
         with inside("study.constraints"):
             self.limits = read_limits(constraints, widest.outputs())
         self.own_warnings += limit_warnings(self.limits)
-        wanted, self.own_search = Preference(self.limits, self.objective, self.sign), None
+        wanted, self.own_search = Preference(self.limits, self.objective, self.sign, self._other_objectives), None
         if isinstance(model, Designed):
             model = model.for_request(Request(keys, wanted))
             self.goal, self.own_search = model.goal(), model.own_search(wanted)
@@ -118,7 +120,9 @@ class Problem:
         """The coordinates that tell one optimum from another."""
         matters = np.array([(-np.inf, np.inf)] * len(self.fields) + [each.matters for each in self.goal.design])
         if self._whole.any():
-            points = np.where(self._whole, (self._values(points).T - self._low) / self._span, self._with_settings(points))
+            points = np.where(
+                self._whole, (self._values(points).T - self._low) / self._span, self._with_settings(points)
+            )
         return np.clip(points, *((matters.T - self._low) / self._span))
 
     def _values(self, points: np.ndarray) -> np.ndarray:
@@ -228,7 +232,7 @@ class Problem:
         trials[np.arange(len(self.fields)), :, np.arange(len(self.fields))] = _PROBES
         scores = np.column_stack(self.scorer(self.searches[-1])(np.vstack([point, *trials])))
         is_same = np.isclose(scores[1:], scores[0], rtol=1e-12, atol=0.0).reshape(len(self.fields), -1).all(axis=1)
-        return [no_effect_of(field.key) for field, same in zip(self.fields, is_same, strict=True) if same]
+        return [no_effect_of(field.key) for field, same in zip(self.fields, np.ravel(is_same), strict=True) if same]
 
     def candidates(self, points: np.ndarray, notes: Mapping[str, Any], doubts: Sequence[str] = ()) -> pa.Table:
         """Rows for these points, flown by the accurate model. All have the `doubts`."""
@@ -237,7 +241,9 @@ class Problem:
         evaluations.current().failures |= failures
         return rows
 
-    def _candidates_here(self, points: np.ndarray, notes: Mapping[str, Any], doubts: Sequence[str]) -> tuple[pa.Table, set[str]]:
+    def _candidates_here(
+        self, points: np.ndarray, notes: Mapping[str, Any], doubts: Sequence[str]
+    ) -> tuple[pa.Table, set[str]]:
         outcome, values, columns = self.outcome(self.model, points), self._values(points), dict(notes)
         failures = self._failures(outcome)
         for field, row in zip(self.fields, values, strict=False):
@@ -257,7 +263,9 @@ class Problem:
         outcome.doubts = self._bounds_reached((found.T - self._low) / self._span, found) | outcome.doubts
         return self.rows(columns, outcome, {})
 
-    def _bounds_reached(self, points: np.ndarray, values: np.ndarray, inert: Collection[str] = ()) -> dict[str, np.ndarray]:
+    def _bounds_reached(
+        self, points: np.ndarray, values: np.ndarray, inert: Collection[str] = ()
+    ) -> dict[str, np.ndarray]:
         sides = on_bounds(self._with_settings(points)).T
         for k in np.flatnonzero(self._whole[: len(self.fields)]):
             on_low, on_high = (np.abs(values[k] - end) < 0.5 * self._steps[k] for end in self.fields[k].ends)

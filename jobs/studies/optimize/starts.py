@@ -78,7 +78,9 @@ class Starts(Search):
 
     def _first_points(self, numbers: range) -> Iterator[np.ndarray]:
         problem = self.problem
-        spread = np.column_stack([sobol_draws(self.seed, name, numbers, k) for k, name in enumerate(problem.names[: problem.size])])
+        spread = np.column_stack(
+            [sobol_draws(self.seed, name, numbers, k) for k, name in enumerate(problem.names[: problem.size])]
+        )
         for number, point in zip(numbers, spread, strict=True):
             given = self.seeds[number] if number < len(self.seeds) else np.full(problem.size, np.nan)
             point = np.where(np.isnan(given), point, given)

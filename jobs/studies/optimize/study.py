@@ -142,7 +142,11 @@ class Optimize(Study):
                 raise InputError(f"is not for {model.kind}, which has its own solver. Remove it.", f"study.{key}")
             return OwnSolverPlan(problem, model, self.starts or problem.goal.starts, seed)
         methods = self.method or [problem.goal.method]
-        seeds = problem.points_of(self.start_from.rows)[:, : problem.size] if self.start_from else np.empty((0, problem.size))
+        seeds = (
+            problem.points_of(self.start_from.rows)[:, : problem.size]
+            if self.start_from
+            else np.empty((0, problem.size))
+        )
         with inside("study"):
             self._refuse_strays(methods)
             if self.start_from and np.isnan(seeds).all():
@@ -152,7 +156,9 @@ class Optimize(Study):
             else:
                 search = self._archipelago(problem, methods, seed, seeds)
         polished = self.polish if self.polish is not None else max(problem.goal.polished, 6 * (methods == ["sqp"]))
-        return OptimizePlan(problem, search, polished, problem.goal.proposals * (self.polish != 0), methods == ["sqp"], seed)
+        return OptimizePlan(
+            problem, search, polished, problem.goal.proposals * (self.polish != 0), methods == ["sqp"], seed
+        )
 
     def _front(self, model: Model, names: list[str], maximize: bool | list[str] | None, seed: int) -> Plan:
         for key in sorted(self.model_fields_set - _OF_A_FRONT):

@@ -1,0 +1,316 @@
+"""The legs between two bodies on a grid of dates, but only those whose speeds could be of use at both ends."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+
+from ...conics.kepler import coast_states
+from ...lambert.arcs import arcs_of
+from ...transfers import ARRIVE_SPEED, DEPART_SQUARED, TransferGrid, transfer_costs
+from .. import returns
+from ..chain import ANY_FAMILY, revolutions_of
+from ..encounters import speed_of
+from . import leveraging
+from .matching import Junction, oberth_factor
+from .table import (
+    ANGLE_SLACK,
+    BURN,
+    EXACT_TIME,
+    FAMILY,
+    IN,
+    LEAST_BURN,
+    OUT,
+    SHARE,
+    SPEED,
+    SPEED_SLACK,
+    make_legs,
+)
+
+_CELLS_AT_ONCE, _RETURNS_AT_ONCE = 1 << 17, 1 << 12
+_CRANKS = 24
+_LEVERAGE = 2.5, 8.0  # the most by which a burn at an apse multiplies into an excess speed: of any leg, and of a return
+_RETURN_SLACK = 0.02  # radians, beside that of the spacing
+
+
+class Speeds(NamedTuple):
+    """For each date and each level of excess speed, the least that the rest of a tour costs from there."""
+
+    costs: np.ndarray
+    spacing: float
+
+    def at(self, dates: np.ndarray, speeds: np.ndarray) -> np.ndarray:
+        """The last level is of all speeds that are too high."""
+        return self.costs[dates, np.fmin(speeds * (1.0 / self.spacing), self.costs.shape[1] - 1).astype(np.intp)]
+
+    @property
+    def levels(self) -> np.ndarray:
+        return self.spacing * (np.arange(self.costs.shape[1]) + 0.5)
+
+    def eased(self, by: float) -> "Speeds":
+        """For speeds that may yet change by this much."""
+        costs = minimum_filter1d(self.costs, 2 * math.ceil(by / self.spacing) + 1, axis=1, mode="nearest")
+        costs[:, -1] = np.inf
+        return Speeds(costs, self.spacing)
+
+
+def speeds_up_to(is_open: np.ndarray, most: float, spacing: float) -> Speeds:
+    return Speeds(
+        np.where(is_open[:, None] & (np.arange(math.ceil(most / spacing) + 1) * spacing < most), 0.0, np.inf), spacing
+    )
+
+
+def speeds_that_join(
+    blank: Speeds, junction: Junction, dates: np.ndarray, known: np.ndarray, costs: np.ndarray
+) -> Speeds:
+    """Beside known legs, which have these dates, costs, and columns of speed and slack. `blank` allows all."""
+    table, levels = np.full(blank.costs.shape, np.inf), blank.levels
+    for side in (-1.0, 0.0, 1.0):
+        places = np.clip((known[:, 0] + side * known[:, 1]) / blank.spacing, 0, len(levels) - 1).astype(np.intp)
+        np.minimum.at(table.ravel(), dates * len(levels) + places, costs.astype(float))
+    gaps = np.maximum(np.abs(levels[:, None] - levels) - junction.most_slack - blank.spacing, 0.0)
+    burns = gaps * oberth_factor(junction, np.maximum(np.minimum(levels[:, None], levels) - blank.spacing, 1e-9))
+    joined, used = np.full(table.shape, np.inf), np.flatnonzero(np.isfinite(table).any(axis=1))
+    for level in np.flatnonzero(np.isfinite(table).any(axis=0)):
+        joined[used] = np.minimum(joined[used], table[used, level, None] + burns[level])
+    return Speeds(joined + blank.costs, blank.spacing)
+
+
+class Side(NamedTuple):
+    """A body on its dates."""
+
+    dates: np.ndarray
+    states: np.ndarray
+    step: float
+    most_slack: float
+    speeds: Speeds
+
+    def open_dates(self, budget: float) -> np.ndarray:
+        return np.flatnonzero((self.speeds.costs <= budget).any(axis=1))
+
+
+@dataclass
+class LegMaker:
+    mu: float
+    pole: np.ndarray
+    start: Side
+    end: Side
+    times: tuple[float, float]
+    most_revolutions: int
+    budget: float
+    has_burns: bool
+    period: float  # of the body, if the legs return to it; or 0
+
+    cells: int = 0  # that it has solved
+    has_departures: bool = False  # whether any of those left at a speed of use
+
+    def legs(self) -> Iterator[np.ndarray]:
+        rows, columns = self.start.open_dates(self.budget), self.end.open_dates(self.budget)
+        across = max((self.times[1] - self.times[0]) / self.end.step, 1.0)
+        count = int(np.clip(_CELLS_AT_ONCE / across, 1, max(0.2 * across * self.end.step / self.start.step, 8)))
+        eased = self.budget * _LEVERAGE[self.period > 0]
+        sources = (
+            (self.start.speeds.eased(eased), self.end.speeds.eased(eased))
+            if self.has_burns
+            else (self.start.speeds, self.end.speeds)
+        )
+        with np.errstate(all="ignore"):
+            for some in np.split(rows, range(count, len(rows), count)) if len(rows) else ():
+                first, last = self.start.dates[some[[0, -1]]] + self.times + np.array([-1.0, 1.0])
+                near = columns[slice(*np.searchsorted(self.end.dates[columns], [first, last]))]
+                if len(near):
+                    yield from self._of_tile(some, near, *sources)
+            if self.period and self.most_revolutions:
+                count = _RETURNS_AT_ONCE // self.start.speeds.costs.shape[1] + 1
+                for some in np.split(rows, range(count, len(rows), count)):
+                    yield from self._resonances(some)
+                yield from self._half_turns(rows)
+
+    def _cost_of_the_rest(
+        self, rows: np.ndarray, columns: np.ndarray, speeds: tuple[np.ndarray, np.ndarray]
+    ) -> np.ndarray:
+        return self.start.speeds.at(rows, speeds[0]) + self.end.speeds.at(columns, speeds[1])
+
+    def _of_tile(
+        self, rows: np.ndarray, columns: np.ndarray, leaving: Speeds, arriving: Speeds
+    ) -> Iterator[np.ndarray]:
+        start, end, found = self.start, self.end, list[np.ndarray]()
+        widest = max(speed_of(start.states[rows, :3]).min(), speed_of(end.states[columns, :3]).min())
+        for family in range(2 * self.most_revolutions + 1):
+            quickest = (family + 1) // 2 * 2.0 * np.pi * math.sqrt((0.5 * widest) ** 3 / self.mu)
+            if not len(near := columns[end.dates[columns] - start.dates[rows[0]] > quickest]):
+                break
+            zeros, dates = np.zeros(len(rows)), (-start.dates[rows], end.dates[near])
+            grid = TransferGrid(
+                start.states[rows],
+                np.tile(self.pole, (len(rows), 1)),
+                *dates,
+                end.states[near],
+                zeros.astype(int),
+                np.arange(len(near)),
+                zeros,
+            )
+            costs = transfer_costs(self.mu, grid, (family + 1) // 2, family > 0 and family % 2 == 0)[0].reshape(
+                -1, len(rows), len(near)
+            )
+            times = dates[0][:, None] + dates[1]
+            is_timely = (times >= self.times[0] - 1.0) & (times <= self.times[1] + 1.0)
+            before = leaving.at(rows[:, None], np.sqrt(costs[DEPART_SQUARED]))
+            self.cells += int(is_timely.sum())
+            self.has_departures = self.has_departures or bool((is_timely & (before <= self.budget)).any())
+            row, column = np.nonzero(is_timely & (before + arriving.at(near, costs[ARRIVE_SPEED]) <= self.budget))
+            found.append(np.array([rows[row], near[column], np.full(len(row), family)]))
+        if found and (cells := np.concatenate(found, axis=1)).size:
+            yield from self._of_cells(*cells)
+
+    def _excesses(
+        self, first: np.ndarray, last: np.ndarray, times: np.ndarray, families: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        arc = arcs_of(
+            self.mu,
+            first[:, :3],
+            last[:, :3],
+            times,
+            np.broadcast_to(self.pole, (len(times), 3)),
+            revolutions_of(families),
+        )
+        return arc.v1 - first[:, 3:], arc.v2 - last[:, 3:]
+
+    def _later(self, side: Side, dates: np.ndarray) -> np.ndarray:
+        """The body's states half a step on."""
+        low, states = dates.min(), side.states[dates.min() : dates.max() + 1]
+        return coast_states(self.mu, states[:, :3], states[:, 3:], 0.5 * side.step).take(dates - low, axis=0)
+
+    def _of_cells(self, rows: np.ndarray, columns: np.ndarray, families: np.ndarray) -> Iterator[np.ndarray]:
+        start, end = self.start, self.end
+        first, last, times = (
+            start.states.take(rows, axis=0),
+            end.states.take(columns, axis=0),
+            end.dates[columns] - start.dates[rows],
+        )
+        here = self._excesses(first, last, times, families)
+        legs = make_legs(rows, columns, *here)
+        legs[:, FAMILY] = families
+        beside = (
+            self._excesses(self._later(start, rows), last, times - 0.5 * start.step, families),
+            self._excesses(first, self._later(end, columns), times + 0.5 * end.step, families),
+        )
+        for k, (at, side) in enumerate(((OUT, start), (IN, end))):
+            speed, changes = legs[:, at + SPEED], [each[k] - here[k] for each in beside]
+            along = [np.abs(np.einsum("cx,cx->c", each, here[k])) / speed for each in changes]
+            across = sum(
+                np.sqrt(np.maximum(speed_of(each) ** 2 - part**2, 0.0))
+                for each, part in zip(changes, along, strict=True)
+            )
+            legs[:, at + SPEED_SLACK] = np.fmin(along[0] + along[1], side.most_slack)
+            legs[:, at + ANGLE_SLACK] = np.fmin(across, side.most_slack) / speed
+        if not self.has_burns:
+            yield legs
+            return
+        yield legs[self._cost_of_the_rest(rows, columns, (legs[:, OUT + SPEED], legs[:, IN + SPEED])) <= self.budget]
+        parts = (
+            first[:, :3],
+            last[:, :3],
+            first[:, 3:] + here[0],
+            first[:, 3:],
+            last[:, 3:],
+            times,
+            revolutions_of(families).revolutions,
+        )
+        spacing = (
+            min(start.speeds.spacing, end.speeds.spacing)
+            if self.period
+            else max(start.speeds.spacing, end.speeds.spacing)
+        )
+        burn_slack = min(0.25 * self.budget, spacing / 8.0)
+        found = leveraging.leveraged(
+            self.mu, np.column_stack(parts), self.budget + burn_slack, spacing, self.period > 0
+        )
+        source, excesses = (
+            found[:, leveraging.SOURCE].astype(np.intp),
+            [found[:, at : at + 3] for at in (leveraging.LEAVING, leveraging.ARRIVING)],
+        )
+        least = np.maximum(found[:, leveraging.BURN] - burn_slack, 0.0)
+        kept = np.flatnonzero(
+            least
+            + self._cost_of_the_rest(rows[source], columns[source], (speed_of(excesses[0]), speed_of(excesses[1])))
+            <= self.budget
+        )
+        powered = make_legs(rows[source[kept]], columns[source[kept]], *(each[kept] for each in excesses))
+        powered[:, BURN], powered[:, SHARE] = found[kept, leveraging.BURN], found[kept, leveraging.SHARE]
+        powered[:, FAMILY], powered[:, LEAST_BURN] = ANY_FAMILY, least[kept]
+        for at, side in ((OUT, start), (IN, end)):
+            powered[:, at + SPEED_SLACK] = np.minimum(
+                np.maximum(legs[source[kept], at + SPEED_SLACK], 0.5 * spacing), side.most_slack
+            )
+            powered[:, at + ANGLE_SLACK] = np.maximum(
+                legs[source[kept], at + ANGLE_SLACK], 0.5 * spacing / powered[:, at + SPEED]
+            )
+        yield powered
+
+    def _levels(self, rows: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Of returns from these dates: which, the nearest date of arrival, and the speed, for each level of use."""
+        columns = np.rint(np.nan_to_num((self.start.dates[rows] + times - self.end.dates[0]) / self.end.step)).astype(
+            np.intp
+        )
+        timely = np.flatnonzero((times >= self.times[0]) & (times <= self.times[1]) & (columns < len(self.end.dates)))
+        levels = self.start.speeds.levels
+        which, level = np.nonzero(
+            self._cost_of_the_rest(rows[timely, None], columns[timely, None], (levels, levels)) <= self.budget
+        )
+        return timely[which], columns[timely[which]], levels[level]
+
+    def _returning(
+        self, legs: np.ndarray, times: np.ndarray | float, share: float, angle_slack: np.ndarray | float
+    ) -> np.ndarray:
+        legs[:, EXACT_TIME], legs[:, SHARE], legs[:, FAMILY] = times, share, ANY_FAMILY
+        for at in (OUT, IN):
+            legs[:, at + SPEED_SLACK], legs[:, at + ANGLE_SLACK] = (
+                0.5 * self.start.speeds.spacing,
+                _RETURN_SLACK + angle_slack,
+            )
+        return legs[np.isfinite(legs[:, IN + SPEED])]
+
+    def _resonances(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+        cranks = 2.0 * np.pi * (np.arange(_CRANKS)[:, None] + 0.5) / _CRANKS
+        for periods in range(1, int(self.times[1] / self.period) + 1):
+            which, columns, speeds = self._levels(rows, np.full(len(rows), time := periods * self.period))
+            for count in (count for count in range(1, self.most_revolutions + 1) if math.gcd(count, periods) == 1):
+                pumps = returns.resonant_pump(self.mu, self.start.states[rows[which]], speeds, np.array(time / count))
+                kept = np.flatnonzero(np.isfinite(pumps))
+                excess = returns.excess_from_angles(
+                    self.start.states[rows[which[kept]]], speeds[kept], pumps[kept], cranks
+                ).reshape(-1, 3)
+                legs = make_legs(np.tile(rows[which[kept]], _CRANKS), np.tile(columns[kept], _CRANKS), excess, excess)
+                yield self._returning(
+                    legs,
+                    time,
+                    1.0 - returns.BURN_SHARES[0] / count,
+                    np.tile(np.sin(pumps[kept]), _CRANKS) * np.pi / _CRANKS,
+                )
+
+    def _half_turns(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+        body, pole = self.start.states[rows], np.broadcast_to(self.pole, (len(rows), 3))
+        for periods in range(int(self.times[1] / self.period) + 1):
+            times = returns.time_to_opposite(self.mu, body) + periods * self.period
+            opposite = coast_states(
+                self.mu, body[:, :3], body[:, 3:], times - periods * self.period - 1e-6 * self.period
+            )
+            which, columns, speeds = self._levels(rows, times)
+            for family in range(2 * self.most_revolutions + 1):
+                arc = arcs_of(
+                    self.mu, body[:, :3], opposite[:, :3], times, pole, revolutions_of(np.full(len(rows), family))
+                )
+                for side in (-1.0, 1.0):
+                    leaving = returns.tilted(body[which], arc.v1[which], speeds, side)
+                    arriving = (
+                        coast_states(self.mu, body[which, :3], body[which, 3:] + leaving, times[which])
+                        - opposite[which]
+                    )
+                    legs = make_legs(rows[which], columns, leaving, arriving[:, 3:])
+                    yield self._returning(
+                        legs, times[which], returns.HALF_TURN_SHARE, self.start.speeds.spacing / speeds
+                    )

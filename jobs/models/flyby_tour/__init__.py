@@ -1,0 +1,1 @@
+"""The `flyby-tour` model: its keys, their checks, the solved tour, and its tables."""

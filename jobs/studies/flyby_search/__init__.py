@@ -1,0 +1,1 @@
+"""The `flyby-search` study: which bodies to fly by, and when."""
