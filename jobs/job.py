@@ -33,6 +33,7 @@ class Job:
     """Each field that decides the rows, by path."""
     warnings: list[str]
     """Those that are known before any case has run."""
+    folder: Folder | None = None
 
     @property
     def hash(self) -> str:
@@ -88,7 +89,7 @@ def _make_job(source: Source, folder: Folder) -> Job:
     if "seed" in table and not (study.is_random or model.is_random):
         warnings.append("seed has no effect, because nothing in this job is drawn at random.")
     text = source.text or tomli_w.dumps(table)
-    return Job(name, model, study, plan, text, folder.opened, _meaning(seed, model, study), warnings)
+    return Job(name, model, study, plan, text, folder.opened, _meaning(seed, model, study), warnings, folder)
 
 
 def _meaning(seed: int, model: Model, study: Study) -> dict[str, Any]:

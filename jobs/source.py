@@ -1,4 +1,4 @@
-"""From a file, an example's name or a dict to a job's plain table, with any --set applied."""
+"""From a file, a run folder, an example's name or a dict to a job's plain table, with any --set applied."""
 
 import json
 import os
@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.errors import InputError, suggest
+from ..results.run import JOB, MANIFEST, Run, open_run
 from .examples import example_files
 from .schema.files import decode_text, read_file
 from .schema.sections import inside
@@ -42,10 +43,31 @@ def read_source(job: JobSource) -> Source:
     label, path, examples = os.fspath(job), Path(job), example_files()
     if label.lower() in examples and not os.path.isfile(label):
         path = examples[label.lower()]
+    elif is_run_folder(job):
+        return _of_run(open_run(label))
     elif not os.path.exists(label) or os.path.isdir(label):
         raise InputError(f"is neither a job file nor a shipped example. {suggest(label, examples)}", file=label)
     with inside(file=label):
         return parse_source(decode_text(read_file(path, MOST_BYTES)), label, path.stem, path.parent)
+
+
+def is_run_folder(job: JobSource) -> bool:
+    """An example's name means the example, even beside a folder of that name."""
+    if isinstance(job, Mapping) or (label := os.fspath(job)).lower() in example_files():
+        return False
+    return "://" in label or os.path.isfile(os.path.join(label, MANIFEST))
+
+
+def _of_run(run: Run) -> Source:
+    """Its files are looked for where the run found them, or here if that folder is gone."""
+    manifest = run.manifest
+    folder = Path(manifest.get("inputs_from") or ".")
+    with inside(file=run.store.label):
+        try:
+            text = run.job_text
+        except (OSError, UnicodeError):
+            raise InputError(f"has no readable {JOB}. Give the job's own file.") from None
+        return parse_source(text, run.store.label, manifest["name"], folder if folder.is_dir() else Path.cwd())
 
 
 def parse_source(text: str, label: str, name: str, folder: Path) -> Source:

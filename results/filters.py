@@ -3,6 +3,8 @@
 import ast
 import functools
 import operator
+import re
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -27,6 +29,7 @@ _OPERATORS: dict[type, Any] = {
     ast.And: operator.and_,
     ast.Or: operator.or_,
 }
+_UNIT = r"(_(km|m|s|h|d|yr|kg|deg|n|pa|utc|mjd|tdb)\d?)*"
 _FORM = 'Write comparisons joined by and, or, not: c3_km2_s2 < 10 and status == "ok".'
 
 
@@ -34,6 +37,19 @@ def require_columns(names: list[str], schema: pa.Schema, field: str) -> None:
     for name in names:
         if name not in schema.names:
             raise InputError(f'there is no column "{name}". {suggest(name, schema.names)}', field)
+
+
+def full_names(names: Sequence[str], columns: list[str], field: str) -> list[str]:
+    """The columns that these names mean. A name may lack its unit; one of a date then means the first form of it."""
+
+    def full_name(name: str) -> str:
+        alike = [each for each in columns if re.fullmatch(re.escape(name) + _UNIT, each, re.IGNORECASE)]
+        if name in columns or len({re.sub("_(utc|mjd_tdb)$", "", each) for each in alike}) == 1:
+            return name if name in columns else alike[0]
+        fix = f"Write {' or '.join(alike)}." if alike else suggest(name, columns)
+        raise InputError(f'there is no column "{name}". {fix}', field)
+
+    return [full_name(name) for name in names]
 
 
 class Filter:

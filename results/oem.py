@@ -24,6 +24,7 @@ ROW = "row"
 _NUMBERS = ("time_s", "x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
 _LINES_AT_ONCE = 1 << 16
 _SAME_TIME = 1e-5  # seconds; an epoch is written to the microsecond
+_MOST_STEPS, _NOTABLE_KM = 10_000_000, 1e-3
 _LINE = "%s" + " %.15e" * 6 + "\n"
 
 
@@ -37,7 +38,7 @@ class _Arc(NamedTuple):
         return self.rows[0, 0], self.rows[-1, 0]
 
 
-def write_oem(batches: Iterator[pa.Table], name: str, file: IO[str]) -> None:
+def write_oem(batches: Iterator[pa.Table], name: str, file: IO[str], step: float | None = None) -> None:
     """A block for each of the craft's arcs, in order of time, so that no reader interpolates across a burn."""
     first = next(batches)
     if not {"craft", "segment", "center", "epoch_mjd_tdb", *_NUMBERS} <= set(first.column_names):
@@ -51,6 +52,8 @@ def write_oem(batches: Iterator[pa.Table], name: str, file: IO[str]) -> None:
         origin, arcs = _spooled(itertools.chain([first], batches), scratch)
         if not (blocks := _without_overlaps(arcs)):
             raise InputError("has no stretch of the craft's flight to export. Choose more of its rows.", "--where")
+        if step:
+            blocks = _in_steps(blocks, step)
         file.write(
             f"CCSDS_OEM_VERS = 2.0\nCREATION_DATE = {datetime.now(UTC):%Y-%m-%dT%H:%M:%S}\nORIGINATOR = orbitsweep\n"
         )
@@ -126,6 +129,23 @@ def _outside(arc: _Arc, start: float, stop: float) -> Iterator[_Arc]:
             wanted = np.interp(np.linspace(low, high, max(int(high - low) + 2, DEGREE + 1)), numbers, times)
             wanted[[0, -1]] = first, last
             yield arc._replace(rows=np.column_stack([wanted, lagrange(times, arc.rows[:, 1:], wanted)]))
+
+
+def _in_steps(blocks: list[_Arc], step: float) -> list[_Arc]:
+    """States at whole steps from the message's start, and at both ends of each block."""
+    origin, stepped, worst = blocks[0].span[0], list[_Arc](), 0.0
+    if (count := (blocks[-1].span[1] - origin) / step) > _MOST_STEPS:
+        raise InputError(f"makes {count:,.0f} states, and the limit is {_MOST_STEPS:,}. Lengthen it.", "--step")
+    for block in blocks:
+        (first, last), times = block.span, block.rows[:, 0]
+        inner = origin + step * np.arange(np.ceil((first - origin) / step), (last - origin) / step)
+        wanted = np.concatenate([[first], inner[(inner > first + 1e-3 * step) & (inner < last - 1e-3 * step)], [last]])
+        states = lagrange(times, block.rows[:, 1:], wanted)
+        worst = max(worst, np.abs(lagrange(wanted, states[:, :3], times) - block.rows[:, 1:4]).max())
+        stepped.append(block._replace(rows=np.column_stack([wanted, states])))
+    if worst > _NOTABLE_KM:
+        log.warning("Warning: At this step, a reader that interpolates the states is up to %.3g km out.", worst)
+    return stepped
 
 
 def _write_block(file: IO[str], label: str, origin: float, block: _Arc) -> None:

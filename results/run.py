@@ -3,7 +3,7 @@
 import functools
 import os
 import tomllib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
@@ -12,15 +12,16 @@ import pyarrow.parquet as pq
 from ..core import interrupts
 from ..core.errors import InputError, RunError, suggest
 from . import parts
-from .filters import Filter, require_columns
+from .filters import Filter, full_names
 from .readers import Readers, Result, reading_seconds
 from .store import Store
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 FORMAT = 2
-MANIFEST, SUMMARY, JOB, REPORT = "manifest.json", "summary.json", "job.toml", "report.html"
+MANIFEST, SUMMARY, JOB, REPORT, PLOTS = "manifest.json", "summary.json", "job.toml", "report.html", "plots"
 
 
 def read_manifest(store: Store) -> dict[str, Any] | None:
@@ -123,13 +124,23 @@ class Run:
         for batch in self.batches(name, where=where):
             kept = batch if kept is None else pa.concat_tables([kept, batch])
             if sort:
-                require_columns([sort.removeprefix("-")], kept.schema, "sort")
-                kept = kept.sort_by([(sort.removeprefix("-"), "descending" if sort[0] == "-" else "ascending")])
+                (key,) = full_names([sort.removeprefix("-")], kept.column_names, "sort")
+                kept = kept.sort_by([(key, "descending" if sort[0] == "-" else "ascending")])
             kept = kept.slice(0, count)
             if not sort and len(kept) == count:
                 break
-        require_columns(list(columns or ()), kept.schema, "columns")
-        return kept.select(list(columns)) if columns else kept
+        return kept.select(full_names(columns, kept.column_names, "columns")) if columns else kept
+
+    def plot(self, levels: Mapping[str, Sequence[float]] | None = None) -> "dict[str, Figure]":
+        """The report's figures by their titles, as matplotlib's. `levels` sets a pork-chop's contours by column."""
+        from .report.page import figures_of
+
+        return figures_of(self, levels or {})
+
+    def _repr_html_(self) -> str:
+        from .report.notebook import as_html
+
+        return as_html(self)
 
 
 def written_fields(job_text: str) -> dict[str, str]:
@@ -166,7 +177,7 @@ def read_batches(
         if wanted is None:
             schema = part.schema_arrow
             wanted = schema.names if columns is None else [columns] if isinstance(columns, str) else list(columns)
-            require_columns(wanted, schema, "columns")
+            wanted = list(dict.fromkeys(full_names(wanted, schema.names, "columns")))
             rows = Filter(where, schema) if where else None
         table = part.read(list(dict.fromkeys(wanted + (rows.columns if rows else []))), use_threads=False)
         yield (table.filter(rows.expression) if rows else table).select(wanted)

@@ -2,6 +2,7 @@
 
 import gc
 import io
+import json
 import os
 import shlex
 import signal
@@ -11,17 +12,16 @@ from typing import Annotated
 
 import typer
 
-from ..core.errors import InputError, RunError, suggest
+from ..core.errors import InputError, RunError
 from ..results.text import format_table
 from . import terminal
 from .engines.allocator import keep_freed_memory
-from .options import JobArgument, Settings
+from .options import JobArgument, Settings, complete_example
 from .service import commands as service
 from .slurm import UNDER_SBATCH
 
 app = typer.Typer(
     help="Parameter sweeps and optimisation for spacecraft trajectories. Start with: orbitsweep run mars-2028",
-    add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -39,6 +39,11 @@ StoreFaults = Annotated[
 NoReport = Annotated[bool, typer.Option("--no-report", help="Skip report.html.")]
 TableOption = Annotated[str | None, typer.Option(help="The table; by default the run's main one.")]
 Where = Annotated[str | None, typer.Option(metavar="EXPR", help='Keep rows such as "c3_km2_s2 < 10 and type == 1".')]
+Columns = Annotated[str | None, typer.Option(metavar="A,B", help="Keep these columns alone.")]
+
+
+def _listed(names: str | None) -> list[str] | None:
+    return [name.strip() for name in names.split(",")] if names else None
 
 
 def _print_version(wanted: bool) -> None:
@@ -67,6 +72,7 @@ def run(
     retry_failed: RetryFailed = False,
     store_faults: StoreFaults = False,
     no_report: NoReport = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace any run that the folder holds.")] = False,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print the answer alone.")] = False,
 ) -> None:
     """Run a job, or resume it."""
@@ -77,10 +83,10 @@ def run(
         from .runner import run as run_job
 
         options = {"settings": settings or (), "report": not no_report, "shard_timeout": shard_timeout}
-        options |= {"retry_failed": retry_failed, "store_faults": store_faults}
+        options |= {"retry_failed": retry_failed, "store_faults": store_faults, "overwrite": overwrite}
         done = run_job(job, out, engine, workers, address, progress=not quiet, **options)
     except (KeyboardInterrupt, SystemExit):  # while it starts, Ray turns SIGTERM into SystemExit
-        command = shlex.join(["orbitsweep", *sys.argv[1:]])
+        command = shlex.join(["orbitsweep", *(word for word in sys.argv[1:] if word != "--overwrite")])
         how = "" if os.environ.get(UNDER_SBATCH) else f" To resume, run:\n  {command}"
         print(f"Interrupted. What is stored is safe.{how}", file=sys.stderr)
         raise typer.Exit(130) from None
@@ -113,18 +119,30 @@ def sbatch(
 
 
 @app.command()
-def examples(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None) -> None:
-    """List the shipped jobs, or print one."""
-    from ..jobs.examples import example_files
+def examples(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", autocompletion=complete_example)] = None,
+    to: Annotated[Path | None, typer.Option(metavar="DIR", help="Copy it here, with the files that it names.")] = None,
+) -> None:
+    """List the shipped jobs, or print or copy one."""
+    from ..jobs.examples import copy_example, example_files, find_example
 
-    files = example_files()
+    if name is None and to is not None:
+        raise InputError("needs an example's name. Give one: orbitsweep examples mars-2028 --to DIR", "--to")
     if name is None:
-        for key, path in files.items():
+        for key, path in example_files().items():
             print(f"{key:<22}{path.read_text('utf-8').partition(chr(10))[0].removeprefix('# ')}")
-    elif name.lower() in files:
-        print(files[name.lower()].read_text("utf-8"), end="")
+    elif to is None:
+        print(find_example(name).read_text("utf-8"), end="")
     else:
-        raise InputError(f'"{name}" is not a shipped example. {suggest(name, files)}')
+        print(*copy_example(name, to), sep="\n")
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of a job, with which an editor completes and checks job files."""
+    from ..jobs.json_schema import job_schema
+
+    print(json.dumps(job_schema(), indent=1))
 
 
 @app.command()
@@ -165,7 +183,7 @@ def show(
     run: RunArgument,
     table: TableOption = None,
     where: Where = None,
-    columns: Annotated[str | None, typer.Option(metavar="A,B", help="Print these columns alone.")] = None,
+    columns: Columns = None,
     sort: Annotated[str | None, typer.Option(metavar="COL", help="Least first; -COL for greatest first.")] = None,
     top: Annotated[int, typer.Option(metavar="N", min=1, max=1_000_000, help="How many rows.")] = 10,
 ) -> None:
@@ -174,18 +192,30 @@ def show(
 
     opened = open_run(run)
     terminal.warn_if_unfinished(opened)
-    wanted = [name.strip() for name in columns.split(",")] if columns else None
-    print(format_table(opened.top(table or opened.tables[0], top, sort, where, wanted).to_pydict()))
+    print(format_table(opened.top(table or opened.tables[0], top, sort, where, _listed(columns)).to_pydict()))
 
 
 @app.command()
-def report(runs: Annotated[list[str], typer.Argument(metavar="RUN...", help="Run folders.")]) -> None:
+def report(
+    runs: Annotated[list[str], typer.Argument(metavar="RUN...", help="Run folders.")],
+    formats: Annotated[
+        list[str] | None, typer.Option("--format", metavar="svg|pdf", help="Write the figures in plots/ so too.")
+    ] = None,
+    levels: Annotated[
+        list[str] | None, typer.Option(metavar="COL=A,B,...", help="A pork-chop's contours, such as c3=10,12,15,20.")
+    ] = None,
+) -> None:
     """Rebuild a run's report. Several runs are compared, in comparison.html in the first one's folder."""
+    from ..results.report.levels import parse_levels
     from ..results.report.page import write_comparison, write_report
     from ..results.run import open_run
 
+    terminal.show_log(quiet=True)
     opened = [open_run(run) for run in runs]
-    print(write_report(opened[0]) if len(opened) == 1 else write_comparison(opened))
+    if len(opened) > 1 and formats:
+        raise InputError("is for the figures of one run. Give one folder.", "--format")
+    chosen = parse_levels(levels or ())
+    print(write_report(opened[0], formats or (), chosen) if len(opened) == 1 else write_comparison(opened, chosen))
 
 
 @app.command()
@@ -199,6 +229,8 @@ def export(
     ],
     table: TableOption = None,
     where: Where = None,
+    columns: Columns = None,
+    step: Annotated[str | None, typer.Option(metavar="DURATION", help='Between an OEM\'s states: "60 s".')] = None,
 ) -> None:
     """Write a table to one file."""
     from ..results.export import export as export_table
@@ -210,10 +242,22 @@ def export(
     if to.suffix.lower() == ".toml":
         from ..jobs.studies.flyby_search.as_job import write_tour
 
+        if columns or step:
+            raise InputError("is not for a job file. Remove it.", "--columns" if columns else "--step")
         write_tour(opened, table, to, where)
     else:
-        export_table(opened, table, to, where)
+        export_table(opened, table, to, where, _listed(columns), None if step is None else _seconds(step))
     print(to)
+
+
+def _seconds(duration: str) -> float:
+    from ..jobs.schema.sections import inside
+    from ..jobs.schema.units import SECONDS
+
+    with inside("--step"):
+        if (seconds := SECONDS.read(duration)) <= 0:
+            raise InputError(f"is {duration}. Give a time above 0.")
+    return seconds
 
 
 def main() -> None:

@@ -21,6 +21,7 @@ from .engines.pool import Pool
 from .engines.ray_cluster import RayCluster
 from .engines.threads import MOST_THREADS, Contention, ThreadWorker
 from .engines.workers import Usage
+from .progress import Pace
 from .resume import Stored
 from .scheduler import Scheduler
 from .worker import Assignment, Receipt
@@ -67,7 +68,7 @@ class Oversight:
     """How whoever started a run may steer it. By default the run has the cluster to itself."""
 
     def __init__(self) -> None:
-        self.cancelled = threading.Event()
+        self.cancelled, self.pace = threading.Event(), Pace(1, 0)
 
     def using_ray(self) -> contextlib.AbstractContextManager[None]:
         return contextlib.nullcontext()
@@ -81,7 +82,7 @@ class Crew(Readers):
     """Whoever does one run's work, from checking its stored parts to its report. Nothing starts before it is needed."""
 
     def __init__(self, job: Job, store: Store, placement: Placement, lease_token: str, oversight: Oversight) -> None:
-        self._job, self._placement, self._lease_token, self._oversight = job, placement, lease_token, oversight
+        self._job, self._placement, self._lease_token, self.oversight = job, placement, lease_token, oversight
         context = ShardContext(placement.shard_timeout, store_faults=placement.store_faults)
         self._assignment = Assignment(job.plan, store, job.hash, context=context)
         self._cpus = placement.workers or usable_cpus()
@@ -189,7 +190,7 @@ class Crew(Readers):
 
     def _new_pool(self) -> Pool:
         if self._pool is None:
-            self._pool = Pool(self._assignment, self.usage, self._placement.workers, self._oversight.sharers)
+            self._pool = Pool(self._assignment, self.usage, self._placement.workers, self.oversight.sharers)
             self._pool.staff.capacity = self._cpus
             self._held.callback(self._pool.close)
         return self._pool
@@ -212,7 +213,7 @@ class Crew(Readers):
         )
         shared = {file.path: os.path.getsize(file.path) for file in self._job.files if not file.content}
         cluster = RayCluster(placement.address, cpus, self._lease_token, shared)
-        self._held.enter_context(self._oversight.using_ray())
+        self._held.enter_context(self.oversight.using_ray())
         self._held.callback(cluster.close)
         self._held.callback(pool.close)
         if pool.staff.all:

@@ -114,6 +114,7 @@ class Ledger:
             "methods": 1 if job.model.has_first_methods else 2,
             "job_hash": job.hash,
             "job": job.meaning,
+            "inputs_from": str(job.folder.path.absolute()) if job.folder and job.folder.named else None,
             "inputs": {file.name: file.digest for file in job.files},
             "versions": self._versions,
         }

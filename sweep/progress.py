@@ -1,5 +1,6 @@
-"""Progress on stderr: a bar on a terminal, and sparse lines in a batch log."""
+"""A run's progress: a bar on a terminal or in a notebook, and sparse lines in a batch log."""
 
+import html
 import sys
 import time
 from collections import deque
@@ -8,27 +9,23 @@ from typing import Any
 from ..results.text import format_duration
 
 _RATE_WINDOW_SECONDS = 60.0
+_REDRAW_SECONDS = 0.2
 
 
-class Progress:
-    """Call `update` with the cases done so far and their total as it is now known, and `close` at the end."""
+def in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return hasattr(ipython and ipython.get_ipython(), "kernel")
+
+
+class Pace:
+    """Call `update` with the cases done so far and their total as it is now known. Any thread may read it."""
 
     def __init__(self, total: int, done: int) -> None:
-        self._total, self._started = total, time.monotonic()
-        self._samples = deque([(self._started, done)])
-        self._next_line = self._started + 5.0
-        self._bar: Any = None
-        if sys.stderr.isatty():
-            from rich import progress
-            from rich.console import Console
-
-            columns = progress.BarColumn(20), progress.TextColumn("{task.description}")
-            self._bar = progress.Progress(*columns, console=Console(stderr=True), transient=True)
-            self._task = self._bar.add_task(self._describe(self._started, done), total=total, completed=done)
-            self._bar.start()
+        self.total, self.done, self.rate = total, done, 0.0
+        self._samples = deque([(time.monotonic(), done)])
 
     def update(self, done: int, total: int) -> None:
-        now, self._total = time.monotonic(), total
+        now, self.done, self.total = time.monotonic(), done, total
         if done == self._samples[0][1]:  # the time that workers take to start is no part of their rate
             self._samples[0] = now - min(now - self._samples[0][0], 0.5), done
         if now - self._samples[-1][0] < 0.1:
@@ -36,22 +33,60 @@ class Progress:
         self._samples.append((now, done))
         while len(self._samples) > 2 and now - self._samples[1][0] > _RATE_WINDOW_SECONDS:
             self._samples.popleft()
-        if self._bar is not None:
-            self._bar.update(self._task, total=total, completed=done, description=self._describe(now, done))
-        elif now >= self._next_line:
-            print(self._describe(now, done), file=sys.stderr, flush=True)
-            self._next_line = now + min(max(10.0, 0.25 * (now - self._started)), 300.0)
+        then, before = self._samples[0]
+        self.rate = (done - before) / (now - then)
+
+    @property
+    def seconds_left(self) -> float | None:
+        return (self.total - self.done) / rate if (rate := self.rate) > 0 else None
+
+    def __str__(self) -> str:
+        text = f"{self.done / self.total:4.0%}  {self.done:,} of {self.total:,}"
+        if (left := self.seconds_left) is None:
+            return text
+        return f"{text}, {self.rate:{',.0f' if self.rate > 100 else '.3g'}}/s, {format_duration(left)} left"
+
+
+class Progress:
+    """Call `show` whenever the pace has been updated, and `close` at the end."""
+
+    def __init__(self, pace: Pace) -> None:
+        self._pace, self._started = pace, time.monotonic()
+        self._next = self._started
+        self._bar: Any = None
+        self._cell: Any = None
+        if in_notebook():
+            self._cell = sys.modules["IPython"].display.display(self._for_notebook(), raw=True, display_id=True)
+        elif sys.stderr.isatty():
+            from rich import progress
+            from rich.console import Console
+
+            columns = progress.BarColumn(20), progress.TextColumn("{task.description}")
+            self._bar = progress.Progress(*columns, console=Console(stderr=True), transient=True)
+            self._task = self._bar.add_task(str(pace), total=pace.total, completed=pace.done)
+            self._bar.start()
+        else:
+            self._next += 5.0
+
+    def _for_notebook(self) -> dict[str, str]:
+        pace = self._pace
+        bar = f'<progress value="{pace.done}" max="{pace.total}"></progress> {html.escape(str(pace))}'
+        return {"text/plain": str(pace), "text/html": bar}
+
+    def show(self) -> None:
+        if (now := time.monotonic()) < self._next:
+            return
+        self._next, pace = now + _REDRAW_SECONDS, self._pace
+        if self._cell is not None:
+            self._cell.update(self._for_notebook(), raw=True)
+        elif self._bar is not None:
+            self._bar.update(self._task, total=pace.total, completed=pace.done, description=str(pace))
+        else:
+            print(pace, file=sys.stderr, flush=True)
+            self._next = now + min(max(10.0, 0.25 * (now - self._started)), 300.0)
 
     def close(self) -> None:
+        if self._cell is not None:
+            self._cell.update(self._for_notebook(), raw=True)
         if self._bar is not None:
             self._bar.stop()
-
-    def _describe(self, now: float, done: int) -> str:
-        then, before = self._samples[0]
-        text = f"{done / self._total:4.0%}  {done:,} of {self._total:,}"
-        if done == before:
-            return text
-        rate = (done - before) / (now - then)
-        return (
-            f"{text}, {rate:{',.0f' if rate > 100 else '.3g'}}/s, {format_duration((self._total - done) / rate)} left"
-        )

@@ -14,7 +14,7 @@ from ..jobs.agenda import Shard
 from ..jobs.details import Detail
 from ..jobs.isolation import host
 from ..jobs.job import Job, load_job
-from ..jobs.source import JobSource
+from ..jobs.source import JobSource, is_run_folder
 from ..results import parts
 from ..results.lock import FolderLock
 from ..results.outages import StorageError, storage_error
@@ -25,7 +25,8 @@ from .checkpoints import PROGRESS
 from .dispatch import WORTH_RAY_SECONDS, Crew, Oversight, Placement
 from .failed_cases import FAILED
 from .ledger import Ledger
-from .progress import Progress
+from .overwrite import clear_run
+from .progress import Pace, Progress, in_notebook
 from .resume import Stored, find_stored, remove_useless
 from .same_job import as_begun
 from .scheduler import IF_THE_CASES_FAULT, Scheduler
@@ -42,27 +43,34 @@ def run(
     *,
     settings: Sequence[str] = (),
     report: bool = True,
-    progress: bool = False,
+    progress: bool | None = None,
     shard_timeout: float | None = None,
     retry_failed: bool = False,
     store_faults: bool = False,
+    overwrite: bool = False,
 ) -> Run:
-    """Run a job (a path, an example's name or a dict) into `out`, by default runs/<name>, and open the result.
+    """Run a job (a file, a run folder, an example's name or a dict) into `out`, and open the result.
 
-    A folder that holds part of the same job is resumed, and with `retry_failed` its failed rows are run again.
-    `settings` are PATH=VALUE, as for --set.
+    `out` is by default runs/<name>. A folder that holds part of the same job is resumed, and with `retry_failed` its
+    failed rows are run again. With `overwrite`, any run in it is replaced.
+    `settings` are PATH=VALUE, as for --set. By default `progress` is shown only in a notebook.
     Raises InputError for a bad job, and RunError if work is left undone.
     """
     placement = Placement(engine.lower(), workers, address, shard_timeout, store_faults)
     loaded = load_job(job, settings)
-    store = Store(os.path.join("runs", loaded.folder_name) if out is None else out)
+    store = Store(default_out(job, loaded) if out is None else out)
+    progress = in_notebook() if progress is None else progress
     if loaded.plan.seconds > WORTH_RAY_SECONDS:  # in time to stop a long job
         for warning in loaded.warnings:
             log.warning("Warning: %s", warning)
-    done = run_job(loaded, store, placement, report, progress, retry_failed=retry_failed)
+    done = run_job(loaded, store, placement, report, progress, retry_failed=retry_failed, overwrite=overwrite)
     for warning in done.summary["warnings"]:
         log.getChild("answer").warning("Warning: %s", warning)
     return done
+
+
+def default_out(source: JobSource, job: Job) -> str:
+    return str(source) if is_run_folder(source) else os.path.join("runs", job.folder_name)
 
 
 def run_job(
@@ -73,22 +81,27 @@ def run_job(
     progress: bool = False,
     oversight: Oversight | None = None,
     retry_failed: bool = False,
+    overwrite: bool = False,
 ) -> Run:
     """Raises KeyboardInterrupt if the oversight cancels it."""
     oversight = oversight or Oversight()
+    if retry_failed and overwrite:
+        raise InputError("keeps the stored rows, and --overwrite removes them. Give one of the two.", "--retry-failed")
     if retry_failed and not job.plan.can_retry:
         problem = (
             f"is for studies with a row a case, and {job.study.kind} is not one. To run it anew, give another --out."
         )
         raise InputError(problem, "--retry-failed")
     try:
-        job = as_begun(job, read_manifest(store))
+        job = as_begun(job, None if overwrite else read_manifest(store))
         with (
             interrupts.stopping_when(oversight.cancelled.is_set),
             threadpool_limits(1),  # as on a worker: BLAS rounds otherwise on more threads
             FolderLock(store) as lock,
             contextlib.closing(Crew(job, store, placement, lock.token, oversight)) as crew,
         ):
+            if overwrite:
+                clear_run(job, store)
             stored = find_stored(job, store, crew, retry_failed)
             _complete(_open_ledger(job, store, stored, crew, placement), lock, crew, progress)
             if report:
@@ -143,9 +156,9 @@ def _complete(ledger: Ledger, lock: FolderLock, crew: Crew, show_progress: bool)
 def _run_shards(ledger: Ledger, lock: FolderLock, crew: Crew, show_progress: bool) -> None:
     scheduler = ledger.scheduler
     with contextlib.ExitStack() as stack:
-        progress = None
+        progress, crew.oversight.pace = None, Pace(scheduler.agenda.cases, scheduler.cases_done)
         if show_progress:
-            progress = stack.enter_context(contextlib.closing(Progress(scheduler.agenda.cases, scheduler.cases_done)))
+            progress = stack.enter_context(contextlib.closing(Progress(crew.oversight.pace)))
         for receipt in stack.enter_context(contextlib.closing(crew.receipts(scheduler, ledger.stored))):
             lock.check()
             if receipt is not None:
@@ -153,8 +166,9 @@ def _run_shards(ledger: Ledger, lock: FolderLock, crew: Crew, show_progress: boo
                     raise receipt.fatal
                 ledger.record(receipt)
             interrupts.check()
+            crew.oversight.pace.update(scheduler.cases_done, scheduler.agenda.cases)
             if progress is not None:
-                progress.update(scheduler.cases_done, scheduler.agenda.cases)
+                progress.show()
     if failed := scheduler.failed:
         first = {cause: shard for _, (shard, cause) in sorted(failed.items(), reverse=True)}
         causes = Counter(cause for _, cause in failed.values()).most_common(5)

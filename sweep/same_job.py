@@ -5,11 +5,12 @@ from typing import Any
 from ..core.errors import InputError
 from ..jobs.job import Job
 from ..jobs.revisions import REVISION, corrections
-from ..results.run import JOB, MANIFEST, REPORT, SUMMARY, Run, written_fields
+from ..results.run import JOB, MANIFEST, PLOTS, REPORT, SUMMARY, Run, written_fields
 from ..results.store import Store
 from .failed_cases import FAILED
 
 ELSEWHERE = "Choose another --out, or move that folder away."
+_OR_REPLACE = "Choose another --out, or add --overwrite to replace it."
 
 
 def as_begun(job: Job, manifest: dict[str, Any] | None) -> Job:
@@ -27,7 +28,7 @@ def require_comparable(job: Job, store: Store, revisions: set[int]) -> None:
 
 
 def require_vacant(job: Job, store: Store) -> None:
-    for name in {MANIFEST, JOB, SUMMARY, REPORT, "plots", *[FAILED] * job.plan.runs_users_code, *job.plan.tables} & set(
+    for name in {MANIFEST, JOB, SUMMARY, REPORT, PLOTS, *[FAILED] * job.plan.runs_users_code, *job.plan.tables} & set(
         store.names()
     ):
         raise InputError(f"is not a run folder, and its {name} would be overwritten. {ELSEWHERE}", file=store.label)
@@ -42,7 +43,7 @@ def require_same_job(job: Job, store: Store, manifest: dict[str, Any]) -> None:
         return
     for file in job.files:
         if manifest["inputs"].get(file.name, file.digest) != file.digest:
-            problem = f"was run on another version of {file.name}. Restore that file to resume. {ELSEWHERE}"
+            problem = f"was run on another version of {file.name}. Restore that file to resume. {_OR_REPLACE}"
             raise InputError(problem, file=store.label)
     try:
         old = written_fields(Run(store).job_text)
@@ -54,7 +55,7 @@ def require_same_job(job: Job, store: Store, manifest: dict[str, Any]) -> None:
         f"{path} was {old.get(path, 'not set'):.80} and is now {new.get(path, 'not set'):.80}" for path in fields
     ]
     listed = "; ".join(differences[:3]) if old and differences else f"{changed[0]} differs"
-    raise InputError(f"holds a different job: {listed}. {ELSEWHERE}", file=store.label)
+    raise InputError(f"holds a different job: {listed}. {_OR_REPLACE}", file=store.label)
 
 
 def _is_under(path: str, parents: list[str]) -> bool:

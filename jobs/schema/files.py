@@ -4,7 +4,7 @@ import codecs
 import contextlib
 import hashlib
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -18,6 +18,9 @@ if TYPE_CHECKING:  # the process of a user's function imports this module, and w
 
 MOST_BYTES = 500_000_000
 """The largest input file that travels to the workers with its job."""
+
+EARLIER_JOB = "job:"
+"""Before an id, this names the results of a service's earlier job."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -85,17 +88,22 @@ class Folder:
     sent: Mapping[str, Path] | None = None  # of a submitted job: the only files that it may open, by name
     allow_code: bool = True
     bodies: Mapping[str, "Body"] | None = None  # by name, once the model has said which there are
+    results: Callable[[str], Path] | None = None  # of a submitted job: the run folder of an earlier one, by its id
+    named: list[Path] = field(default_factory=list)  # every path that was located, folders too
 
     def locate(self, name: Any) -> Path:
         if not isinstance(name, str):
             raise InputError(f"is {shown(name)}. Write a path, in quotes.")
+        if self.results is not None and name.startswith(EARLIER_JOB):
+            return self.results(name.removeprefix(EARLIER_JOB))
         if self.sent is not None:
             if name not in self.sent:
                 raise InputError(
                     f"{shown(name)} was not sent with the job, and no other file can be read. Send it too."
                 )
             return self.sent[name]
-        return (self.path / os.path.expanduser(name)).absolute()
+        self.named.append((self.path / os.path.expanduser(name)).absolute())
+        return self.named[-1]
 
     def open(self, name: Any, travels: bool = True) -> InputFile:
         path = self.locate(name)

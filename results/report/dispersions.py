@@ -6,10 +6,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
+from ..filters import compute
 from ..run import Run
-from .panels import BLUE, Panel, axis_label, calendar, literal, new_figure, panel_grid, use_calendar
+from .fonts import literal
+from .live.commands import replaying
+from .live.explorers import cloud_panels
+from .panels import BLUE, Panel, axis_label, calendar, new_figure, panel_grid, use_calendar
 
-_MOST_ROWS, _MOST_DRAWN, _MOST_PLANES = 60, 5000, 6
+_MOST_ROWS, _MOST_DRAWN, _MOST_PLANES, _MOST_BRUSHED = 60, 5000, 6, 2000
 
 
 def _in_view(column: str) -> tuple[float, str]:
@@ -66,7 +70,17 @@ def point_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     inputs = [name.replace("_mjd_tdb", "_utc") for name in summary["inputs"]]
     shown = ["case", *summary["labels"], *inputs, *statistics, *{"success"} & set(cases), "failed", "status"]
     rows = run.top("cases", _MOST_ROWS).select(shown).to_pylist()
+    panels += _sample_cloud(run, summary)
     return [*panels, Panel("Points", f"The first {len(rows)}, with {summary['samples']:,} samples each.", rows=rows)]
+
+
+def _sample_cloud(run: Run, summary: dict[str, Any]) -> list[Panel]:
+    """Of the first point, since its samples are the table's first rows."""
+    first = run.top("samples", min(summary["samples"], _MOST_BRUSHED))
+    rows, columns = first.filter(compute.equal(first["status"], "ok")), first.column_names
+    names = [name for name in columns if name not in ("case", "point", "sample", "status") and "_utc" not in name]
+    note, command = f"{len(rows):,} samples of the first point.", replaying(run, "study.each.replay")
+    return cloud_panels("Explore the samples", note, rows, [*summary["tails"], *names][:40], summary, command)
 
 
 def share_panels(summary: dict[str, Any]) -> list[Panel]:

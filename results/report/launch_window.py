@@ -7,9 +7,11 @@ import pyarrow as pa
 from matplotlib.figure import Figure
 
 from ..run import Run
-from .panels import ACCENT, Panel, calendar, literal, new_figure, output_label, use_calendar
-from .porkchop import Chart
-from .raster import read_raster
+from .fonts import literal
+from .levels import beyond, usual_range
+from .panels import ACCENT, Panel, calendar, new_figure, output_label, use_calendar
+from .porkchop import LIVE_NOTE, Chart, live_map
+from .raster import DEPART, FLIGHT_TIME, read_raster
 
 _MOST_TARGETS, _MOST_ROWS = 25, 100
 
@@ -26,11 +28,16 @@ def window_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     panels = []
     raster = read_raster(run, summary) if "overview" in run.tables else None
     if raster and min(raster.depart.shape) > 1 and np.isfinite(raster.layers[summary["cost"]]).any():
-        chart = Chart(raster, summary["cost"], summary["pictured"], summary)
+        is_drawn = objective in raster.layers and np.isfinite(raster.layers[objective]).any()
+        layer, title = objective if is_drawn else summary["cost"], summary.get("title", summary["pictured"].title())
+        chart, marks = Chart(raster, layer, title, summary), []
         chart.draw_overlays()
+        chart.mask_excluded()
         if best:
             _draw_period(chart, schedule)
-        panels.append(Panel("The period on the pork-chop" if best else "Pork-chop", "Dates are TDB.", chart.finish()))
+            marks = [("Each day's transfer", schedule[DEPART].to_numpy(), schedule[FLIGHT_TIME].to_numpy())]
+        title = "The period on the pork-chop" if best else "Pork-chop"
+        panels.append(Panel(title, LIVE_NOTE, chart.finish(), live=live_map(run, chart, marks)))
     if best:
         near = f"{best['open_mjd_tdb'] - 20} <= depart_mjd_tdb <= {best['close_mjd_tdb'] + 20}"
         figure = _across_period(run.arrow("days", where=f"{chosen} and {near}"), schedule, summary)
@@ -108,7 +115,9 @@ def _calendar(periods: pa.Table, leaders: list[str], objective: str, words: str)
     else:
         lines = [leaders.index(row["target"]) for row in rows]
         axes.hlines(lines, opens, closes, color="#9aa3ad", linewidth=4)
-        figure.colorbar(axes.scatter(opens, lines, c=worst, s=55, zorder=3, edgecolors="black"), label=label)
+        low, high = usual_range(np.array(worst))
+        dots = axes.scatter(opens, lines, c=worst, s=55, zorder=3, edgecolors="black", vmin=low, vmax=high)
+        figure.colorbar(dots, label=label, extend=beyond(np.array(worst), low, high))
         axes.set_yticks(range(len(leaders)), [literal(name[:40]) for name in leaders])
         axes.set_ylim(len(leaders) - 0.5, -0.5)
     use_calendar(axes.xaxis)

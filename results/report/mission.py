@@ -3,7 +3,8 @@
 from typing import Any
 
 from ..run import Run
-from .panels import Panel, calendar, literal, new_figure, use_calendar
+from .fonts import literal
+from .panels import Panel, calendar, new_figure, use_calendar
 
 _MOST_SOLVES, _MOST_SPELLS = 14, 30
 

@@ -10,7 +10,10 @@ from matplotlib.figure import Figure
 from ..run import Run
 from ..statistics import histogram_edges, histogram_ends
 from .dispersions import share_panels
-from .panels import ACCENT, BLUE, Panel, axis_label, literal, panel_grid
+from .fonts import literal
+from .live.commands import replaying
+from .live.explorers import cloud_panels
+from .panels import ACCENT, BLUE, STATIC, Panel, axis_label, in_view, panel_grid
 
 _DRAWN = 100_000
 _SCATTERED = 3000
@@ -32,7 +35,7 @@ def sample_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     if not names:
         return panels
     sample = run.top("cases", _SCATTERED if "histograms" in run.tables else _DRAWN, where="status == 'ok'")
-    note = "Lines are CDFs, and dotted lines mark p1, p50 and p99 of all the cases."
+    note = "Lines are CDFs, and dotted lines mark p1, p50 and p99." + _left_out(summary)
     if "histograms" in run.tables:
         counted = run.table("histograms")
         steps = {
@@ -44,14 +47,28 @@ def sample_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
         note += f" The rest is drawn from the first {len(sample):,}."
     note += " Red shading fails the criterion of success." * ("success" in summary)
     panels.insert(0, Panel("Distributions", note, _histograms(steps, names, summary)))
+    note, group = f"The first {min(len(sample), _SCATTERED):,} cases that are ok.", {"success"} & {*sample.column_names}
+    pairs = _telling_pairs(names, summary, np.array(summary["covariance"]["matrix"], float))
+    shown = [*itertools.chain(*pairs[:1]), *names, *summary["inputs"]]
+    panels[1:1] = cloud_panels("Explore the samples", note, sample[:_SCATTERED], shown, summary, replaying(run), *group)
     note = "The ellipses are 1, 2 and 3 sigma of all the cases; of a normal scatter they hold 39, 86 and 99 %."
-    panels.append(Panel("Scatter", note, _scatter(sample.slice(0, _SCATTERED), names, summary)))
+    panels.append(Panel("Scatter", note, _scatter(sample.slice(0, _SCATTERED), names, summary), live=STATIC))
     panels.append(Panel("Convergence", "The running mean, within two standard errors.", _convergence(run, names)))
     indices = summary.get("sensitivity", {})
     if known := [name for name in names if name in indices and None not in indices[name]["total"].values()]:
         note = "The share of each variance that an input causes alone (first order), and with others (total)."
         panels.append(Panel("Sensitivity", note, _sensitivity(indices, known)))
     return panels
+
+
+def _left_out(summary: dict[str, Any]) -> str:
+    others = sorted(((count, name) for name, count in summary["statuses"].items() if name != "ok"), reverse=True)
+    if not (lost := sum(count for count, _ in others)):
+        return ""
+    total = sum(summary["statuses"].values())
+    return (
+        f" {lost:,} of the {total:,} cases ({lost / total:.1%}) are not ok, and are left out; most are: {others[0][1]}."
+    )
 
 
 def _interval(entry: dict[str, Any]) -> str:
@@ -68,20 +85,29 @@ def _histograms(steps: dict[Any, tuple[np.ndarray, np.ndarray]], names: list[str
     """`steps` has evenly spaced values of each column, and the share of the cases up to each."""
     figure, axes = panel_grid(len(names))
     for each, name in zip(axes, names, strict=True):
-        edges, shares = steps[name]
-        bars = max(count for count in _BARS if count**2 <= max(summary["statistics"][name]["count"], _BARS[0] ** 2))
-        stride = (len(edges) - 1) // bars
-        each.stairs(np.diff(shares[::stride]), edges[::stride], fill=True, color=BLUE, alpha=0.6)
+        (edges, shares), entry = steps[name], summary["statistics"][name]
+        factor, shown = in_view(name, abs(entry["p99"]))
+        bars = max(count for count in _BARS if count**2 <= max(entry["count"], _BARS[0] ** 2))
+        stride, edges = (len(edges) - 1) // bars, factor * edges
+        heights = 100.0 * np.diff(shares[::stride])
+        each.stairs(heights, edges[::stride], fill=True, color=BLUE, alpha=0.6)
+        if heights.max() > 50.0:  # or that bar would be all that is seen
+            each.set(yscale="log", ylim=(50.0 / entry["count"], 150.0))
         cdf = each.twinx()
         cdf.plot(edges, shares, color=ACCENT)
         cdf.set_ylim(0, 1.02)
-        for quantile in ("p1", "p50", "p99"):
-            each.axvline(summary["statistics"][name][quantile], color="black", linestyle="dotted", linewidth=0.8)
+        if (outside := shares[0] + 1.0 - shares[-1]) > 5e-3:
+            each.set_title(
+                f"{outside:.1%} lie outside; all from {factor * entry['min']:.4g} to {factor * entry['max']:.4g}",
+                fontsize=9,
+            )
         view = each.set_xlim(each.get_xlim())
+        for quantile in ("p1", "p50", "p99"):
+            each.axvline(factor * entry[quantile], color="black", linestyle="dotted", linewidth=0.8)
         for limit, edge in zip(summary.get("limits", {}).get(name, ()), view, strict=False):
             if limit is not None:
-                each.axvspan(np.clip(limit, *view), edge, color=_FAILED, alpha=0.12, linewidth=0)
-        each.set(xlabel=axis_label(name), yticks=[])
+                each.axvspan(np.clip(factor * limit, *view), edge, color=_FAILED, alpha=0.12, linewidth=0)
+        each.set(xlabel=axis_label(shown), ylabel="% of cases")
     return figure
 
 
@@ -110,14 +136,16 @@ def _scatter(sample: pa.Table, names: list[str], summary: dict[str, Any]) -> Fig
     turn = np.linspace(0, 2 * np.pi, 100)
     for each, pair in zip(axes, pairs, strict=False):
         colours = np.where(sample["success"], BLUE, _FAILED) if "success" in sample.column_names else BLUE
-        each.scatter(*(sample[name].to_numpy() for name in pair), s=4, c=colours, alpha=0.35, linewidths=0)
+        factors, shown = zip(*(in_view(name, abs(summary["statistics"][name]["p99"])) for name in pair), strict=True)
+        factors = np.array(factors)[:, None]
+        each.scatter(*factors * [sample[name].to_numpy() for name in pair], s=4, c=colours, alpha=0.35, linewidths=0)
         places = [columns.index(name) for name in pair]
         variances, directions = np.linalg.eigh(np.nan_to_num(matrix[np.ix_(places, places)]))
         outline = directions * np.sqrt(np.maximum(variances, 0)) @ np.array([np.cos(turn), np.sin(turn)])
         centre = np.array([[summary["statistics"][name]["mean"]] for name in pair], float)
         for sigmas in (1, 2, 3):
-            each.plot(*(centre + sigmas * outline), color=ACCENT, linewidth=0.9)
-        each.set(xlabel=axis_label(pair[0]), ylabel=axis_label(pair[1]))
+            each.plot(*factors * (centre + sigmas * outline), color=ACCENT, linewidth=0.9)
+        each.set(xlabel=axis_label(shown[0]), ylabel=axis_label(shown[1]))
     return figure
 
 
@@ -127,12 +155,14 @@ def _convergence(run: Run, names: list[str]) -> Figure:
         cases, mean, std = (
             column.to_numpy() for column in run.arrow("convergence", ["cases", "mean", "std"], f"column == {name!r}")
         )
+        factor, shown = in_view(name, abs(mean[-1]))
+        mean, std = factor * mean, factor * std
         later = cases >= min(30, cases[-1] // 4)
         each.fill_between(
             cases[later], *((mean + side * 2 * std / np.sqrt(cases))[later] for side in (-1, 1)), color=BLUE, alpha=0.2
         )
         each.semilogx(cases[later], mean[later], color=BLUE)
-        each.set(xlabel="Cases", ylabel=axis_label(name))
+        each.set(xlabel="Cases", ylabel=axis_label(shown))
     return figure
 
 

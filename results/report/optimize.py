@@ -7,9 +7,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..run import Run
+from .live.commands import with_values
+from .live.explorers import cloud_panels
 from .panels import ACCENT, BLUE, Panel, axis_label, calendar, new_figure, panel_grid, use_calendar
 
-_MOST_LINES = 64
+_MOST_LINES, _MOST_BRUSHED = 64, 3000
 _NEARLY_FEASIBLE = 0.05  # a search on a cheaper form of the model may end about this far out
 
 
@@ -41,7 +43,11 @@ def _front_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
                 use_calendar(axis, 5)
     rows = run.arrow("front", summary["shown"])[:: 1 + len(front) // 25].to_pylist()
     note = "No point that was found beats any of these in every objective. The table has some of them."
-    return [Panel("Pareto front", note, figure, rows)]
+    fields, table = summary.get("fields"), run.arrow("front")
+    command = with_values(run, fields) if fields else None
+    some = table.append_column("row", [np.arange(len(table))])[:: 1 + len(table) // _MOST_BRUSHED]
+    explorer = cloud_panels("Explore the front", "", some, names + summary["variables"], summary, command)
+    return [Panel("Pareto front", note, figure, rows), *explorer]
 
 
 def primer_panels(run: Run, name: str, summary: dict[str, Any]) -> list[Panel]:

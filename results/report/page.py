@@ -1,30 +1,44 @@
 """One self-contained HTML page for a run, or for several side by side."""
 
 import base64
+import contextlib
+import io
 import re
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import jinja2
+from matplotlib.figure import Figure
+from PIL import Image
 
-from ..run import REPORT, Run, written_fields
+from ...core.errors import InputError
+from ..filters import full_names
+from ..run import PLOTS, REPORT, Run, written_fields
 from ..text import format_duration, format_value
 from .dispersions import b_plane_panels, point_panels
 from .first_release import upgraded
+from .fonts import choose_fonts
 from .grid import grid_panels
 from .launch_window import window_panels
+from .levels import Levels, checked_levels
+from .live import packing
+from .live.figures import live_figure
 from .mission import burn_panels, contact_panels, eclipse_panels, iteration_panels, segment_panels
 from .monte_carlo import sample_panels
 from .optimize import primer_panels, search_panels
-from .panels import Panel, as_png
+from .panels import STATIC, Panel, as_image
 from .porkchop import porkchop_panels
 from .profiles import curve_panels
+from .raster import quantities
 from .tours import flyby_panels, tour_panels
-from .trajectory import path_panels, view_panels
+from .trajectory import path_panels
+from .views import view_panels
 
 COMPARISON = "comparison.html"
+_FORMATS = ("png", "svg", "pdf")
+_MOST_BYTES = 5_800_000  # of a page; beyond it, figures stay pictures
 _DRAWING = threading.Lock()  # matplotlib's fonts are shared between threads
 
 _STUDY_VIEWS: dict[str, Callable[[Run, dict[str, Any]], list[Panel]]] = {
@@ -53,15 +67,40 @@ _DRAWINGS: dict[str, Callable[[Run, str, dict[str, Any]], list[Panel]]] = {
 """The ways in which a model may ask for a table to be drawn, in the order of the page."""
 
 
-def write_report(run: Run) -> str:
-    """Write report.html and plots/*.png, and return where the page is."""
-    summary = upgraded(run, run.summary)
+def figures_of(run: Run, levels: Levels) -> dict[str, Figure]:
     with _DRAWING:
+        figures = {each.title: each.figure for each in _panels(run, _summary(run, levels)) if each.figure}
+        for figure in figures.values():
+            choose_fonts(figure)
+    return figures
+
+
+def _summary(run: Run, levels: Levels) -> dict[str, Any]:
+    """With the levels by their columns. Those without a name are the main quantity's."""
+    summary = upgraded(run, run.summary)
+    if not levels:
+        return summary
+    if "overview" not in run.tables:
+        raise InputError(f"are for a pork-chop's contours, and {run.store.label} has none. Remove them.", "levels")
+    names = [name or summary.get("objective", summary["cost"]) for name in levels]
+    columns = full_names(names, quantities(run, summary), "levels")
+    return summary | {"levels": dict(zip(columns, map(checked_levels, levels.values()), strict=True))}
+
+
+def write_report(run: Run, formats: Sequence[str] = (), levels: Levels | None = None) -> str:
+    """Write report.html and the figures in plots/, as PNG and in any other `formats`. Returns where the page is."""
+    formats = [each.strip().lower() for listed in formats for each in listed.split(",")]
+    for form in (form for form in formats if form not in _FORMATS):
+        raise InputError(f'"{form}" is not known. Choose from: {", ".join(_FORMATS)}.', "--format")
+    summary = _summary(run, levels or {})
+    with _DRAWING, _packing_plotly():
         panels = _panels(run, summary)
-        images = [panel.figure and as_png(panel.figure) for panel in panels]
-    for panel, image in zip(panels, images, strict=True):
-        if image:
-            run.store.write(f"plots/{re.sub('[^a-z0-9]+', '-', panel.title.lower()).strip('-')}.png", image)
+        images = [panel.figure and as_image(panel.figure) for panel in panels]
+        for panel, image in zip(panels, images, strict=True):
+            name = f"{PLOTS}/{re.sub('[^a-z0-9]+', '-', panel.title.lower()).strip('-')}"
+            for form in {"png", *formats}:
+                if panel.figure and image:
+                    run.store.write(f"{name}.{form}", image if form == "png" else as_image(panel.figure, form))
     commonest, total = sorted(summary["statuses"].items(), key=lambda item: -item[1]), sum(summary["statuses"].values())
     statuses = [{"status": name, "cases": f"{count:,}", "share": f"{count / total:.3%}"} for name, count in commonest]
     closing = [Panel("Cases by status", rows=statuses[:50]), Panel("This run", rows=[_facts(run)])]
@@ -74,9 +113,9 @@ def write_report(run: Run) -> str:
     return _write(run, REPORT, panels + closing, [*images, None, None], **texts)
 
 
-def write_comparison(runs: list[Run]) -> str:
+def write_comparison(runs: list[Run], levels: Levels | None = None) -> str:
     """Write comparison.html into the first run's folder: the answers in one table, then each run's main plot."""
-    summaries = [upgraded(run, run.summary) for run in runs]
+    summaries = [_summary(run, levels or {}) for run in runs]
     labels = [run.store.label for run in runs]
     fields = _side_by_side(labels, [written_fields(run.job_text) for run in runs])
     differing = [row for row in fields if len({row[label] for label in labels}) > 1]
@@ -88,7 +127,7 @@ def write_comparison(runs: list[Run]) -> str:
         figure = next((panel.figure for panel in _panels(run, summary) if panel.figure), None)
         panels.append(Panel(run.store.label, summary["answer"], figure))
     panels.append(Panel("The runs", rows=_side_by_side(labels, [_facts(run) for run in runs])))
-    images = [panel.figure and as_png(panel.figure) for panel in panels]
+    images = [panel.figure and as_image(panel.figure) for panel in panels]
     warnings = [f"{label}: {text}" for label, each in zip(labels, summaries, strict=True) for text in each["warnings"]]
     return _write(runs[0], COMPARISON, panels, images, title=f"{len(runs)} runs compared", warnings=warnings)
 
@@ -135,10 +174,44 @@ def _facts(run: Run) -> dict[str, Any]:
     }
 
 
+@contextlib.contextmanager
+def _packing_plotly() -> Iterator[None]:
+    """On another core, while the figures are drawn."""
+    thread = threading.Thread(target=packing.plotly_text)
+    thread.start()
+    try:
+        yield
+    finally:
+        thread.join()
+
+
+def _for_a_page(png: bytes) -> str:
+    """In 256 colours, which takes a third of the room."""
+    small = io.BytesIO()
+    Image.open(io.BytesIO(png)).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(
+        small, "png", compress_level=3
+    )
+    return base64.b64encode(small.getvalue()).decode()
+
+
+def _live_texts(panels: list[Panel], room: int) -> list[str]:
+    """The explorers come first for the room, and then the other figures from the top down."""
+    texts = [""] * len(panels)
+    for place, panel in sorted(enumerate(panels), key=lambda each: each[1].live is None):
+        live = panel.live or (panel.figure and live_figure(panel.figure))
+        if live and live is not STATIC and len(text := packing.packed(live)) <= room:
+            texts[place], room = text, room - len(text)
+    return texts
+
+
 def _write(run: Run, name: str, panels: list[Panel], images: list[Any], **texts: Any) -> str:
     source = Path(__file__).with_name("page.html").read_text("utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source, {"format_value": format_value})
-    encoded = [image and base64.b64encode(image).decode() for image in images]
-    page = template.render(panels=zip(panels, encoded, strict=True), **texts)
+    pictures = [_for_a_page(image) if image else "" for image in images]
+    live = _live_texts(panels, _MOST_BYTES - 200_000 - len(packing.plotly_text()) - sum(map(len, pictures)))
+    shown = [each for each in zip(panels, pictures, live, strict=True) if any(each[1:]) or not each[0].live]
+    page = template.render(
+        panels=shown, plotly=any(live) and packing.plotly_text(), script=packing.own_script(), **texts
+    )
     run.store.write(name, page.encode())
     return f"{run.store.label.rstrip('/')}/{name}"

@@ -9,7 +9,11 @@ from matplotlib import dates as mdates
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from .fonts import choose_fonts, literal
+
 ACCENT, BLUE = "#d9480f", "#2a6f97"
+STATIC = {"kind": "static"}
+"""The `live` of a figure that stays a picture, since another panel explores the same data."""
 
 _MJD_OF_1970 = 40587.0
 _UNITS = {
@@ -25,17 +29,24 @@ _UNITS |= {"_n_m": "N m", "_n": "N"} | {f"_{unit}": unit for unit in ("km", "m",
 
 @dataclass
 class Panel:
-    """A heading with any of a note, a plot and a table."""
+    """A heading with any of a note, a plot and a table. The page shows `live`, if there is one, for the plot."""
 
     title: str
     note: str = ""
     figure: Figure | None = None
     rows: list[dict[str, Any]] = field(default_factory=list)
+    live: dict[str, Any] | None = None
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """So that a notebook shows it without pyplot."""
+        return as_image(self)
 
 
 def new_figure(rows: int = 1, columns: int = 1, height: float = 5.0, **options: Any) -> tuple[Figure, Any]:
     """A figure that needs no display, and a flat array of its axes."""
-    figure = Figure(figsize=(11.0, height), layout="constrained")
+    figure = _Figure(figsize=(11.0, height), layout="constrained")
     axes: Any = figure.subplots(rows, columns, squeeze=False, **options)
     for each in axes.flat:
         each.grid(alpha=0.25, linewidth=0.5)
@@ -55,11 +66,6 @@ def panel_grid(count: int, most_columns: int = 3) -> tuple[Figure, Any]:
     return figure, axes[:count]
 
 
-def literal(text: Any) -> str:
-    """A user's text for a plot, where dollar signs would start a formula."""
-    return str(text).replace("$", r"\$")
-
-
 def axis_label(column: str) -> str:
     """A column's name in words, with its unit in brackets."""
     ending = next((ending for ending in _UNITS if column.endswith(ending)), "")
@@ -73,6 +79,23 @@ def output_label(summary: dict[str, Any], column: str, with_unit: bool = True) -
     about = summary["outputs"][column]
     unit = about["unit"].replace("^2", "²") * with_unit
     return literal(about["label"][:1].upper() + about["label"][1:]) + f" ({unit})" * bool(unit)
+
+
+def column_label(summary: dict[str, Any], column: str) -> str:
+    """Of an output or of an input."""
+    if column.endswith("_mjd_tdb"):
+        return axis_label(column.removesuffix("_mjd_tdb"))
+    is_worded = summary["outputs"].get(column, {}).get("label", column).replace(" ", "_") not in column
+    return output_label(summary, column) if is_worded else axis_label(column)
+
+
+def in_view(column: str, size: float) -> tuple[float, str]:
+    """A factor and a name for a column whose values are about this large: a long time is not shown in seconds."""
+    is_seconds = column.endswith("_s") and not column.endswith(("_km_s", "_m_s", "_deg_s"))
+    for unit, seconds in (("d", 86400.0), ("h", 3600.0)):
+        if is_seconds and size > 3.0 * seconds:
+            return 1.0 / seconds, f"{column.removesuffix('_s')}_{unit}"
+    return 1.0, column
 
 
 def drawn_table(summary: dict[str, Any], kind: str) -> str | None:
@@ -97,8 +120,12 @@ def use_calendar(axis: Any, most_ticks: int = 9) -> None:
     axis.set_major_formatter(mdates.DateFormatter("%Y-%m-%d" if high - low > 6 else "%Y-%m-%d\n%H:%M"))
 
 
-def as_png(figure: Figure) -> bytes:
+def as_image(figure: Figure, form: str = "png") -> bytes:
+    """In an SVG or a PDF, text stays text."""
     image = io.BytesIO()
-    with rc_context({"agg.path.chunksize": 5000}):  # or a line that crosses itself often overflows the renderer
-        figure.savefig(image, format="png", dpi=110)
+    choose_fonts(figure)
+    options: Any = {"svg.fonttype": "none", "pdf.fonttype": 42}
+    options["agg.path.chunksize"] = 5000  # or a line that crosses itself often overflows the renderer
+    with rc_context(options):
+        figure.savefig(image, format=form, dpi=110 if form == "png" else 300)
     return image.getvalue()

@@ -1,20 +1,32 @@
 """The pork-chop plot."""
 
+import math
 from typing import Any
 
 import numpy as np
+from contourpy import contour_generator
 from matplotlib import colormaps, colors, patheffects, ticker
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..run import Run
-from .panels import Panel, calendar, literal, new_figure, output_label, use_calendar
-from .raster import Raster, read_raster
+from .fonts import literal
+from .levels import Scale, even_levels, useful_levels, usual_range
+from .live.commands import one_transfer
+from .live.explorers import map_layer
+from .live.packing import Rounded
+from .panels import STATIC, Panel, calendar, new_figure, output_label, use_calendar
+from .raster import ANGLE, DEPART, FEASIBLE, FLIGHT_TIME, Raster, quantities, read_raster
 
 _MINIMA = {"type_1": "Type I", "type_2": "Type II", "multi_revolution": "Multi-revolution"}
 _CONTOUR_STYLES = (("#c1121f", "solid"), ("#0b3fd1", "dashed"))
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
-_ROUND = np.array([1, 1.2, 1.4, 1.6, 1.8, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 9])
+_MOST_LIVE_VALUES = 1_000_000
+_SMOOTHED = 6  # points on each side
+_EXCLUDED = (1.0, 1.0, 1.0, 0.68)
+LIVE_NOTE = "Hover for a cell's values, drag to zoom, and click a cell to run it alone. Dates are TDB."
 
 
 def porkchop_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
@@ -22,33 +34,95 @@ def porkchop_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
         return []
     cost, raster = summary["cost"], read_raster(run, summary)
     minima = {_MINIMA[name]: row for name, row in summary["minima"].items()}
-    note = "Where the grid is finer than the picture, each pixel shows its cheapest cell. Dates are TDB."
+    note = "Where the grid is finer than the picture, each pixel shows its cheapest cell."
     if min(raster.depart.shape) < 2:
-        panels = [Panel("Cost along the grid", note, _line_figure(raster, cost, output_label(summary, cost)))]
+        figure = _line_figure(raster, cost, output_label(summary, cost))
+        panels = [Panel("Cost along the grid", f"{note} Dates are TDB.", figure)]
     else:
         chart = Chart(raster, cost, summary["title"], summary)
         chart.draw_overlays()
         chart.mark(minima)
-        panels = [Panel("Pork-chop", note, chart.finish())]
+        marks = [(f"{name} minimum", [row[DEPART]], [row[FLIGHT_TIME]]) for name, row in minima.items()]
+        panels = [Panel("Pork-chop", f"{LIVE_NOTE} {note}", chart.finish(), live=live_map(run, chart, marks))]
         for name in (name for name in summary["picture"]["maps"] if name != cost):
             other = Chart(raster, name, summary["title"], summary)
             other.mark(minima)
-            panels.append(Panel(output_label(summary, name, with_unit=False), figure=other.finish()))
+            title = output_label(summary, name, with_unit=False)
+            panels.append(Panel(title, figure=other.finish(), live=STATIC))
     skipped = ("status", "arrive_mjd_tdb", "type")
     rows = [{"minimum": name} | {k: v for k, v in row.items() if k not in skipped} for name, row in minima.items()]
     return [panels[0], Panel("Minima", rows=rows), *panels[1:]]
 
 
-def useful_levels(values: np.ndarray, reach: float = 5.0, count: int = 12) -> np.ndarray:
-    """Round levels from the least value up to a few times it, closer together at the bottom."""
-    finite = values[np.isfinite(values)]
-    low = max(finite.min(), 1e-4 * np.median(finite), 1e-12)
-    high = max(min(max(reach * low, np.percentile(finite, 15)), finite.max()), low * (1 + 1e-6))
-    if high < 2.0 * low:
-        return np.asarray(ticker.MaxNLocator(count).tick_values(low, high))
-    ladder = np.concatenate([_ROUND * 10.0**k for k in range(int(np.log10(low)) - 1, int(np.log10(high)) + 2)])
-    rungs = ladder[np.searchsorted(ladder, low, "right") - 1 : np.searchsorted(ladder, high) + 1]
-    return np.unique([*rungs[:: max(1, round(len(rungs) / count))], rungs[-1]])
+def scale_of(raster: Raster, name: str, summary: dict[str, Any]) -> Scale:
+    """The levels suit the cheap part of the grid, and a mass starts from its greatest."""
+    values, better = raster.layers[name], summary["outputs"].get(name, {}).get("better")
+    reach, given = summary["picture"]["maps"].get(name), summary.get("levels", {}).get(name)
+    if given is not None:
+        return Scale(given, better == "more", bool(reach or better))
+    if not np.isfinite(values).any():
+        return Scale(np.array([0.0, 1.0]))
+    if reach or better == "less":
+        return Scale(useful_levels(values, reach or 3.0), False, True)
+    if better == "more" and (most := np.nanmax(values)) > 0:
+        return Scale(even_levels(max(0.3 * most, np.nanmin(values)), most), True, True)
+    return Scale(even_levels(*usual_range(values)))
+
+
+def live_map(run: Run, chart: "Chart", marks: list[tuple[str, Any, Any]]) -> dict[str, Any]:
+    """Each set of marks has a name, departures and flight times."""
+    whole, summary, names = chart.raster, chart.summary, quantities(run, chart.summary)
+    raster = whole.coarsened(math.ceil((whole.depart.size * (len(names) + 2) / _MOST_LIVE_VALUES) ** 0.5))
+    ridge = _ridge(whole)
+    upward = (raster.arrive if raster.by_arrival else raster.flight_time)[0]
+    return {
+        "kind": "map",
+        "title": chart.title,
+        "x": {"label": "Departure date", "date": True, "values": raster.depart[:, 0]},
+        "y": {
+            "label": "Arrival date" if raster.by_arrival else "Flight time (d)",
+            "date": raster.by_arrival,
+            "values": upward,
+        },
+        "layers": [map_layer(summary, name, raster.layers[name], scale_of(whole, name, summary)) for name in names],
+        "shown": chart.layer,
+        "contoured": True,
+        "exact": {name: Rounded(raster.layers[name], 9) for name in (DEPART, FLIGHT_TIME)},
+        "limits": summary.get("limits", {}),
+        "barred": _barred(raster, summary),
+        "ridge": [ridge[0], ridge[1] + ridge[0] * whole.by_arrival],
+        "marks": [
+            {"name": name, "x": np.array(x), "y": np.add(y, np.multiply(x, raster.by_arrival))} for name, x, y in marks
+        ],
+        "command": one_transfer(run, summary),
+    }
+
+
+def _barred(raster: Raster, summary: dict[str, Any]) -> Rounded | None:
+    """1 where a cell is within the limits, and some other rule excludes it."""
+    if FEASIBLE not in raster.layers:
+        return None
+    barred = raster.layers[FEASIBLE] == 0
+    for name, (low, high) in summary.get("limits", {}).items():
+        if (values := raster.layers.get(name)) is not None:
+            barred &= (values >= (-np.inf if low is None else low)) & (values <= (np.inf if high is None else high))
+    return Rounded(barred.astype(float), 0)
+
+
+def _ridge(raster: Raster) -> np.ndarray:
+    """The departures and flight times of transfers through 180 degrees, as (2, n) with NaN between the lines."""
+    if ANGLE not in raster.layers or min(raster.depart.shape) < 2:
+        return np.empty((2, 0))
+    angle = raster.layers[ANGLE] % 360.0 - 180.0
+    near = np.ma.masked_where(~(np.abs(angle) < 60.0), angle)  # and not where it wraps round
+    lines: Any = contour_generator(raster.depart, raster.flight_time, near, line_type="Separate").lines(0.0)
+    smooth = (  # since the angle jumps there, and so places the line only to within a cell
+        sliding_window_view(
+            np.pad(line, [(_SMOOTHED, _SMOOTHED), (0, 0)], "reflect", reflect_type="odd"), 2 * _SMOOTHED + 1, 0
+        ).mean(axis=2)
+        for line in lines
+    )
+    return np.vstack([np.empty((0, 2)), *(piece for line in smooth for piece in (line, [np.nan] * 2))]).T
 
 
 def _around(places: np.ndarray, useful: np.ndarray) -> tuple[float, float]:
@@ -62,7 +136,7 @@ class Chart:
 
     def __init__(self, raster: Raster, layer: str, title: str, summary: dict[str, Any]) -> None:
         self.summary, self._contours = summary, summary["picture"]["contours"]
-        self.raster, self.values = raster, raster.layers[layer]
+        self.raster, self.layer, self.title, self.values = raster, layer, title, raster.layers[layer]
         self.figure, (self.axes,) = new_figure(height=8.5)
         self.by_date = raster.by_arrival or (
             bool(self._contours) and np.ptp(raster.depart) < 2.0 * np.ptp(raster.flight_time)
@@ -70,22 +144,38 @@ class Chart:
         self._per_day = 24.0 if raster.flight_time.max() <= 5.0 else 1.0
         self.x, self.y = self.place(raster.depart, raster.flight_time)
         self.legend: list[Any] = []
-        levels = useful_levels(self.values, summary["picture"]["maps"][layer])
-        self.useful = self.values <= levels[-1]
-        shades = colors.ListedColormap(0.3 + 0.7 * colormaps["viridis"](np.linspace(0.15, 1, 256))[:, :3])
-        filled = self.axes.contourf(
-            self.x, self.y, self.values, levels, cmap=shades, norm=colors.BoundaryNorm(levels, 256)
-        )
-        self.figure.colorbar(
-            filled, label=output_label(summary, layer), ticks=levels, format="%g", pad=0.015, aspect=35
-        )
-        self._lines(self.values, levels[1:], output_label(summary, layer), "#1a1a1a", "solid", "%g")
+        levels, is_gain, _ = scale_of(raster, layer, summary)
+        self.useful = self.values >= levels[0] if is_gain else self.values <= levels[-1]
+        palette = 0.3 + 0.7 * colormaps["viridis"](np.linspace(0.15, 1, 256))[:: -1 if is_gain else 1, :3]
+        has_better = (self.values > levels[-1] if is_gain else self.values < levels[0]).any()
+        extend = ("max" if is_gain else "min") if has_better else "neither"
+        shades = {"cmap": colors.ListedColormap(palette), "norm": colors.BoundaryNorm(levels, 256, extend=extend)}
+        filled = self.axes.contourf(self.x, self.y, self.values, levels, extend=extend, **shades)
+        label = output_label(summary, layer)
+        self.figure.colorbar(filled, label=label, ticks=levels, format="%g", pad=0.015, aspect=35)
+        self._lines(self.values, levels, label, "#1a1a1a", "solid", "%g")
+        self._draw_ridge()
         self.axes.set_title(literal(title))
         if self.useful.any():
             self.axes.set(xlim=_around(self.x, self.useful), ylim=_around(self.y, self.useful))
 
     def place(self, depart: Any, flight_time: Any) -> tuple[Any, Any]:
         return calendar(depart), calendar(depart + flight_time) if self.by_date else flight_time * self._per_day
+
+    def _draw_ridge(self) -> None:
+        """It is narrower than a cell, so its contours would be a string of beads. A band covers them."""
+        if (ridge := _ridge(self.raster)).size:
+            x, y = self.place(ridge[0], ridge[1])
+            edged = [patheffects.withStroke(linewidth=6.5, foreground="#555555")]
+            style = {"color": "white", "linewidth": 5, "path_effects": edged, "zorder": 2.5}
+            self.legend += self.axes.plot(x, y, label="180° transfers", scalex=False, scaley=False, **style)
+
+    def mask_excluded(self) -> None:
+        feasible = self.raster.layers.get(FEASIBLE)
+        if feasible is not None and (self.useful & (feasible == 0)).any():
+            self.axes.contourf(self.x, self.y, feasible, [-1.0, 0.5], colors=[_EXCLUDED], zorder=2.6)
+            self.axes.contour(self.x, self.y, feasible, [0.5], colors="black", linewidths=1.4, zorder=2.7)
+            self.legend.append(Patch(facecolor="#e3eef0", edgecolor="black", label="Pale: outside the limits"))
 
     def _lines(
         self, values: np.ndarray, levels: Any, label: str, color: str, style: Any, form: str, at: float | None = None
@@ -100,8 +190,12 @@ class Chart:
         self.legend.append(Line2D([], [], color=color, linestyle=style, linewidth=1, label=label))
 
     def draw_overlays(self) -> None:
-        for (name, fixed), (color, style) in zip(self._contours.items(), _CONTOUR_STYLES, strict=False):
+        contours = {name: fixed for name, fixed in self._contours.items() if name != self.layer}
+        for (name, fixed), (color, style) in zip(contours.items(), _CONTOUR_STYLES, strict=False):
             values = np.where(self.useful, self.raster.layers[name], np.nan)
+            if not np.isfinite(values).any():
+                continue
+            fixed = list(self.summary.get("levels", {}).get(name, fixed or ()))
             unit = self.summary["outputs"][name]["unit"]
             form = "%g°" if unit == "deg" else f"%g {unit}"
             self._lines(
@@ -122,7 +216,9 @@ class Chart:
             style = {"color": "white", "markeredgecolor": "black", "markersize": 15 if marker == "*" else 10}
             value = f"{self.summary['outputs'][cost]['label']} {row[cost]:.5g}"
             point = self.place(row["depart_mjd_tdb"], row["flight_time_d"])
-            self.legend += self.axes.plot(*point, marker, label=f"{name} minimum: {value}", clip_on=False, **style)
+            self.legend += self.axes.plot(
+                *point, marker, label=f"{name} minimum: {value}", clip_on=False, zorder=4, **style
+            )
 
     def _thin_labels(self) -> None:
         """Of contour labels that would overlap, keep the one drawn first."""

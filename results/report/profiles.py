@@ -3,7 +3,8 @@
 from typing import Any
 
 from ..run import Run
-from .panels import Panel, axis_label, literal, panel_grid
+from .fonts import literal
+from .panels import Panel, axis_label, panel_grid
 
 _DAYS_TO_YEARS = 1000  # a longer time is drawn in years
 

@@ -10,28 +10,57 @@ import pyarrow as pa
 
 from ..run import Run
 
+DEPART, FLIGHT_TIME, ANGLE, FEASIBLE = "depart_mjd_tdb", "flight_time_d", "transfer_angle_deg", "feasible"
+
 
 @dataclass
 class Raster:
     """Arrays (departures, columns). Each layer holds the value of the cheapest cell in the pixel, or NaN."""
 
-    depart: np.ndarray
+    depart: np.ndarray  # of the pixel's middle, as is the next
     flight_time: np.ndarray
     by_arrival: bool
-    layers: dict[str, np.ndarray]
+    layers: dict[str, np.ndarray]  # the cost's first
 
     @property
     def arrive(self) -> np.ndarray:
         return self.depart + self.flight_time
 
+    def coarsened(self, factor: int) -> "Raster":
+        """With the cheapest of each square of pixels."""
+
+        def squares(values: np.ndarray) -> np.ndarray:
+            padded = np.pad(values, [(0, -size % factor) for size in values.shape], constant_values=np.nan)
+            blocks = padded.reshape(len(padded) // factor, factor, -1, factor).swapaxes(1, 2)
+            return blocks.reshape(*blocks.shape[:2], -1)
+
+        cheapest = np.nan_to_num(squares(next(iter(self.layers.values()))), nan=np.inf).argmin(axis=2, keepdims=True)
+        layers = {name: np.take_along_axis(squares(each), cheapest, 2)[..., 0] for name, each in self.layers.items()}
+        depart, flight_time = (np.nanmean(squares(each), axis=2) for each in (self.depart, self.flight_time))
+        return Raster(depart, flight_time, self.by_arrival, layers)
+
+
+def quantities(run: Run, summary: dict[str, Any]) -> list[str]:
+    """The columns worth a map, the cost first."""
+    picture, stored = summary["picture"], run.columns("overview")
+    costs = [name for name, about in summary["outputs"].items() if about.get("better")]
+    names = [
+        summary["cost"],
+        summary.get("objective"),
+        *picture["maps"],
+        *picture["contours"],
+        *summary.get("limits", ()),
+    ]
+    return [name for name in dict.fromkeys(names + costs) if name in stored and not name.endswith("_mjd_tdb")]
+
 
 def read_raster(run: Run, summary: dict[str, Any]) -> Raster:
-    cost, picture = summary["cost"], summary["picture"]
     axes = run.arrow("axes")
     axis, middles = np.array(axes["axis"].to_pylist()), axes["value"].to_numpy()
     depart, across = np.meshgrid(middles[axis == axis[0]], middles[axis != axis[0]], indexing="ij")
-    by_arrival = bool(axis[-1] == "arrive_mjd_tdb")
-    names = [cost, *sorted({*picture["maps"], *picture["contours"]} - {cost})]
+    by_arrival, stored = bool(axis[-1] == "arrive_mjd_tdb"), run.columns("overview")
+    others = [name for name in (DEPART, FLIGHT_TIME, ANGLE, FEASIBLE) if name in stored]
+    names = list(dict.fromkeys(quantities(run, summary) + others))
     reduce, layers = functools.partial(_cheapest, names, depart.shape), np.full((len(names), depart.size), np.nan)
     for pixels, values in run.map_parts("overview", reduce, ["pixel_x", "pixel_y", *names]):
         _keep_cheapest(layers, pixels, values)

@@ -11,7 +11,10 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from ..run import Run
-from .panels import Panel, calendar, literal, new_figure, output_label, panel_grid, use_calendar
+from .fonts import literal
+from .live.commands import one_tour
+from .live.explorers import cloud_panels
+from .panels import STATIC, Panel, calendar, new_figure, output_label, panel_grid, use_calendar
 
 _MOST_SEQUENCES, _MOST_DRAWN, _PIXELS = 10, 4000, 150
 _OTHERS = "#b4bcc6"
@@ -31,6 +34,7 @@ def tour_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     )
     front = run.table("front")
     front = front.iloc[:: 1 + len(front) // _MOST_DRAWN]
+    names = ["flight_time_d", summary["objective"], *summary["front_of"], "depart_mjd_tdb"]
     note = "No tour that was found beats any of these in C3, dv on the way, flight time and arrival speed together."
     return [
         Panel(
@@ -39,7 +43,8 @@ def tour_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
             _families(run, summary, colours),
         ),
         Panel("The best of each sequence", rows=ranking.select(summary["shown"]).to_pylist()),
-        Panel("Pareto front", note, _front(front, summary, colours)),
+        Panel("Pareto front", note, _front(front, summary, colours), live=STATIC),
+        *cloud_panels("Explore the front", "", pa.Table.from_pandas(front), names, summary, one_tour(run), "sequence"),
         *none,
     ]
 
@@ -63,7 +68,7 @@ def _families(run: Run, summary: dict[str, Any], colours: dict[str, Any]) -> Fig
     sizes = np.maximum([span, run.table("ranking")["flight_time_d"].max()], 1e-3) / _PIXELS
     reduce = functools.partial(_best_by_pixel, objective, sign, sizes)
     tours = reduce(run.map_parts("tours", reduce, ["sequence", "depart_mjd_tdb", "flight_time_d", objective])).head(
-        5 * _MOST_DRAWN
+        2 * _MOST_DRAWN
     )
     figure, axes = new_figure(1, 2, 5.5)
     for each, name in zip(axes, ("flight_time_d", objective), strict=True):

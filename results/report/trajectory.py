@@ -1,6 +1,7 @@
 """The pictures of one trajectory, in inertial and in rotating frames."""
 
 import zlib
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -9,25 +10,29 @@ import pyarrow as pa
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from ...core.bodies import AU, PLANETS, SUN, Body, find_body
+from ...core.bodies import AU, EARTH, MOON, PLANETS, SUN, Body, find_body
 from ...core.errors import InputError
 from ...core.frames import icrf_to_ecliptic
 from ...core.sky.ephemeris import open_ephemeris
 from ...core.sky.timescales import from_mjd
 from ..run import Run
 from ..text import format_value
-from .panels import Panel, drawn_table, literal, new_figure, time_scale
+from .fonts import literal
+from .live.explorers import orbit_panel
+from .panels import BLUE, Panel, drawn_table, new_figure, time_scale
+from .revolutions import element_panels, extremes, shown_revolutions
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_LABELS = 14
 _MOST_POINTS = 50_000
+_TOWARDS_THE_MOON = 150_000.0  # km
 
 
 def path_panels(run: Run, table: str, summary: dict[str, Any]) -> list[Panel]:
     """The whole flight about the Sun or its first centre, and then each part that has another centre."""
-    (paths, dots), burn_table = _thinned(run, table), drawn_table(summary, "burns")
+    (paths, dots), burn_table = thinned_rows(run, table), drawn_table(summary, "burns")
     burns = run.table(burn_table, where="dv_km_s > 0") if burn_table else paths.head(0)
     centers = sorted(dict.fromkeys(paths["center"]), key=lambda name: name != SUN.name)
     first = _body(centers[0])
@@ -36,14 +41,45 @@ def path_panels(run: Run, table: str, summary: dict[str, Any]) -> list[Panel]:
     whole, its_burns = (each.loc[each["center"].isin(placed)] for each in (paths, burns))
     flybys = run.table(name) if (name := drawn_table(summary, "flybys")) else None
     panels = [Panel("Trajectory", note, _path_figure(first, dots, whole, its_burns, flybys))]
+    panels += [_orbit(first, whole, its_burns, flybys), *element_panels(first, paths)]
     if flybys is not None and (reach := _inner_reach(first, paths, flybys)):
         panels.append(Panel("The inner system", figure=_path_figure(first, dots, paths, burns, flybys, reach)))
     for name in centers[1:]:
         near = (each.loc[each["center"] == name] for each in (paths, burns))
         panels.append(Panel(f"About {name.title()}", figure=_path_figure(_body(name), dots, *near)))
+        panels += element_panels(_body(name), paths, f" about {name.title()}")
     for name in (name for name in centers if name != SUN.name):
         panels += _capture_panels(_body(name), dots, paths.loc[(paths["center"] == name) & (paths["craft"] == "craft")])
     return panels
+
+
+def _orbit(center: Body, paths: "pd.DataFrame", burns: "pd.DataFrame", flybys: "pd.DataFrame | None") -> Panel:
+    def dated(table: "pd.DataFrame") -> np.ndarray:
+        return np.column_stack([_places(center, table), table["epoch_mjd_tdb"]])
+
+    points, lines = dated(paths), dict[str, list[np.ndarray]]()
+    points[~shown_revolutions(center, paths)] = np.nan
+    for rows in stretches(paths, "craft", "segment"):
+        craft, segment = paths[["craft", "segment"]].iloc[rows[0]]
+        name = segment if craft == "craft" else craft
+        lines.setdefault(name if name in lines or len(lines) < _MOST_LABELS else "others", []).append(points[rows])
+    gap = np.full((1, 4), np.nan)
+    drawn = [
+        (name, _without_gaps(np.vstack([k for each in parts for k in (each, gap)]))) for name, parts in lines.items()
+    ]
+    drawn += [(body.name.title(), path) for body, path in _bodies_met(center, paths, points[:, :3])]
+    marks = [("burns", dated(burns))] + (
+        [] if flybys is None else [("flybys", dated(flybys.assign(center=center.name)))]
+    )
+    return orbit_panel(
+        drawn, marks, 0.0 if center == SUN else center.radius, "au, ecliptic" if center == SUN else "km, ICRF"
+    )
+
+
+def _without_gaps(points: np.ndarray) -> np.ndarray:
+    """With one row of NaN for each run of them."""
+    is_gap = np.isnan(points[:, 0])
+    return points[~(is_gap & np.append(False, is_gap[:-1]))]
 
 
 def _capture_panels(center: Body, dots: dict[str, Any], paths: "pd.DataFrame") -> list[Panel]:
@@ -59,7 +95,7 @@ def _capture_panels(center: Body, dots: dict[str, Any], paths: "pd.DataFrame") -
     axes = np.array([np.cross(np.cross(normal, periapsis), normal), np.cross(normal, periapsis)])
     points = r @ (axes / np.linalg.norm(axes, axis=1, keepdims=True)).T
     near, (figure, (plot,)) = distances < 1.3 * distances[is_bound].max(), new_figure(height=5.8)
-    for rows in (rows[near[rows]] for rows in _stretches(paths, "segment")[-_MOST_LABELS:] if near[rows].any()):
+    for rows in (rows[near[rows]] for rows in stretches(paths, "segment")[-_MOST_LABELS:] if near[rows].any()):
         plot.plot(*points[rows].T, label=literal(paths["segment"].iloc[rows[0]]), **dots)
     plot.add_patch(Circle((0, 0), center.radius, color="#d5e2ef", zorder=0))
     plot.set(xlabel="Towards the periapsis (km)", ylabel="In the orbit's plane (km)")
@@ -84,7 +120,7 @@ def _is_placed(body: Body, center: Body) -> bool:
         return False
 
 
-def _thinned(run: Run, table: str) -> tuple["pd.DataFrame", dict[str, Any]]:
+def thinned_rows(run: Run, table: str) -> tuple["pd.DataFrame", dict[str, Any]]:
     """The rows to draw, and their style. A long flight is dots at every n-th row, since lines would cut its corners."""
     every = -(-sum(len(batch) for batch in run.batches(table, ["segment"])) // _MOST_POINTS)
     rows = (batch.take(np.unique([*range(0, len(batch), every), len(batch) - 1])) for batch in run.batches(table))
@@ -109,7 +145,7 @@ def _places(center: Body, table: "pd.DataFrame") -> np.ndarray:
     return _in_view(center, positions)
 
 
-def _stretches(table: "pd.DataFrame", *keys: str) -> list[np.ndarray]:
+def stretches(table: "pd.DataFrame", *keys: str) -> list[np.ndarray]:
     """The rows of each run in which these columns stay the same."""
     labels = table[list(keys)].to_numpy()
     return np.split(np.arange(len(table)), 1 + np.flatnonzero((labels[1:] != labels[:-1]).any(axis=1)))
@@ -153,16 +189,30 @@ def _path_figure(
         np.linalg.norm(points, axis=1) - radius * (center != SUN),
         time_scale(np.ptp(seconds)),
     )
+    is_shown = shown_revolutions(center, paths)
     figure, (above, history) = new_figure(1, 2, height=5.8, width_ratios=(1.35, 1))
-    for count, rows in enumerate(_stretches(paths, "craft", "segment")):
+    for count, rows in enumerate(stretches(paths, "craft", "segment")):
         own = crafts[rows[0]] == "craft"
         style = {"linewidth": 1.5} | dots if own else {"linewidth": 0.8, "linestyle": "dashed", "alpha": 0.7}
         label = literal((segments if own else crafts)[rows[0]]) if count < _MOST_LABELS else None
-        (line,) = above.plot(*points[rows, :2].T, label=label, **style)
-        history.plot(seconds[rows] / time_unit, heights[rows], color=line.get_color(), **style)
+        style["color"] = f"C{count % 10}"
+        if is_shown[rows].any():
+            above.plot(*_without_gaps(np.where(is_shown[rows, None], points[rows, :2], np.nan)).T, label=label, **style)
+        if is_shown.all():
+            history.plot(seconds[rows] / time_unit, heights[rows], **style)
+    if not is_shown.all():
+        above.set_title("The first and last revolutions", fontsize=10)
+        middles, lowest, highest = extremes(center, paths, heights)
+        history.fill_between(middles / time_unit, lowest, highest, color=BLUE, alpha=0.3, linewidth=0)
+        for each in (lowest, highest):
+            history.plot(middles / time_unit, each, color=BLUE, linewidth=1.2)
+        history.set_title("The least and greatest of each revolution", fontsize=10)
     flown = np.flatnonzero(crafts == "craft")
-    if center == SUN and len(flown) == len(paths):
-        _draw_planets_met(above, from_mjd(paths["epoch_mjd_tdb"].to_numpy()), points)
+    for body, path in _bodies_met(center, paths, points):
+        shade = {} if center == SUN else {"color": "#6b7480"}
+        above.plot(*path[:, :2].T, linewidth=0.6, alpha=0.6, zorder=1, label=body.name.title(), **shade)
+        if center != SUN:
+            _mark_nearest(above, body, path, points, paths["epoch_mjd_tdb"].to_numpy())
     for row, marker, label in ((flown[0], "o", "start"), (flown[-1], "s", "end")):
         above.plot(*points[row, :2], marker, color="white", markeredgecolor="black", markersize=9, label=label)
     if len(burns):
@@ -190,24 +240,25 @@ def _path_figure(
     return figure
 
 
-def _draw_planets_met(axes: Any, dates: np.ndarray, points: np.ndarray) -> None:
-    for planet in PLANETS:
-        path = _in_view(SUN, open_ephemeris().states(planet, SUN, dates)[:, :3])
-        if (np.linalg.norm(path - points, axis=1) < planet.reach / AU).any():
-            drawn = np.linspace(dates.min(), dates.max(), 3000)
-            path = _in_view(SUN, open_ephemeris().states(planet, SUN, drawn)[:, :3])
-            axes.plot(*path[:, :2].T, linewidth=0.6, alpha=0.5, zorder=1, label=planet.name.title())
+def _bodies_met(center: Body, paths: "pd.DataFrame", points: np.ndarray) -> Iterator[tuple[Body, np.ndarray]]:
+    """The planets that the flight comes near, or the Moon if it goes that far out; with their x, y, z and dates."""
+    mjd, sky = paths["epoch_mjd_tdb"].to_numpy(), open_ephemeris()
+    candidates = PLANETS if center == SUN and (paths["craft"] == "craft").all() else [MOON] * (center == EARTH)
+    for body in candidates:
+        first, last = sky.span(body, center)
+        if not first <= from_mjd(mjd.min()) <= from_mjd(mjd.max()) <= last:
+            continue
+        if center == SUN:
+            apart = _in_view(SUN, sky.states(body, SUN, from_mjd(mjd))[:, :3]) - points
+            is_met = (np.linalg.norm(apart, axis=1) < body.reach / AU).any()
+        else:
+            is_met = (np.linalg.norm(points, axis=1) > _TOWARDS_THE_MOON).any()
+        if is_met:
+            dates = np.linspace(mjd.min(), mjd.max(), 1500)
+            yield body, np.column_stack([_in_view(center, sky.states(body, center, from_mjd(dates))[:, :3]), dates])
 
 
-def view_panels(run: Run, table: str, summary: dict[str, Any]) -> list[Panel]:
-    panels, (paths, dots) = [], _thinned(run, table)
-    for frame, path in paths.groupby("frame"):
-        figure, axes = new_figure(1, 2, 4.8)
-        for each, upward in zip(axes, ("y_km", "z_km"), strict=True):
-            for rows in _stretches(path, "segment"):
-                each.plot(*path[["x_km", upward]].to_numpy()[rows].T, linewidth=1.2, **dots)
-            each.plot(0, 0, "k+", markersize=10)
-            each.set(xlabel="x (km)", ylabel=f"{upward[0]} (km)")
-            each.set_aspect("equal", "datalim")
-        panels.append(Panel(f"In the {frame} frame", "The cross marks the frame's origin.", figure))
-    return panels
+def _mark_nearest(axes: Any, body: Body, path: np.ndarray, points: np.ndarray, dates: np.ndarray) -> None:
+    places = np.column_stack([np.interp(dates, path[:, 3], each) for each in path[:, :3].T])
+    place = places[np.nanargmin(np.linalg.norm(places - points, axis=1))]
+    axes.plot(*place[:2], "o", color="#9aa3ad", markersize=7, zorder=1, label=f"{body.name.title()}, when nearest")

@@ -1,8 +1,10 @@
 """Using the service from Python."""
 
 import base64
+import functools
 import io
 import os
+import tempfile
 import time
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
@@ -49,9 +51,14 @@ class Client:
 
     def submit(self, job: "JobSource", settings: Sequence[str] = (), key: str | None = None) -> dict[str, Any]:
         """Check a job here, and send it with the files that it names. Sent again with the same `key`, it runs once."""
-        from ...jobs.job import load_job
+        from ...jobs.job import make_job
+        from ...jobs.schema.files import Folder
+        from ...jobs.source import read_source
 
-        loaded = load_job(job, settings)
+        source = read_source(job).changed(settings)
+        with tempfile.TemporaryDirectory() as scratch:
+            fetched = functools.cache(lambda job_id: Path(self.fetch(job_id, tempfile.mkdtemp(dir=scratch)).path))
+            loaded = make_job(source, Folder(source.folder, results=fetched))
         files = {file.name: base64.b64encode(Path(file.path).read_bytes()).decode() for file in loaded.files}
         body = {"job": loaded.text, "name": loaded.name, "files": files}
         headers = {} if key is None else {"Idempotency-Key": quote(key)}
@@ -68,6 +75,10 @@ class Client:
 
     def resume(self, job_id: str) -> dict[str, Any]:
         return self._job("POST", job_id, "/resume").json()
+
+    def delete(self, job_id: str) -> None:
+        """Remove a job that is not queued or running, with its results."""
+        self._job("DELETE", job_id)
 
     def summary(self, job_id: str) -> dict[str, Any]:
         return self._job("GET", job_id, "/summary").json()

@@ -13,7 +13,7 @@ from ...core.errors import InputError
 MOST_BODY_BYTES = 64_000_000
 
 _POLICY = (
-    "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:; connect-src 'self'; "
+    "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:; connect-src 'self'; "
     "frame-ancestors 'none'"
 )
 
@@ -34,6 +34,7 @@ def read_token(path: Path) -> str:
 
 def page(status: int = 200) -> Response:
     text = Path(__file__).with_name("page.html").read_text("utf-8")
+    text = text.replace("/* page.js */", Path(__file__).with_name("page.js").read_text("utf-8"))
     return HTMLResponse(text, status, {"Content-Security-Policy": _POLICY})
 
 
@@ -49,7 +50,7 @@ class Gate:
         headers = Headers(scope=scope)
         if not secrets.compare_digest(headers.get("authorization", "").encode("latin-1"), self._expected):
             if scope["path"] == "/":  # the page holds no data, and is where a browser is asked for the token
-                return page(401)
+                return page(200 if "text/html" in headers.get("accept", "") else 401)
             problem = "the token is missing or wrong. Send it as: Authorization: Bearer TOKEN"
             return JSONResponse({"detail": problem}, 401, {"WWW-Authenticate": "Bearer"})
         if "transfer-encoding" in headers:

@@ -8,13 +8,17 @@ import contextlib
 import logging
 import threading
 from collections.abc import Iterator
+from typing import Any
 
 from ...core import interrupts
 from ...core.errors import InputError, RunError
 from ...jobs.isolation import host
+from ...jobs.schema.files import EARLIER_JOB
+from ...results.text import counted
 from ..dispatch import WORTH_RAY_SECONDS, Oversight, Placement
 from ..runner import run_job
 from ..worker import describe_failure
+from . import job_log
 from .submissions import ACTIVE, Record, Shelf, Submission, id_for
 
 log = logging.getLogger("orbitsweep")
@@ -76,12 +80,13 @@ class Queue:
             self._arriving.add(job_id)
         try:
             record, job = self.shelf.unpack(submission, key)
-            if job.plan.cases > self._most_cases:
+            try:
+                self.require_few_enough(job.plan.cases)
+            except InputError:
                 self.shelf.discard(record)
-                raise InputError(
-                    f"has {job.plan.cases:,} cases, and this service's limit is {self._most_cases:,}.", "study"
-                )
+                raise
             self.shelf.save(record)
+            job_log.add_line(self.shelf.log_path(record), f"Accepted, with {counted(record.cases, 'case')}.")
             with self._changed:
                 self._records[record.id] = record
                 self._advance()
@@ -89,6 +94,33 @@ class Queue:
         finally:
             with self._changed:
                 self._arriving.discard(job_id)
+                self._changed.notify_all()
+
+    def require_few_enough(self, cases: int) -> None:
+        if cases > self._most_cases:
+            raise InputError(f"has {cases:,} cases, and this service's limit is {self._most_cases:,}.", "study")
+
+    def describe(self, record: Record) -> dict[str, Any]:
+        about, running = self.shelf.describe(record), self._running.get(record.id)
+        if running is None or record.state != "running" or not running.pace.done:
+            return about | {"seconds_left": None}
+        return about | {"cases_done": running.pace.done, "seconds_left": running.pace.seconds_left}
+
+    def delete(self, record: Record) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: record.state in ACTIVE or record.id not in self._running, timeout=20)
+            if record.state in ACTIVE or record.id in self._running:
+                raise Refused(409, "the job is still queued or running. Cancel it first.")
+            for other in self._records.values():
+                if other.state != "done" and EARLIER_JOB + record.id in " ".join([other.text, *other.settings]):
+                    raise Refused(409, f"job {other.id} is not finished, and reads its results. Delete that one first.")
+            if self._records.pop(record.id, None):
+                self._arriving.add(record.id)  # so that its idempotency key waits until its folder is gone
+        try:
+            self.shelf.delete(record)
+        finally:
+            with self._changed:
+                self._arriving.discard(record.id)
                 self._changed.notify_all()
 
     def _require_room(self) -> None:
@@ -111,6 +143,7 @@ class Queue:
 
     def _set(self, record: Record, state: str, error: str = "") -> None:
         record.state, record.error = state, error
+        job_log.add_line(self.shelf.log_path(record), f"{state.capitalize()}{f': {error}' if error else '.'}")
         try:
             self.shelf.save(record)
         except OSError as cause:  # the next start then takes it from its earlier state
@@ -131,14 +164,10 @@ class Queue:
     def _run(self, record: Record, running: "_Running") -> None:
         state, error = "done", ""
         try:
-            with interrupts.stopping_when(running.cancelled.is_set):  # checking a job may call its code
-                job = self.shelf.load(record)
-            run_job(
-                job,
-                self.shelf.store(record),
-                Placement("ray" if running.large else "auto"),
-                oversight=running,
-            )
+            with job_log.recording(self.shelf.log_path(record)):
+                with interrupts.stopping_when(running.cancelled.is_set):  # checking a job may call its code
+                    job = self.shelf.load(record)
+                run_job(job, self.shelf.store(record), Placement("ray" if running.large else "auto"), oversight=running)
         except KeyboardInterrupt:
             state = ""
         except BaseException as cause:

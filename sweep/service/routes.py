@@ -1,5 +1,6 @@
 """The HTTP interface."""
 
+import base64
 import io
 import itertools
 from collections.abc import Iterator
@@ -11,14 +12,16 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from fastapi import APIRouter, Depends, FastAPI, Header, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, StreamingResponse
+from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, PlainTextResponse, StreamingResponse
 from fastapi.security import HTTPBearer
 from pydantic import Base64Bytes, BaseModel, ConfigDict, Field
 
 from ...core.errors import InputError, RunError
 from ...jobs.examples import example_files
+from ...results.export import as_csv, require_flat
 from ...results.run import MANIFEST, REPORT, Run
 from ...results.store import strict_json
+from . import job_log
 from .gate import Gate, page
 from .queue import Queue, Refused
 from .submissions import Submission
@@ -37,6 +40,14 @@ class SubmissionBody(BaseModel):
     files: dict[Short, Base64Bytes] = Field(
         {}, max_length=100, description="By the names that the job uses, in base64."
     )
+
+    def submission(self) -> Submission:
+        return Submission(self.job, self.example, self.name, self.settings, self.files)
+
+
+def _as_body(submission: Submission) -> dict[str, Any]:
+    files = {name: base64.b64encode(content).decode() for name, content in submission.files.items()}
+    return {"job": submission.text, "name": submission.name, "files": files}
 
 
 def create_app(queue: Queue, token: str) -> Gate:
@@ -60,20 +71,34 @@ def _explain(_request: Request, error: Exception) -> Response:
 
 
 def _job_routes(queue: Queue) -> APIRouter:
-    router, describe = APIRouter(prefix="/v1", dependencies=[Depends(HTTPBearer())]), queue.shelf.describe
+    router, describe = APIRouter(prefix="/v1", dependencies=[Depends(HTTPBearer())]), queue.describe
 
     @router.get("/examples")
     def examples() -> list[str]:
         return list(example_files())
+
+    @router.get("/examples/{name}")
+    def example(name: str) -> dict[str, Any]:
+        """As the body of a submission."""
+        return _as_body(Submission(example=name).resolved())
+
+    @router.post("/check")
+    def check(body: SubmissionBody) -> dict[str, Any]:
+        """Say whether a job would be accepted, and queue nothing. A bad job is an answer here, and no error."""
+        try:
+            job = queue.shelf.check(body.submission().resolved())
+            queue.require_few_enough(job.plan.cases)
+        except InputError as error:
+            return {"valid": False, "error": str(error), "field": error.field.encode(errors="replace").decode()}
+        about = {"valid": True, "name": job.name, "model": job.model.kind, "study": job.study.kind}
+        return about | {"cases": job.plan.cases, "warnings": job.warnings}
 
     @router.post("/jobs", status_code=201)
     def submit(
         body: SubmissionBody, response: Response, idempotency_key: Annotated[Short | None, Header()] = None
     ) -> dict[str, Any]:
         """Queue a job. The same submission with the same Idempotency-Key gives the first one's job, with 200."""
-        record, is_new = queue.submit(
-            Submission(body.job, body.example, body.name, body.settings, body.files), idempotency_key
-        )
+        record, is_new = queue.submit(body.submission(), idempotency_key)
         response.status_code = 201 if is_new else 200
         return describe(record)
 
@@ -85,6 +110,20 @@ def _job_routes(queue: Queue) -> APIRouter:
     @router.get("/jobs/{job_id}")
     def status(job_id: str) -> dict[str, Any]:
         return describe(queue.find(job_id))
+
+    @router.delete("/jobs/{job_id}", status_code=204)
+    def delete(job_id: str) -> None:
+        """Remove a job that is not queued or running, with its files and results."""
+        queue.delete(queue.find(job_id))
+
+    @router.get("/jobs/{job_id}/submission")
+    def submission(job_id: str) -> dict[str, Any]:
+        """The job and its files, as the body of a new submission."""
+        return _as_body(queue.shelf.submission(queue.find(job_id)))
+
+    @router.get("/jobs/{job_id}/log", response_class=PlainTextResponse)
+    def log(job_id: str) -> str:
+        return job_log.read_end(queue.shelf.log_path(queue.find(job_id)))
 
     @router.post("/jobs/{job_id}/cancel")
     def cancel(job_id: str) -> dict[str, Any]:
@@ -118,7 +157,7 @@ def _result_routes(queue: Queue) -> APIRouter:
     @router.get("/report", response_class=HTMLResponse)
     def report(job_id: str) -> Response:
         text = run_of(job_id, REPORT).store.read(REPORT).to_pybytes()
-        return HTMLResponse(text, headers={"Content-Security-Policy": "sandbox"})
+        return HTMLResponse(text, headers={"Content-Security-Policy": "sandbox allow-scripts"})
 
     @router.get("/tables/{table}")
     def table(
@@ -126,16 +165,19 @@ def _result_routes(queue: Queue) -> APIRouter:
         table: str,
         where: Short | None = None,
         columns: Annotated[list[str] | None, Query()] = None,
-        format: Literal["parquet", "json"] = "parquet",
+        format: Literal["parquet", "csv", "json"] = "parquet",
         sort: str | None = None,
         top: Annotated[int, Query(ge=1, le=100_000)] = 1000,
     ) -> Response:
-        """The rows stored so far: all of them streamed as Parquet, or the `top` ones by `sort` as JSON."""
+        """The rows stored so far: all of them streamed as Parquet or CSV, or the `top` ones by `sort` as JSON."""
         run = run_of(job_id)
         batches = run.batches(table, columns, where)
         first = next(batches)
         if format == "json":
             return JSONResponse(strict_json(run.top(table, top, sort, where, columns).to_pylist()))
+        if format == "csv":
+            require_flat(first.schema)
+            return StreamingResponse(as_csv(itertools.chain([first], batches)), media_type="text/csv")
         return StreamingResponse(_as_parquet(first, batches), media_type="application/vnd.apache.parquet")
 
     @router.get("/files")

@@ -1,20 +1,27 @@
 """Submitted jobs on disk: root/jobs/<id>/ holds record.json, the files sent with it, and its run folder."""
 
+import functools
 import hashlib
 import json
+import re
 import secrets
 import shutil
+import tempfile
 import time
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ...core.errors import InputError, suggest
-from ...jobs.examples import FOLDER, example_files
+import tomli_w
+
+from ...core.errors import InputError
+from ...jobs.examples import files_named_in, find_example
 from ...jobs.isolation import host
 from ...jobs.job import Job, make_job
 from ...jobs.schema.files import Folder
+from ...jobs.schema.sections import inside
 from ...jobs.source import parse_source
+from ...results.run import SUMMARY
 from ...results.store import Store, write_atomically
 
 ACTIVE = ("queued", "running")
@@ -36,11 +43,9 @@ class Submission:
             raise InputError("needs either a job's text or an example's name. Give exactly one.", "job")
         if self.example is None:
             return self
-        examples = example_files()
-        if self.example.lower() not in examples:
-            raise InputError(f'"{self.example}" is not a shipped example. {suggest(self.example, examples)}', "example")
-        text = examples[self.example.lower()].read_text("utf-8")
-        shipped = {path.name: path.read_bytes() for path in FOLDER.iterdir() if f'"{path.name}' in text}
+        with inside("example"):
+            text = find_example(self.example).read_text("utf-8")
+        shipped = {path.name: path.read_bytes() for path in files_named_in(text)}
         return Submission(text, None, self.example.lower(), self.settings, shipped | self.files)
 
     @property
@@ -64,6 +69,7 @@ class Record:
     error: str = ""
     cases: int = 0
     seconds: float = 0.0
+    warnings: list[str] = field(default_factory=list)  # those that are known before it runs
 
 
 class Shelf:
@@ -91,6 +97,7 @@ class Shelf:
         finally:
             host.release()
         record.name, record.cases, record.seconds = job.name[:200], job.plan.cases, job.plan.seconds
+        record.warnings = job.warnings
         return record, job
 
     def discard(self, unsaved: Record) -> None:
@@ -102,22 +109,74 @@ class Shelf:
         write_atomically(self._jobs / record.id / "record.json", json.dumps(asdict(record)).encode())
 
     def load(self, record: Record) -> Job:
-        inputs = self._jobs / record.id / "input"
+        return self._load(record, self._jobs / record.id / "input")
+
+    def _load(self, record: Record, inputs: Path) -> Job:
         sent = {name: inputs / str(number) for number, name in enumerate(record.files)}
+        sent = {f"./{name}": path for name, path in sent.items()} | sent
         source = parse_source(record.text, "", record.name, inputs).changed(record.settings)
-        return make_job(source, Folder(inputs, sent=sent, allow_code=self._allow_code))
+        results = functools.partial(_results_of, self._jobs)
+        return make_job(source, Folder(inputs, sent=sent, allow_code=self._allow_code, results=results))
+
+    def check(self, submission: Submission) -> Job:
+        """Read a submission's job, and keep nothing."""
+        record = Record("", "", submission.text or "", submission.name, submission.settings, list(submission.files))
+        with tempfile.TemporaryDirectory() as inputs:
+            for number, content in enumerate(submission.files.values()):
+                Path(inputs, str(number)).write_bytes(content)
+            try:
+                return self._load(record, Path(inputs))
+            finally:
+                host.release()
+
+    def submission(self, record: Record) -> Submission:
+        """The job as one text, with any settings applied, and its files."""
+        inputs, text = self._jobs / record.id / "input", record.text
+        if record.settings:
+            text = tomli_w.dumps(parse_source(text, "", record.name, inputs).changed(record.settings).table)
+        files = {name: (inputs / str(number)).read_bytes() for number, name in enumerate(record.files)}
+        return Submission(text, None, record.name, [], files)
+
+    def delete(self, record: Record) -> None:
+        """Its record goes first, so that a crash leaves no job without its files."""
+        (self._jobs / record.id / "record.json").unlink(missing_ok=True)
+        shutil.rmtree(self._jobs / record.id, ignore_errors=True)
+
+    def log_path(self, record: Record) -> Path:
+        return self._jobs / record.id / "log.txt"
 
     def store(self, record: Record) -> Store:
-        return Store(self._jobs / record.id / "run")
+        """It is labelled as `fetch` would name its copy, which is what its report's commands then refer to."""
+        store = Store(self._jobs / record.id / "run")
+        store.label = f"runs/{record.id}"
+        return store
 
     def describe(self, record: Record) -> dict[str, Any]:
         manifest = self.store(record).read_json("manifest.json") or {}
         own = {key: getattr(record, key) for key in ("id", "name", "state", "error", "submitted", "cases")}
+        summary = (record.state == "done" and _outcome(self.store(record).root, record.submitted)) or {}
         return own | {
+            "succeeded": summary.get("succeeded"),
+            "has_answer": summary.get("has_answer"),
+            "warnings": summary.get("warnings", record.warnings),
             "cases_done": manifest.get("cases_done", 0),
             "statuses": manifest.get("statuses", {}),
             "tables": manifest.get("tables", []),
         }
+
+
+@functools.lru_cache(maxsize=10_000)
+def _outcome(folder: str, submitted: float) -> dict[str, Any]:
+    """Of a finished job. A survey with no feasible cell has succeeded, and still has no answer."""
+    summary = Store(folder).read_json(SUMMARY) or {}
+    found = bool(summary.get("succeeded")) and bool(summary.get("best", True) or summary.get("front"))
+    return {"succeeded": summary.get("succeeded"), "has_answer": found, "warnings": summary.get("warnings", [])}
+
+
+def _results_of(jobs: Path, job_id: str) -> Path:
+    if not re.fullmatch("[0-9a-f]{16}", job_id) or not (jobs / job_id / "run" / SUMMARY).is_file():
+        raise InputError(f'"{job_id}" is not the id of a finished job of this service. Copy it from that job\'s page.')
+    return jobs / job_id / "run"
 
 
 def id_for(key: str | None) -> str:

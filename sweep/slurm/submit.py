@@ -12,6 +12,7 @@ from ...jobs.isolation import host
 from ...jobs.job import Job, load_job
 from ...results.run import read_manifest
 from ...results.store import Store
+from ..runner import default_out
 from ..same_job import as_begun, require_same_job
 from ..terminal import print_warnings
 
@@ -34,7 +35,7 @@ def sbatch(
     _check_options(options)
     job = load_job(source, settings)
     host.release()
-    store = Store(os.path.join("runs", job.folder_name) if out is None else out)
+    store = Store(default_out(source, job) if out is None else out)
     if (manifest := read_manifest(store)) is not None:  # now, and not after hours in the queue
         require_same_job(as_begun(job, manifest), store, manifest)
     print_warnings(job.warnings)

@@ -6,6 +6,7 @@ import signal
 import time
 
 import numpy as np
+import psutil
 from harness import benchmark, best, one_core, race, row, run_job, seeds
 from truth import reference
 
@@ -56,7 +57,7 @@ def cassini1():
 
 
 def fcmaes_best(peer, seconds, workers=2):
-    """By its coordinated retry."""
+    """By its coordinated retry, in so many CPU seconds for each worker."""
     from fcmaes import advretry
 
     least = multiprocessing.RawValue("d", np.inf)
@@ -74,7 +75,9 @@ def fcmaes_best(peer, seconds, workers=2):
 
     process = multiprocessing.Process(target=search)
     process.start()
-    process.join(seconds)
+    watched = psutil.Process(process.pid)
+    while sum(sum(each.cpu_times()[:2]) for each in (watched, *watched.children(recursive=True))) < seconds * workers:
+        time.sleep(0.2)
     os.killpg(process.pid, signal.SIGKILL)
     process.join()
     return least.value

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 from bench_optimize import fcmaes_best
-from harness import benchmark, best, one_core, row
+from harness import benchmark, best, row
 
 import orbitsweep
 
@@ -53,8 +53,7 @@ def hard_tours(seconds=120, peer_runs=3):
         runs, taken = zip(*(timed(name, f"seed={seed}", *settings) for seed in SEEDS), strict=True)
         arrived = [best(run) <= goal and took <= seconds for run, took in zip(runs, taken, strict=True)]
         each = ", ".join(f"{best(run):.4f} in {took:.0f} s" for run, took in zip(runs, taken, strict=True))
-        with one_core():
-            theirs = ", ".join(f"{fcmaes_best(peer, seconds, 1):.4f}" for _ in range(peer_runs))
+        theirs = ", ".join(f"{fcmaes_best(peer, seconds, 1):.4f}" for _ in range(peer_runs))
         row(f"`{name}` to {goal:.4f} km/s", f"{sum(arrived)} of {len(runs)} seeds: {each}", f"fcmaes {theirs}")
 
 

@@ -35,6 +35,8 @@ EXCEPTIONS = {
     "sample of lifetime: model.forces.drag.solar_cycle_scale": "it is for the forecast, and this life is past",
     "mars-dv99-period: model.segments.cruise.forces.radius": "it is the Sun's surface, which no look ahead can hit",
     "station-keeping: model.segments.keep.repeat": "it caps the passes, and `until` comes first",
+    "[cmrs]*: model.max_revolutions": "in these tours' one case, no leg is cheaper with a whole revolution",
+    "saturn-search: model.min_flyby_altitude": "its one case passes far above Venus",
     "*: model.timeout": "no case here runs into it",
     "*: model.vectorized": "it says how the function is called, and must not change its result",
 }
@@ -58,6 +60,16 @@ JOBS["mars-dv99-period"] = example(  # as far as the escape, since each correcti
     study__each__vary={"segments.start.injection_error": {"sigma": ["1 km"] * 3 + ["1 m/s"] * 3}},
 )
 JOBS["contacts"] = example("contacts", model__segments__coast__until={"duration": "10 h"})
+for name, day, via in (("jupiter-search", "2024-10-12", ["mars", "earth"]), ("saturn-search", "1997-10-15", ["venus"])):
+    JOBS[name] = example(  # two launch days, and a coarse grid
+        name,
+        study__depart={"start": day, "stop": f"{day[:-2]}28", "step": "12 d"},
+        study__step="20 d",
+        study__via=via,
+        study__flybys={"max": len(via)},
+        study__refine=1,
+    )
+JOBS["saturn-search"] = changed(JOBS["saturn-search"], study__limits={"dv_on_the_way": {"max": "12 km/s"}})
 JOBS |= {f"sample of {kind}": {"model": sample.model} for kind, sample in SAMPLES.items()}
 JOBS |= {f"every key of {name}": job for name, job in WITH_EVERY_KEY.items()}
 
@@ -75,6 +87,11 @@ def as_one_case(job):
             | model
             | {"depart": study["depart"]["start"], "flight_time": study["flight_time"]["stop"]}
         )
+    if model["kind"] == "low-thrust":  # whose design then has a known size
+        model = {"segments": 20} | model
+    if study.get("kind") == "flyby-search":
+        sequence = ["earth", "venus", model["sequence"][-1]]
+        model = model | {"sequence": sequence, "depart": study["depart"]["start"], "flight_times": ["420 d", "1200 d"]}
     try:
         loaded = load({"model": model, "study": {"kind": "optimize", "objective": study.get("objective")}})
     except InputError:
@@ -85,7 +102,7 @@ def as_one_case(job):
     for field in free_fields(loaded.model):
         job = written(job, loaded, f"model.{field.path}", text_of(field.measure, float(field.value)))
     if isinstance(loaded.model, Designed):
-        design = loaded.plan.problem.goal.design
+        design = [each for each in loaded.plan.problem.goal.design if not each.is_setting]
         shares = np.random.default_rng(0).uniform(0.45, 0.55, len(design))
         job = changed(
             job, model__design=[each.low + s * (each.high - each.low) for each, s in zip(design, shares, strict=True)]

@@ -15,7 +15,7 @@ from orbitsweep.jobs import cuts
 from orbitsweep.jobs.examples import FOLDER
 from orbitsweep.jobs.job import load_job
 from orbitsweep.results import blocks, readers
-from orbitsweep.results.report.grid import _best_by_pixel
+from orbitsweep.results.grid_picture import grid_picture
 from orbitsweep.results.report.raster import read_raster
 from orbitsweep.results.run import Run
 from orbitsweep.results.store import Store, strict_json
@@ -89,10 +89,11 @@ def test_pictures_are_the_same_from_workers(run, mars):
     np.testing.assert_equal(shared.layers, alone.layers)
     vary = {"orbit.a": {"start": "7000 km", "stop": "7999 km", "step": "1 km"}, "orbit.e": [0.01, 0.0, 0.02]}
     grid = run(changed(SOME_FAIL, study={"kind": "grid", "vary": vary}))
-    arguments = grid.summary["shape"], [0, 1], grid.summary["inputs"], {"e": 1.0}
-    alone, shared = (_best_by_pixel(Run(grid.store, each), *arguments) for each in (None, Workers(grid.path, 3)))
-    np.testing.assert_equal(shared, alone)
-    assert alone[1][0, 0].tolist() == grid.table("cases").e[:9].to_numpy().reshape(3, 3).min(axis=0).tolist()
+    arguments = grid.summary["shape"], grid.summary["inputs"], {"e": 1.0}
+    alone, shared = (grid_picture(Run(grid.store, each), *arguments) for each in (None, Workers(grid.path, 3)))
+    np.testing.assert_equal(shared[:2], alone[:2])
+    assert shared.sample["case"] == alone.sample["case"]
+    assert alone.values["e"][0].tolist() == grid.table("cases").e[:9].to_numpy().reshape(3, 3).min(axis=0).tolist()
 
 
 def test_a_part_that_a_lost_worker_wrote_over_is_never_summed_up(run, monkeypatch):

@@ -83,7 +83,7 @@ def test_the_report_stands_alone(mars):
 
 def test_names_stay_text_and_runs_are_compared(run, mars):
     done = run(example("mars-2028", name="<script>$x^", study__depart__step="30 d"), report=True)
-    assert "<script>" not in Path(done.path, "report.html").read_text()
+    assert "<script>$x" not in Path(done.path, "report.html").read_text()
     page = Path(call("report", done.path, mars.path).out.strip()).read_text()
     assert "8.995376" in page
     assert "<td>study.depart.step</td><td>&#34;30 d&#34;</td><td>&#34;1 d&#34;</td>" in page

@@ -1,7 +1,6 @@
 import base64
 import http.client
 import os
-import shutil
 import stat
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -10,8 +9,9 @@ import httpx
 import pandas as pd
 import pytest
 import tomli_w
+from browser import chromium, needs_chromium
 from serving import Service
-from support import assert_same_tables, call, example, wait_until
+from support import assert_same_tables, call, changed, example, wait_until
 
 import orbitsweep
 
@@ -152,53 +152,100 @@ def test_a_killed_service_resumes_to_the_same_rows(run, tmp_path):
     assert_same_tables(resumed.path, run(LARGE).path)
 
 
-@pytest.mark.skipif(not shutil.which("chromedriver"), reason="needs Chromium and chromedriver")
+def test_a_check_queues_nothing(service):
+    before = len(service.client.jobs())
+    good, bad = (
+        service.http.post("/v1/check", json={"job": tomli_w.dumps(job)}).json()
+        for job in (SMALL, changed(SMALL, study__depart__step=3))
+    )
+    assert (good["valid"], good["cases"], bad["valid"], bad["field"]) == (True, 462, False, "study.depart.step")
+    assert len(service.client.jobs()) == before
+
+
+def test_an_earlier_job_is_an_input_until_it_is_deleted(service):
+    service.client.wait(first := service.client.submit(SMALL)["id"])
+    columns = {"depart": "depart_mjd_tdb", "flight_time": "flight_time_d"}
+    rows = {"run": f"job:{first}", "where": "c3_km2_s2 < 10", "columns": columns}
+    job = {"model": SMALL["model"], "study": {"kind": "grid", "rows": rows}}
+    service.client.wait(second := service.client.submit(job)["id"])
+    expected = service.client.table(first, "cells", where=rows["where"]).c3_km2_s2
+    assert len(expected) > 1
+    assert service.client.table(second, "cases").c3_km2_s2.tolist() == pytest.approx(expected.tolist(), rel=1e-9)
+    for name in (f"job:../jobs/{first}", f"job:{first}/run", str(service.root / "jobs" / first / "run")):
+        assert service.send(changed(job, study__rows__run=name)).status_code == 422
+    service.client.delete(first)
+    assert not (service.root / "jobs" / first).exists()
+    assert "is not the id of a finished job" in service.send(job).json()["detail"]
+    assert service.client.summary(second)["cases"] == len(expected)
+
+
+@needs_chromium
 def test_the_page_in_a_browser(service, tmp_path):
-    from selenium import webdriver
+    (tmp_path / "long.toml").write_text(tomli_w.dumps(ENDLESS), "utf-16")
+    (tmp_path / "days.csv").write_text("flight_time (d)\n200\n300\n")
+    model = SMALL["model"] | {"depart": "2028-11-30"}
+    listed = tomli_w.dumps({"name": MARKUP, "model": model, "study": {"kind": "grid", "rows": "data/days.csv"}})
+    with chromium(tmp_path / "saved") as browser:
+        find, driver = browser.find, browser.driver
 
-    options = webdriver.ChromeOptions()
-    quiet = ["background-networking", "component-update", "sync", "quic", "gpu"]
-    for flag in (
-        "--headless",
-        "--no-first-run",
-        "--window-size=1250,900",
-        *(f"--disable-{each}" for each in quiet),
-        *["--no-sandbox"] * (os.geteuid() == 0),
-    ):
-        options.add_argument(flag)
-    (tmp_path / "job.toml").write_text(tomli_w.dumps(SMALL | {"name": MARKUP}), "utf-16")
-    (tmp_path / "long.toml").write_text(tomli_w.dumps(ENDLESS))
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
+        def write(text, *verdict):
+            browser.script("const box = arguments[0]; box.value = arguments[1]; box.oninput()", find("#text"), text)
+            browser.wait_for("#verdict", *verdict)
 
-        def find(selector):
-            return browser.find_element("css selector", selector)
+        def shown(selector):
+            wait_until(lambda: find(selector).is_displayed())
+            return find(selector)
 
-        def newest(*texts):
-            return wait_until(lambda: all(text in find("#jobs").text.partition("\n")[0] for text in texts))
+        driver.get(f"{service.url}#new")
+        find("#token").send_keys(service.token + "\n")
+        browser.wait_for("#example", "hohmann")
+        find("#example option:nth-child(1)").click()
+        next(each for each in browser.find_all("#example option") if each.text == "mars-2028").click()
+        browser.wait_for("#verdict", "Valid: the porkchop study")
+        find("#text").send_keys("\nlimit = 3")
+        browser.wait_for("#verdict", 'study.limit: is not a known key. Did you mean "limits"?')
+        write(tomli_w.dumps(SMALL), "462 cases")
+        find("#submit").click()
+        browser.wait_for("#one", "Least C3", "Parquet")
+        shown("#downloads a").click()
+        wait_until((tmp_path / "saved" / "mars-2028-cells.parquet").exists)
+        cells = service.client.table(driver.current_url.rpartition("/")[2], "cells")
+        pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "saved" / "mars-2028-cells.parquet"), cells)
 
-        browser.get(service.url)
-        for token, shown in (("wrong", "#message"), (service.token, "#main")):
-            find("#token").clear()
-            find("#token").send_keys(token + "\n")
-            wait_until(lambda shown=shown: find(shown).is_displayed())
-        wait_until(lambda: "hohmann" in find("#example").text)
-        find("#example").send_keys("mars-launch-period")
-        find("#send-example button").click()
-        newest("mars-launch-period")
-        find("#job").send_keys(str(tmp_path / "long.toml"))
-        find("#send-file button").click()
-        newest("long", "Cancel")
-        find("#jobs button").click()
-        newest("long", "cancelled")
-        find("#job").send_keys(str(tmp_path / "job.toml"))
-        find("#send-file button").click()
-        newest(MARKUP, "done")
-        browser.save_screenshot(str(tmp_path / "jobs.png"))
-        find("#jobs button").click()
-        wait_until(lambda: find("#report").is_displayed())
-        browser.switch_to.frame(find("#report"))
-        assert wait_until(lambda: browser.find_elements("css selector", "h1"))[0].text == MARKUP
-        browser.switch_to.default_content()
-        browser.save_screenshot(str(tmp_path / "report.png"))
-        assert (browser.title, browser.find_elements("css selector", "#jobs img")) == ("orbitsweep", [])
+        driver.switch_to.frame(browser.in_view(shown("#report")))
+        browser.find(".live")
+        assert "462 of the 462 cells" in browser.live("Pork-chop").text
+        for reach in ("sessionStorage.token", "parent.sessionStorage.token", "parent.document.title"):
+            assert browser.script(f"try {{ return {reach} }} catch (error) {{ return error.name }}") == "SecurityError"
+        driver.switch_to.default_content()
+
+        find("#again").click()
+        assert shown("#text").get_attribute("value") == tomli_w.dumps(SMALL)
+        write(tomli_w.dumps(changed(SMALL, study__limits={"c3": {"max": "1 km^2/s^2"}})), "Valid")
+        find("#submit").click()
+        browser.wait_for("#status", "no answer")
+        assert find("#status").get_attribute("class") == "failed"
+
+        find("header a[href='#new']").click()
+        shown("#job").send_keys(str(tmp_path / "long.toml"))
+        wait_until(lambda: find("#name").get_attribute("value") == "long")
+        find("#submit").click()
+        browser.wait_for("#one", "long", "Cancel")
+        find("#cancel").click()
+        shown("#delete").click()
+        driver.switch_to.alert.accept()
+        wait_until(lambda: "long" not in [job["name"] for job in service.client.jobs()])
+
+        find("header a[href='#new']").click()
+        shown("#text")
+        write(listed, '"data/days.csv" was not sent')
+        find("#inputs").send_keys(str(tmp_path / "days.csv"))
+        browser.wait_for("#verdict", "with 2 cases")
+        find("#submit").click()
+        browser.wait_for("#one", MARKUP, "2 cases.")
+        assert "Done." in find("#log").get_attribute("textContent")
+        find("header a").click()
+        shown("#filter").send_keys("onerror")
+        assert browser.wait_for("#jobs", MARKUP) and "mars-2028" not in find("#jobs").text
+        assert (driver.title, browser.find_all("main img"), browser.errors()) == ("orbitsweep", [], [])
     assert all(len(path.name) == 16 for path in Path(service.root, "jobs").iterdir())

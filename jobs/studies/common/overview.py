@@ -1,5 +1,7 @@
 """A pork-chop at the resolution of a picture: the cheapest cell of each type in each pixel."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pyarrow as pa
 
@@ -18,9 +20,18 @@ def _pixels(axis: Axis, points: range) -> np.ndarray:
 
 
 def overview(
-    model: ArcModel, grid: DateGrid, rows: range, columns: range, arcs: Arcs, kept: np.ndarray | None = None
+    model: ArcModel,
+    grid: DateGrid,
+    rows: range,
+    columns: range,
+    arcs: Arcs,
+    kept: np.ndarray | None = None,
+    more: Mapping[str, np.ndarray] | None = None,
 ) -> pa.Table:
-    """Reduce a tile's arcs, which lie in row order with any branches side by side, or those of them `kept`."""
+    """Reduce a tile's arcs, which lie in row order with any branches side by side, or those of them `kept`.
+
+    `more` holds other columns of the arcs.
+    """
     x, y = _pixels(grid.depart, rows), _pixels(grid.across, columns)
     pixel = np.repeat(((x - x[0]) * PIXELS)[:, None] + y, len(arcs) // (len(x) * len(y)))
     if kept is not None:
@@ -32,7 +43,9 @@ def overview(
     winners = least_in_groups(groups, arcs.column(model.cost.column), kinds * PIXELS * (x[-1] - x[0] + 1))
     winners = winners[winners >= 0]
     place = {"pixel_x": x[0] + pixel[winners] // PIXELS, "pixel_y": pixel[winners] % PIXELS}
-    return make_table(place | arcs.take(winners).columns(model.column_names()))
+    cells = winners if kept is None else kept[winners]
+    others = {name: column[cells] for name, column in (more or {}).items()}
+    return make_table(place | arcs.take(winners).columns(model.column_names()) | others)
 
 
 def pixel_axes(grid: DateGrid) -> pa.Table:

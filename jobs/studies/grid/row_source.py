@@ -10,7 +10,7 @@ from ....core.errors import InputError, RunError
 from ....results.run import SUMMARY, open_run
 from ...formats.sheet_files import Wanted, read_sheet, require_few_enough, sheet_of_table
 from ...formats.sheets import Sheet
-from ...schema.files import Folder, TableFile
+from ...schema.files import EARLIER_JOB, Folder, TableFile
 from ...schema.sections import Section, inside
 
 
@@ -35,7 +35,7 @@ class RowSource:
 
 
 def read_row_source(raw: Any, folder: Folder) -> RowSource:
-    if isinstance(raw, str) and folder.sent is None and folder.locate(raw).is_dir():
+    if isinstance(raw, str) and folder.locate(raw).is_dir():
         raw = {"run": raw}
     if isinstance(raw, dict) and "run" in raw:
         return _of_run(RunRows.read(raw), folder)
@@ -52,8 +52,9 @@ def _by_path(raw: dict[str, Any], prefix: str = "") -> dict[str, str]:
 
 
 def _of_run(keys: RunRows, folder: Folder) -> RowSource:
-    if folder.sent is not None:
-        raise InputError("cannot be read by a service. Export the table, and name that file.", "run")
+    if folder.sent is not None and not (keys.run.startswith(EARLIER_JOB) and "://" not in keys.run):
+        fix = f'Name an earlier job of the service as "{EARLIER_JOB}ID", or export the table and name that file.'
+        raise InputError(f"cannot be read by a service. {fix}", "run")
     try:
         with inside("run"):
             run = open_run(keys.run if "://" in keys.run else folder.locate(keys.run))

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -15,11 +16,13 @@ from ...model import Model
 from ...probe import inert_keys
 from ...registry import read_study
 from ...schema.files import Folder, about_file
+from ...schema.measures import count
 from ...schema.paths import OrderedTable
 from ...schema.sections import Ignored, inside, one_of, read_by
-from ...study import Finding, Plan, Product, Study, require_complete, require_few_enough
+from ...study import Finding, Plan, Product, Study, plan_inner, require_complete, require_few_enough
 from ...variables import nested_keys
 from ..common.case_plan import CasePlan
+from ..common.findings import one_case
 from ..monte_carlo.study import MonteCarlo
 from .nested import nested_plan
 from .points import Points, read_series
@@ -43,6 +46,7 @@ class Grid(Study):
     rows: Annotated[RowSource, read_by(read_row_source, with_folder=True)] | None = None
     labels: list[str] = []
     each: Annotated[Study, read_by(_read_each, with_folder=True)] | None = None
+    replay: Annotated[int, count(0, 2**62)] | None = None
 
     def ignored(self) -> Iterator[Ignored]:
         if self.rows is not None:
@@ -56,6 +60,8 @@ class Grid(Study):
 
     def plan(self, model: Model, seed: int) -> Plan:
         points = self._points(model)
+        if self.replay is not None:
+            return self._one_point(points, model, self.replay, seed)
         if isinstance(self.each, MonteCarlo):
             return nested_plan(points, model, self.each, seed)
         if self.each is not None:
@@ -64,6 +70,14 @@ class Grid(Study):
             return TradePlan(points, model, self.each, seed)
         require_complete(model)
         return GridPlan(points, Binding(model, [each.variable for each in points.series]))
+
+    def _one_point(self, points: Points, model: Model, case: int, seed: int) -> Plan:
+        if case >= len(points):
+            raise InputError(f"is not one of the cases. Give a number from 0 to {len(points) - 1}.", "study.replay")
+        if self.each is not None:
+            return plan_inner(self.each, points.model_at(model, case), seed)
+        require_complete(model)
+        return ReplayPlan(points, Binding(model, [each.variable for each in points.series]), case)
 
     def _points(self, model: Model) -> Points:
         if self.rows is not None and self.vary is None:
@@ -87,6 +101,7 @@ class Grid(Study):
 
 class GridPlan(CasePlan):
     tables = ("cases",)
+    first = 0  # the number of its first case
 
     def __init__(self, points: Points, binding: Binding) -> None:
         self.points, self.binding, self.cases = points, binding, len(points)
@@ -99,12 +114,12 @@ class GridPlan(CasePlan):
         self.stored_bytes = 6.0 * self.cases * (1 + len(binding.outputs))
 
     def compute(self, cases: range, chosen: np.ndarray | slice) -> Product:
-        numbers = np.arange(cases.start, cases.stop)[chosen]
+        numbers = self.first + np.arange(cases.start, cases.stop)[chosen]
         values, inputs = self.points.at(numbers)
         outcome = self.binding(values | {CASE: numbers}, len(numbers))
         outputs = self.binding.output_columns(outcome)
         table = make_table({"case": numbers, **inputs, **outputs, "status": outcome.statuses.column()})
-        inert = inert_keys(self.binding, values, outcome) if cases.start == 0 else []
+        inert = inert_keys(self.binding, values, outcome) if cases.start == 0 and len(self.points) == self.cases else []
         return Product({"cases": table}, outcome.statuses.counts(), count_doubts(outcome), inert, outcome.remains)
 
     def rehearse(self, count: int) -> None:
@@ -114,3 +129,16 @@ class GridPlan(CasePlan):
 
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:
         return sum_up_grid(run, statuses, self.points, self.outputs)
+
+
+class ReplayPlan(GridPlan):
+    """One point of a grid, with the model's tables."""
+
+    def __init__(self, points: Points, binding: Binding, case: int) -> None:
+        super().__init__(points, binding)
+        self.first, self.cases, self.seconds, self.stored_bytes = case, 1, binding.seconds_per_case, 1e4
+
+    def finish(self, run: Run, statuses: Counter[str]) -> Finding:
+        row, number = run.arrow("cases").to_pylist()[0], np.array([self.first])
+        found = one_case(row, self.binding.at(self.points.at(number)[0]).numbered(number))
+        return replace(found, answer=f"Case {self.first}: {row['status']}\n{found.answer}")

@@ -3,6 +3,7 @@
 from collections import Counter
 
 from ....results.blocks import Blocks
+from ....results.grid_picture import grid_picture
 from ....results.run import Run
 from ....results.statistics import describe_columns
 from ....results.text import counted, format_statistics, format_table
@@ -13,6 +14,7 @@ from ..common.findings import describe_failures, left_out, stored_columns
 from .points import Points
 
 _MOST_PRINTED = 24
+_MOST_UNPICTURED = 2_000_000  # of a smaller grid, the report reads every row itself
 
 
 def sum_up_grid(run: Run, statuses: Counter[str], points: Points, outputs: list[Output]) -> Finding:
@@ -32,4 +34,8 @@ def sum_up_grid(run: Run, statuses: Counter[str], points: Points, outputs: list[
     answer = "\n".join([f"{counted(len(points), 'case')}{f', of which {of_which}' * (failed > 0)}.", table, *lines])
     summary = {"inputs": inputs, "shape": points.shape, "headline": shown, "failed": failed, "statistics": statistics}
     summary |= {"failure_statistics": failures, "labels": labels}
-    return Finding(answer, summary, succeeded=failed < len(points), warnings=left_out(statuses))
+    tables = {}
+    if len(points) > _MOST_UNPICTURED:
+        signs = {each.column: each.sign for each in outputs if each.column in shown}
+        tables = grid_picture(run, list(points.shape), inputs, signs).tables()
+    return Finding(answer, summary, tables, succeeded=failed < len(points), warnings=left_out(statuses))

@@ -11,6 +11,7 @@ from ....results.parts import make_table
 from ....results.run import Run
 from ....results.text import counted
 from ...arcs import DEPART, DV_TOTAL, FLIGHT_TIME
+from ...schema.orbits import endpoint_name
 from ...study import Finding
 from ..common.date_grid import DateGrid, on_an_edge
 from ..common.overview import PIXELS, overview, pixel_axes
@@ -36,12 +37,14 @@ def sum_up(finder: PeriodFinder, run: Run) -> Finding:
     )
 
     top = leaders.slice(0, 1).to_pylist()[0]
-    grid, scored = _around(finder, top)
-    picture = overview(scoring.model, grid, range(grid.depart.size), range(grid.across.size), scored.arcs)
+    (grid, scored), target = _around(finder, top), top["target"]
+    whole, more = (range(grid.depart.size), range(grid.across.size)), scored.extra | {"feasible": scored.broken == 0}
+    picture = overview(scoring.model, grid, whole[0], whole[1], scored.arcs, more=more)
     summary = {
         "objective": column,
         "best": top if top["status"] == "ok" else None,
         "pictured": top["target"],
+        "title": f"{endpoint_name(scoring.model.origin, 'Origin')} to {target[:1].upper()}{target[1:]}",
         "picture": scoring.model.picture(),
         "cost": scoring.model.cost.column,
         "across_period": [

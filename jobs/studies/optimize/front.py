@@ -141,6 +141,8 @@ class FrontPlan(NumberedPlan):
             "maximized": [k for k, s in zip(objectives, problem.signs, strict=True) if s < 0],
         }
         summary |= {"variables": [field.column for field in problem.fields], "shown": shown, "best": None}
+        if not problem.goal.design:  # so that these alone make a point
+            summary["fields"] = {field.column: [field.key, field.measure.dimension.unit] for field in problem.fields}
         if not len(feasible):
             nearest = candidates.sort_by("violation").slice(0, 1).to_pylist()[0]
             answer = f"No feasible {problem.goal.noun} was found. The nearest miss is {nearest['status']}."
