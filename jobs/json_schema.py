@@ -95,7 +95,7 @@ class _Builder:
 
         def make() -> Schema:
             keys: dict[str, list[Schema]] = {}
-            for form, key in ((form, key) for form in forms for key in form.known_keys()):
+            for form, key in ((each, key) for each in forms for key in each.known_keys()):
                 if (found := self._field(form, key)) not in keys.setdefault(key, []):
                     keys[key].append(found)
             merged = {

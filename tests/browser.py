@@ -39,7 +39,8 @@ class Browser:
 
     def pixel(self, plot, x, y):
         """Where these values of a plot's axes are in the window."""
-        place = """const [plot, x, y] = arguments, box = plot.getBoundingClientRect(), {xaxis, yaxis} = plot._fullLayout;
+        place = """const [plot, x, y] = arguments, box = plot.getBoundingClientRect();
+            const {xaxis, yaxis} = plot._fullLayout;
             return [box.left + xaxis._offset + xaxis.d2p(x), box.top + yaxis._offset + yaxis.d2p(y)]"""
         return self.script(place, self.in_view(plot), x, y)
 

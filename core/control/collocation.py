@@ -52,6 +52,7 @@ class Solution(NamedTuple):
     costates: np.ndarray  # (intervals, nodes, states)
     iterations: int = 0
     verdict: str = ""  # IPOPT's
+    cost: float = 0.0
 
     def at(self, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """States and controls at these shares of the time."""
@@ -146,4 +147,5 @@ def collocate(system: System, edges: np.ndarray, nodes: int, guess: Guess, time:
         costates,
         solver.stats()["iter_count"],
         solver.stats()["return_status"],
+        time * float(found["f"]),
     )

@@ -13,19 +13,32 @@ SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 _ROUNDS, _MOST_ROUNDS = 6, 24
 _UNRESOLVED = 1e3  # times the tolerance: a mesh that is still this far out has missed a thin layer, and goes on
 _MOST_INTERVALS = 160
+_HOLDS = 1e-4  # of a quantity's range: within this of a limit, it is taken to be on it
 _SAMPLES = 9  # in each interval of a flight
 
 
 def solve(
-    system: System, edges: np.ndarray, nodes: int, guess: Guess, time: float, tolerance: float, warm: bool = False
+    system: System,
+    edges: np.ndarray,
+    nodes: int,
+    guess: Guess,
+    time: float,
+    tolerance: float,
+    warm: bool = False,
+    to_the_cost: bool = False,
 ) -> Solution:
-    """Halve the intervals that are out by over `tolerance`, or hold a switch, until the final time settles."""
+    """Halve the intervals that are out by over `tolerance`, or hold a switch, until the final time settles.
+
+    `to_the_cost` also halves those where a bound or a path constraint begins or ends to hold, until the cost settles.
+    """
     best = collocate(system, edges, nodes, guess, time, warm)
     for number in range(_MOST_ROUNDS if best.verdict in SOLVED else 0):
         errors, switching = _errors(system, best), _switching(system, best)
-        if number == _ROUNDS and errors.max() < _UNRESOLVED * tolerance:
+        if number == _ROUNDS * (1 + to_the_cost) and errors.max() < _UNRESOLVED * tolerance:
             break
         urgency = np.maximum(errors / tolerance, switching * np.diff(best.edges) * 1e3)
+        if to_the_cost:
+            urgency = np.maximum(urgency, _at_junctions(system, best) * (1.0 + np.diff(best.edges)))
         split = np.argsort(-urgency)[: min(np.count_nonzero(urgency > 1.0), _MOST_INTERVALS + 1 - len(best.edges))]
         if not len(split):
             break
@@ -36,6 +49,7 @@ def solve(
         settled = (
             abs(finer.time - best.time) < 20.0 * tolerance * best.time and _errors(system, finer).max() < tolerance
         )
+        settled = settled and not (to_the_cost and abs(finer.cost - best.cost) > tolerance * abs(best.cost))
         best = finer._replace(iterations=best.iterations + finer.iterations)
         if settled:
             break
@@ -49,10 +63,33 @@ def _errors(system: System, solution: Solution) -> np.ndarray:
     shares = spread(solution.edges, between)
     states, controls = solution.at(shares)
     found = system.functions()[0].map(len(shares))(states.T, controls.T, solution.time * shares[None])
-    rates, path = found[0].full().T, found[1].full().T.reshape(len(halves), found[1].numel() // len(halves))
+    rates, path = (
+        found[0].full().T,
+        _sampled(system, solution)[2].reshape(len(halves), -1) if found[1].numel() else np.zeros((len(halves), 1)),
+    )
     slopes = gauss_rule(count).basis.derivative(between) @ solution.states
     defects = (slopes - halves[:, None, None] * rates.reshape(slopes.shape)) / system.state_scales
     return np.maximum(0.1 * np.abs(defects).max(axis=(1, 2)), 1e-2 * path.max(axis=1, initial=0.0))
+
+
+def _sampled(system: System, solution: Solution) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The states, controls and path constraints in each interval, up to both its ends."""
+    shares = spread(solution.edges, np.linspace(-1.0, 1.0, _SAMPLES) * (1.0 - 1e-9))
+    states, controls = solution.at(shares)
+    path = system.functions()[0].map(len(shares))(states.T, controls.T, solution.time * shares[None])[1]
+    return states, controls, path.full().T.reshape(len(shares), path.numel() // len(shares))
+
+
+def _at_junctions(system: System, solution: Solution) -> np.ndarray:
+    """Whether a limit holds in part of an interval, or in one and not the next."""
+    states, controls, path = _sampled(system, solution)
+    margins = [-path]
+    for values, (low, high) in ((states, system.state_bounds), (controls, system.control_bounds)):
+        size = np.ptp(values, axis=0) + 1e-3 * np.abs(values).max(axis=0) + 1e-300
+        margins += [(values - low) / size, (high - values) / size]
+    holds = np.hstack(margins) < _HOLDS
+    changes = np.flatnonzero((holds[1:] != holds[:-1]).any(axis=1))
+    return np.isin(np.arange(len(solution.states)), [changes // _SAMPLES, (changes + 1) // _SAMPLES])
 
 
 def _switching(system: System, solution: Solution) -> np.ndarray:

@@ -23,6 +23,11 @@ def _beyond(share: np.ndarray) -> np.ndarray:
     return np.where(share > 0.0, BROKEN * (1.0 + share), 0.0)
 
 
+def least_trusted_speed(mu: float, center_mu: float, distance: Real) -> Real:
+    """The circular speed at the edge of a body's sphere of influence. Patched conics do not describe a slower flyby."""
+    return np.sqrt(mu / (distance * (mu / center_mu) ** 0.4)) if mu else 0.0
+
+
 @dataclass(frozen=True)
 class Encounter:
     def take(self, cases: np.ndarray) -> Self:

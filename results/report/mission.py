@@ -13,12 +13,13 @@ def burn_panels(run: Run, table: str, summary: dict[str, Any]) -> list[Panel]:
     burns = run.top(table, 100)
     hidden = ("x_km", "y_km", "z_km", "epoch_mjd_tdb", "dv_x_km_s", "dv_y_km_s", "dv_z_km_s")
     rows = burns.select([name for name in burns.column_names if name not in hidden]).to_pylist()
-    return [Panel("Burns", rows=[dict(map(_in_m_s, row.items())) for row in rows])]
+    return [Panel("Burns", rows=[dict(map(_in_m_s, row.items())) for row in rows])] * bool(rows)
 
 
 def _in_m_s(cell: tuple[str, Any]) -> tuple[str, Any]:
+    """To a nanometre a second, so that rounding reads as 0."""
     name, value = cell
-    return (name.removesuffix("_km_s") + "_m_s", 1e3 * value) if name.endswith("_km_s") else cell
+    return (name.removesuffix("_km_s") + "_m_s", round(1e3 * value, 9) + 0.0) if name.endswith("_km_s") else cell
 
 
 def eclipse_panels(run: Run, table: str, summary: dict[str, Any]) -> list[Panel]:
@@ -52,8 +53,11 @@ def segment_panels(run: Run, table: str, summary: dict[str, Any]) -> list[Panel]
 def iteration_panels(run: Run, table: str, summary: dict[str, Any]) -> list[Panel]:
     errors = run.table(table, where="item == 'error_over_tolerance' and kept")
     figure, (axes,) = new_figure(height=3.6)
+    colours: dict[str, str] = {}
     for _, solve in list(errors.groupby((errors["iteration"] == 0).cumsum()))[:_MOST_SOLVES]:
-        axes.semilogy(solve["iteration"], solve["value"].clip(lower=1e-6), ".-", label=literal(solve["target"].iloc[0]))
+        name = literal(solve["target"].iloc[0])
+        style = {"label": None if name in colours else name, "color": colours.setdefault(name, f"C{len(colours)}")}
+        axes.semilogy(solve["iteration"], solve["value"].clip(lower=1e-6), ".-", **style)
     axes.axhline(1.0, color="black", linestyle="dashed", linewidth=0.7)
     axes.set(xlabel="Iteration", ylabel="Worst error over its tolerance")
     axes.legend(fontsize=8)

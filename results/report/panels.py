@@ -19,6 +19,9 @@ _MJD_OF_1970 = 40587.0
 _UNITS = {
     "_mjd_tdb": "MJD TDB",
     "_km2_s2": "km²/s²",
+    "_m2_kg": "m²/kg",
+    "_kg_m3": "kg/m³",
+    "_m2": "m²",
     "_km_s": "km/s",
     "_m_s2": "m/s²",
     "_m_s": "m/s",

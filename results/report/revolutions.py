@@ -17,7 +17,7 @@ _STATE = ["x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s"]
 
 def _turns(center: Body, paths: "pd.DataFrame") -> np.ndarray | None:
     """The revolutions made up to each row, by the mean motion. None unless the craft makes many about this centre."""
-    if center == SUN or not center.mu > 0 or (paths["center"] != center.name).any() or len(paths) < 2:
+    if center == SUN or not center.mu > 0 or set(paths["center"]) != {center.name} or len(paths) < 2:
         return None
     with np.errstate(all="ignore"):
         rates = np.nan_to_num(np.sqrt(center.mu / elements_from_state(center.mu, paths[_STATE]).a ** 3)) / (2 * np.pi)

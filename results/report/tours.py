@@ -44,7 +44,15 @@ def tour_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
         ),
         Panel("The best of each sequence", rows=ranking.select(summary["shown"]).to_pylist()),
         Panel("Pareto front", note, _front(front, summary, colours), live=STATIC),
-        *cloud_panels("Explore the front", "", pa.Table.from_pandas(front), names, summary, one_tour(run), "sequence"),
+        *cloud_panels(
+            "Explore the front",
+            "",
+            pa.Table.from_pandas(front.sort_values(summary["objective"])),
+            names,
+            summary,
+            one_tour(run),
+            "sequence",
+        ),
         *none,
     ]
 

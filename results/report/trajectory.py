@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_LABELS = 14
-_MOST_POINTS = 50_000
+_MOST_POINTS, _WHOLE_ENDS = 50_000, 500
 _TOWARDS_THE_MOON = 150_000.0  # km
 
 
@@ -122,13 +122,14 @@ def _is_placed(body: Body, center: Body) -> bool:
 
 def thinned_rows(run: Run, table: str) -> tuple["pd.DataFrame", dict[str, Any]]:
     """The rows to draw, and their style. A long flight is dots at every n-th row, since lines would cut its corners."""
-    every = -(-sum(len(batch) for batch in run.batches(table, ["segment"])) // _MOST_POINTS)
-    rows = (batch.take(np.unique([*range(0, len(batch), every), len(batch) - 1])) for batch in run.batches(table))
-    return pa.concat_tables(rows).to_pandas(), {
-        "linestyle": "none",
-        "marker": ".",
-        "markersize": 1,
-    } if every > 1 else {}
+    count, before, kept = sum(len(batch) for batch in run.batches(table, ["segment"])), 0, []
+    every = -(-count // _MOST_POINTS)
+    for batch in run.batches(table):
+        rows = before + np.arange(len(batch))
+        kept.append(batch.filter((rows % every == 0) | (rows < _WHOLE_ENDS) | (rows >= count - _WHOLE_ENDS)))
+        before += len(batch)
+    dots = {"linestyle": "none", "marker": ".", "markersize": 1}
+    return pa.concat_tables(kept).to_pandas(), dots if every > 1 else {}
 
 
 def _in_view(center: Body, vectors: np.ndarray) -> np.ndarray:
@@ -190,6 +191,7 @@ def _path_figure(
         time_scale(np.ptp(seconds)),
     )
     is_shown = shown_revolutions(center, paths)
+    dots = dots if is_shown.all() else {}
     figure, (above, history) = new_figure(1, 2, height=5.8, width_ratios=(1.35, 1))
     for count, rows in enumerate(stretches(paths, "craft", "segment")):
         own = crafts[rows[0]] == "craft"
@@ -243,7 +245,7 @@ def _path_figure(
 def _bodies_met(center: Body, paths: "pd.DataFrame", points: np.ndarray) -> Iterator[tuple[Body, np.ndarray]]:
     """The planets that the flight comes near, or the Moon if it goes that far out; with their x, y, z and dates."""
     mjd, sky = paths["epoch_mjd_tdb"].to_numpy(), open_ephemeris()
-    candidates = PLANETS if center == SUN and (paths["craft"] == "craft").all() else [MOON] * (center == EARTH)
+    candidates = PLANETS if center == SUN and set(paths["craft"]) == {"craft"} else [MOON] * (center == EARTH)
     for body in candidates:
         first, last = sky.span(body, center)
         if not first <= from_mjd(mjd.min()) <= from_mjd(mjd.max()) <= last:

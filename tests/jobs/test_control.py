@@ -278,3 +278,26 @@ def test_betts_hypersensitive_problem(run, tmp_path, capfd):
     summary = run({"model": model, "study": {"kind": "optimize", "starts": 2}}).summary
     assert summary["best"]["cost"] == pytest.approx(6.7241, abs=1e-4)
     assert "casadi" not in "".join(capfd.readouterr()).lower()
+
+
+CONSTRAINED = """
+import numpy as np
+def cart(x, u, t): return [x[1] * np.exp(0 * t), u[0]]
+def effort(x, u, t): return 0.5 * u[0] ** 2
+def circuit(x, u, t): return [x[1], -x[0] + x[1] * (1.4 - 0.14 * x[1] ** 2) + 4 * u[0]]
+def loss(x, u, t): return u[0] ** 2 + x[0] ** 2
+def limit(x, u, t): return [u[0] + x[0] / 6]
+"""
+
+
+@pytest.mark.filterwarnings("error::FutureWarning")
+def test_the_cost_is_right_where_a_constraint_begins_to_hold(run, tmp_path):
+    """Bryson and Denham's problem costs 4 / (9 l), and Rayleigh's with a mixed constraint 44.8044433 (Betts)."""
+    (path := tmp_path / "systems.py").write_text(CONSTRAINED)
+    cart = {"rates": f"{path}:cart", "running_cost": f"{path}:effort", "time": [1, 1], "bounds": {"x": [-10, 1 / 9]}}
+    cart |= {"initial": {"x": 0, "v": 1}, "final": {"x": 0, "v": -1}}
+    circuit = {"rates": f"{path}:circuit", "running_cost": f"{path}:loss", "path": f"{path}:limit", "time": [4.5, 4.5]}
+    for keys, cost, within in ((cart, 4.0, 2e-5), (circuit | {"initial": {"x": -5, "v": -5}}, 44.8044433, 1e-5)):
+        model = {"kind": "optimal-control", "system": "python", "controls": {"u": [-50, 50]}} | keys
+        summary = run({"model": model, "study": {"kind": "optimize", "starts": 1}}).summary
+        assert summary["best"]["cost"] == pytest.approx(cost, abs=within)

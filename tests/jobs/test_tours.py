@@ -11,6 +11,7 @@ from orbitsweep.core.conics.hyperbolas import b_plane
 from orbitsweep.core.frames import icrf_to_ecliptic
 from orbitsweep.core.tours.search import leveraging
 from orbitsweep.jobs.job import load_job
+from orbitsweep.jobs.studies.flyby_search import pruning
 
 CASES = ROOT / "tests/data/optimisers"
 SUN = 132712440041.27942
@@ -271,3 +272,40 @@ def test_bad_tours_and_searches(refusal):
     assert "model.legs.0.pump: is missing" in refusal(flown("Juno", legs=[{"vinf": "5 km/s"}, {}]))
     assert "model.flight_times: is missing" in refusal(changed(flown("Juno"), model__flight_times=None))
     assert len(load_job("jupiter-search").plan.space.sequences) == 40
+
+
+def searched(target, year, via, **keys):
+    model = {"kind": "flyby-tour", "sequence": ["earth", target], "arrival": "flyby", "min_flyby_altitude": "300 km"}
+    depart = {"start": f"{year}-07-01", "stop": f"{year}-12-31", "step": "10 d"}
+    return {"model": model, "study": {"kind": "flyby-search", "depart": depart, "via": via, "refine": 2} | keys}
+
+
+def test_voyager_2s_short_legs_between_slow_planets(run):
+    """It left on 1977-08-20 (MJD 43375), and passed Neptune on 1989-08-25 (MJD 47763)."""
+    limits = {"c3": {"max": "130 km^2/s^2"}, "flight_time": {"max": "13 yr"}}
+    job = searched("neptune", 1977, ["jupiter", "saturn", "uranus"], flybys=3, step="20 d", limits=limits)
+    tours = run(job).table("tours", where="sequence == 'earth-jupiter-saturn-uranus-neptune'")
+    assert ((abs(tours.depart_mjd_tdb - 43375) < 10) & (abs(tours.arrive_mjd_tdb - 47763) < 60)).any()
+
+
+def test_drifting_beside_a_planet_is_no_flyby(run):
+    limits = {"c3": {"max": "30 km^2/s^2"}, "flight_time": {"max": "1 yr"}}
+    done = run(searched("mercury", 1973, ["venus", "earth"], flybys={"max": 2}, step="5 d", limits=limits))
+    flybys = done.table("encounters", where="body == 'Earth' and encounter > 0")
+    assert done.summary["best"] and not (flybys.vinf_in_km_s < 0.65).any()
+    model = {"kind": "flyby-tour", "sequence": ["earth", "earth", "venus"], "depart": "1973-10-01"}
+    alone = run({"model": model | {"flight_times": ["37 d", "95 d"]}})
+    assert any("patched conics do not describe it" in text for text in alone.summary["warnings"])
+
+
+def test_a_search_says_when_it_follows_only_the_most_promising(run, monkeypatch):
+    limits = {"c3": {"max": "130 km^2/s^2"}, "flight_time": {"max": "13 yr"}}
+    job = searched("saturn", 1977, ["jupiter"], flybys=1, step="20 d", limits=limits, refine=0)
+    whole = run(job)
+    monkeypatch.setattr(pruning, "_MOST_JOINS", 1)
+    monkeypatch.setattr(pruning, "_FEWEST_FOLLOWED", 5)
+    thinned = run(job)
+    assert [
+        ["most promising" in text for text in each.summary["warnings"]].count(True) for each in (whole, thinned)
+    ] == [0, 1]
+    assert 0 < thinned.summary["tours"] < whole.summary["tours"]

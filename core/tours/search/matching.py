@@ -22,6 +22,9 @@ LEG, PARENT, TOTAL, ON_THE_WAY, LEAST, _NEXT = range(6)
 """The columns of a label, which is a tour so far: its last leg, the label before, and its costs."""
 
 
+_SPEED_LEVEL = 0.05  # of its logarithm
+
+
 class Junction(NamedTuple):
     mu: float  # 0 for a small body
     floor: float
@@ -143,6 +146,18 @@ def first_labels(legs: np.ndarray, rows: np.ndarray, budget: float) -> np.ndarra
     burn, total = legs[rows, BURN], legs[rows, BURN] + legs[rows, END_COST].astype(float)
     total += BROKEN * ((burn > budget) & (total < BROKEN))
     return np.column_stack([rows, -np.ones(len(rows)), total, burn, legs[rows, LEAST_BURN], np.zeros(len(rows))])
+
+
+def most_promising(labels: np.ndarray, legs: np.ndarray, most: int) -> np.ndarray:
+    """The best for each date and level of speed, then the second best of each, and so on; in their own order."""
+    rows = labels[:, LEG].astype(np.intp)
+    promise = labels[:, TOTAL] + legs[rows, TO_GO] - legs[rows, LEAST_BURN]
+    levels = np.floor(np.log(legs[rows, IN + SPEED].clip(1e-3)) / _SPEED_LEVEL)
+    groups = 4096 * legs[rows, ARRIVE].astype(np.int64) + levels.astype(np.int64)
+    order = np.lexsort((promise, groups))
+    ranks = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
+    keys = (ranks + 1e6 * (promise[order] >= BROKEN)) + promise[order] / (promise.max() + 1.0)
+    return labels[np.sort(order[np.argpartition(keys, most)[:most]])]
 
 
 class Extender:

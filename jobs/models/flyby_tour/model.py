@@ -7,7 +7,7 @@ import numpy as np
 
 from ....core.bodies import STANDARD_GRAVITY, SUN, Body
 from ....core.jit.lanes import Real
-from ....core.tours.encounters import Stop, speed_of
+from ....core.tours.encounters import Stop, least_trusted_speed, speed_of
 from ...arcs import ARRIVE, C3, DLA, RLA
 from ...details import Detail
 from ...model import Model, Outcome
@@ -159,6 +159,10 @@ class FlybyTour(TourKeys, TourModel):
                 values["dv_stays"] += encounter.cost(tour.excess_in(place - 1), tour.excess_out(place))
             elif encounter.mu:
                 values[name] = radius
+                if not self._searching:
+                    least = least_trusted_speed(body.mu, self.mu, speed_of(tour.starts[place, :, :3]))
+                    slowest = np.minimum(speed_of(tour.excess_in(place - 1)), speed_of(tour.excess_out(place)))
+                    doubts[f"flyby {place} is so slow that patched conics do not describe it"] = slowest < 0.9 * least
                 if encounter.penalty:
                     values["penalty"] += encounter.penalty * np.maximum(encounter.penalised_below - radius, 0.0)
                 if name in constraints:

@@ -1,5 +1,6 @@
 """A user's own system for `optimal-control`, as Python functions that CasADi can trace."""
 
+import warnings
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -82,7 +83,9 @@ class PythonSystem(OptimalControl):
 
         def call(*symbols: Any) -> Any:
             try:
-                result = function(*map(casadi.vertsplit, symbols[:-1]), symbols[-1])
+                with warnings.catch_warnings():  # that numpy's functions on its symbols may one day keep their shape
+                    warnings.filterwarnings("ignore", r"\s*casadi", FutureWarning)
+                    result = function(*map(casadi.vertsplit, symbols[:-1]), symbols[-1])
                 column = casadi.SX(casadi.vertcat(*result) if isinstance(result, list | tuple | np.ndarray) else result)
                 if "nan" in str(column):
                     raise TypeError("a symbol was turned into a number")
@@ -142,7 +145,8 @@ class PythonSystem(OptimalControl):
             return states, first_control + np.outer(shares, last_control - first_control)
 
         time = self.time[0] * (self.time[1] / self.time[0]) ** (random.uniform(0.2, 0.9) if start else 0.5)
-        return meshes.solve(system, np.linspace(0, 1, self.intervals + 1), self.nodes, guess, time, self.tolerance)
+        edges = np.linspace(0, 1, self.intervals + 1)
+        return meshes.solve(system, edges, self.nodes, guess, time, self.tolerance, to_the_cost=True)
 
     def results(self, solution: Solution, flight: Simulation) -> dict[str, Any]:
         return {"cost": flight.cost, "final_time": solution.time, "miss": np.linalg.norm(flight.end)}

@@ -7,6 +7,7 @@ import numpy as np
 
 from ....core.search.side_by_side import polish_all
 from ....core.tours import returns
+from ....core.tours.encounters import speed_of
 from ....core.tours.search.table import ARRIVE, DEPART, EXACT_TIME, FAMILY, OUT, SHARE, SPEED
 from ...evaluation import settle
 from ...model import Outcome
@@ -96,6 +97,10 @@ class Candidates:
             for name, margin in outcome.margins.items():
                 name = "min_flyby_altitude" if name.startswith("flyby_") else name
                 excesses[name] = excesses.get(name, 0.0) + np.broadcast_to(np.maximum(-margin, 0.0), cost.shape)
+            for place, stop in enumerate(self.space.stops_of(self.sequence)):
+                if least := self.space.slowest_at(stop):
+                    slowest = np.minimum(speed_of(solved.excess_in(place - 1)), speed_of(solved.excess_out(place)))
+                    excesses["min_flyby_vinf"] = excesses.get("min_flyby_vinf", 0.0) + (1.0 - slowest / least).clip(0.0)
             for limit in self.space.limits:
                 values, name = outcome.columns[limit.output.column], limit.output.name
                 size = max(abs(each) for each in (limit.low, limit.high, 0.1) if np.isfinite(each))

@@ -26,6 +26,10 @@ _SECONDS_A_CELL, _SECONDS_A_RETURN = 2e-7, 4e-6  # for each family; a return has
 _BLOCK_SECONDS = 1.5
 _MOST_LAUNCHES = 512  # of a band
 _LEGS_A_CELL = 0.1
+_THINNED = (
+    "{} can be flown in so many ways that only the most promising were followed, so some of its tours may be missing. "
+    "To follow all, lower study.limits.dv_on_the_way or take a longer study.step."
+)
 
 
 class Block(NamedTuple):
@@ -39,6 +43,7 @@ class Found(NamedTuple):
     totals: np.ndarray  # as the grid prices them
     removed_by: str
     depth: int  # how many hops from the target its legs could be joined
+    is_thinned: bool = False
 
 
 class SearchPlan(NumberedPlan):
@@ -145,7 +150,9 @@ class SearchPlan(NumberedPlan):
         space, (hops, dates, before) = self.space, self.blocks[shard]
         if shard >= self.first_launch_shard:
             candidates = Candidates(space, hops)
-            return self.of_launches(shard, candidates, self._search(shard, earlier, candidates))
+            product = self.of_launches(shard, candidates, found := self._search(shard, earlier, candidates))
+            product.warnings = [*product.warnings, *[_THINNED.format(space.label(hops))] * found.is_thinned]
+            return product
         after, removed_by, depth = self._read(shard, earlier, hops[1:]) if hops[1:] else (None, "", 0)
         legs = no_legs()
         if shard >= self._first_opening:
@@ -179,10 +186,10 @@ class SearchPlan(NumberedPlan):
         )
         if removed_by:
             return nothing(removed_by, len(hops) - 1 - hop)
-        legs, totals = pruning.best_tours(
+        legs, totals, is_thinned = pruning.best_tours(
             space, hops, tables[0], [*(pruning.following(space, each) for each in tables[1:]), *later]
         )
-        return Found(candidates.from_legs(legs), totals, "" if len(totals) else "dv_on_the_way", len(hops))
+        return Found(candidates.from_legs(legs), totals, "" if len(totals) else "dv_on_the_way", len(hops), is_thinned)
 
     @abstractmethod
     def of_launches(self, shard: int, candidates: Candidates, found: Found) -> Product:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ....core.bodies import Body
+from ....core.bodies import SUN, Body
 from ....core.errors import InputError
 from ....core.sky.timescales import DAY
 from ....core.tours.encounters import Flyby, Stop
@@ -19,7 +19,7 @@ from ...schema.outputs import Output, find_output
 from ...schema.paths import free_fields
 from ...schema.sections import inside
 from ...tours import TourModel
-from .space import Hop, Hops, Motion, Space, motion_of
+from .space import FASTEST_ABOUT_THE_SUN, Hop, Hops, Motion, Space, motion_of
 
 MOST_SEQUENCES, MOST_DATES = 5000, 200_000
 MOST_CELLS_A_PAIR = 5e7
@@ -48,6 +48,7 @@ class Question:
     flybys: tuple[int, int] = (0, 3)
     fastest_flyby: float | None = None
     burns_on: str = "none"
+    slowest_flyby: float | None = None
     objective: str | None = None
     more_limits: list[Limit] = field(default_factory=list)
 
@@ -101,6 +102,7 @@ class Question:
             *(model, stops, model.encounters() if self.via is None else [*flybys], sequences),
             *(launches, min(launch_step, 10.0 * step) or step, step, limits),
             *(max(most["dv_on_the_way"], 0.0), longest, last, self.fastest_flyby, self.burns_on, objective),
+            self.slowest_flyby,
         )
         _require_small_enough(space)
         return space
@@ -150,7 +152,16 @@ class Question:
             min(start.period, end.period),
             0.5 * (0.5 * (start.period ** (2 / 3) + end.period ** (2 / 3))) ** 1.5,
         )
-        return min(_SHORTEST * quicker, 0.3 * hohmann), max(_LONGEST * quicker, _HOHMANNS * hohmann)
+        return min(_SHORTEST * quicker, 0.3 * hohmann, self._dash(start, end)), max(
+            _LONGEST * quicker, _HOHMANNS * hohmann
+        )
+
+    def _dash(self, start: Motion, end: Motion) -> float:
+        """The time to cross the gap between two orbits at the greatest speed; no limit for orbits that are alike."""
+        inner, outer = sorted((self.model.mu * (each.period / math.tau) ** 2) ** (1 / 3) for each in (start, end))
+        speed = max(start.speed, end.speed)
+        excess = self.fastest_flyby or (FASTEST_ABOUT_THE_SUN if self.model.central_body == SUN else speed)
+        return (outer - inner) / (speed + excess) if outer > 1.3 * inner else math.inf
 
     def _own_sequence(self, motions: list[Motion]) -> list[Hops]:
         stays, hops = self.model.stays_by_place, list[Hop]()

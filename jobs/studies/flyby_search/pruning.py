@@ -28,6 +28,8 @@ from ....core.tours.search.table import (
 from ...tours import most_speeds
 from .space import Hop, Hops, Space
 
+_MOST_JOINS, _FEWEST_FOLLOWED = 5e6, 1500  # at one flyby, for one launch date
+
 
 class Kept(NamedTuple):
     legs: np.ndarray
@@ -89,6 +91,10 @@ def _arrivals(space: Space, hop: Hop, start: Side) -> Side:
 def _priced(space: Space, hop: Hop, legs: np.ndarray) -> np.ndarray:
     """With the costs of a launch, an arrival and the burns of stays, and without those that break their limits."""
     launch, arrival = space.model.ends(most_speeds(space.limits))
+    for at, stop in ((OUT, hop.start), (IN, hop.end)):
+        if slowest := space.slowest_at(stop):
+            legs = legs[legs[:, at + SPEED] + legs[:, at + SPEED_SLACK] >= slowest]
+            legs[:, END_COST] += BROKEN * ((legs[:, at + SPEED] < slowest) & (legs[:, END_COST] < BROKEN))
     if hop.start == 0:
         _mark_declinations(space, legs := _within_end(legs, OUT, launch))
     for at, stop, is_stay in ((OUT, hop.start, hop.is_from_stay), (IN, hop.end, hop.is_to_stay)):
@@ -177,8 +183,11 @@ def first_hops(
 
 def best_tours(
     space: Space, sequence: Hops, first: np.ndarray, later: Sequence[Following]
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each date of launch and of arrival, the legs (hops, tours, columns) of the best tour, and its total cost."""
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """For each date of launch and of arrival, the legs (hops, tours, columns) of the best tour, and its total cost.
+
+    Also whether there were so many ways that only the most promising were followed.
+    """
     first, firsts = in_order(first, len(space.launches))
     tables, paths, totals = [first, *(each.legs for each in later)], [np.empty((len(sequence), 0), int)], [np.empty(0)]
     extenders = [
@@ -187,11 +196,14 @@ def best_tours(
         )
         for hop, before, after in zip(sequence[1:], tables, later, strict=False)
     ]
+    is_thinned, per_date = False, [len(each.legs) / max(np.count_nonzero(np.diff(each.firsts)), 1) for each in later]
     for launch in np.flatnonzero(np.diff(firsts)):
         interrupts.check()
         latest = float(space.place_of(space.launches[launch] + space.longest_flight)) + 1.0
         levels = [matching.first_labels(first, np.arange(*firsts[launch : launch + 2]), space.budget)]
-        for extend in extenders:
+        for extend, before, choices in zip(extenders, tables, per_date, strict=False):
+            if len(levels[-1]) > (most := max(int(_MOST_JOINS / (choices + 1.0)), _FEWEST_FOLLOWED)):
+                levels[-1], is_thinned = matching.most_promising(levels[-1], before, most), True
             levels.append(extend(levels[-1], latest))
         arrivals = tables[-1][levels[-1][:, matching.LEG].astype(np.intp), ARRIVE]
         order = np.lexsort((levels[-1][:, matching.TOTAL], arrivals))
@@ -201,4 +213,5 @@ def best_tours(
             path.insert(0, labels[rows, matching.LEG].astype(np.intp))
             rows = labels[rows, matching.PARENT].astype(np.intp)
         paths.append(np.array(path))
-    return np.array([table[rows] for table, rows in zip(tables, np.hstack(paths), strict=True)]), np.concatenate(totals)
+    legs = np.array([table[rows] for table, rows in zip(tables, np.hstack(paths), strict=True)])
+    return legs, np.concatenate(totals), is_thinned

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....core.bodies import SUN, Body
 from ....core.tours import returns
-from ....core.tours.encounters import Flyby, Stop, speed_of
+from ....core.tours.encounters import Flyby, Stop, least_trusted_speed, speed_of
 from ....core.tours.search.making import Side, speeds_up_to
 from ....core.tours.search.matching import Junction
 from ...schema.limits import Limit
@@ -20,7 +20,7 @@ from ...tours import TourModel, most_speeds
 
 _SPACING, _MOST_SLACK = 0.012, 0.04  # of a body's own speed: between levels of excess speed, and allowed for the grid
 _MOST_LEVELS = 100
-_FASTEST_ABOUT_THE_SUN = 25.0  # km/s, of a flyby
+FASTEST_ABOUT_THE_SUN = 25.0  # km/s, of a flyby
 
 
 class Hop(NamedTuple):
@@ -68,6 +68,7 @@ class Space:
     fastest_flyby: float | None
     burns_on: str  # which legs may have a deep-space burn
     objective: Output
+    slowest_flyby: float | None = None
 
     @functools.cached_property
     def dates(self) -> np.ndarray:
@@ -115,8 +116,16 @@ class Space:
         limited = most_speeds(self.limits)[stop > 0] if stop in (0, len(self.stops) - 1) else math.inf
         if math.isfinite(limited):
             return limited + self.most_slack(stop)
-        usual = _FASTEST_ABOUT_THE_SUN if self.model.central_body == SUN else max(each.speed for each in self.motions)
+        usual = FASTEST_ABOUT_THE_SUN if self.model.central_body == SUN else max(each.speed for each in self.motions)
         return self.fastest_flyby or usual
+
+    def slowest_at(self, stop: int) -> float:
+        """Of a flyby there; 0 if it is none."""
+        encounter = self.encounters[stop - 1] if 0 < stop < len(self.stops) - 1 else None
+        if not isinstance(encounter, Flyby) or not encounter.mu:
+            return 0.0
+        usual = least_trusted_speed(float(encounter.mu), self.model.mu, self.model.mu / self.motions[stop].speed ** 2)
+        return float(usual) if self.slowest_flyby is None else self.slowest_flyby
 
     def most_slack(self, stop: int) -> float:
         return _MOST_SLACK * self.motions[stop].speed

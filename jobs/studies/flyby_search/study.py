@@ -58,6 +58,7 @@ class FlybySearch(Study):
     refine: Annotated[int, read_by(_read_refine)] = USUAL_FAMILIES
     deep_space_burns: Annotated[str, one_of("none", "returns", "all")] = "returns"
     max_flyby_vinf: Annotated[float, Measure(units.SPEED, above=0, most=1000)] | None = None
+    min_flyby_vinf: Annotated[float, Measure(units.SPEED, least=0, most=1000)] | None = None
 
     @property
     def is_random(self) -> bool:
@@ -73,7 +74,9 @@ class FlybySearch(Study):
         require_fixed(self, "study")
         searched = model if "max_revolutions" in model.model_fields_set else model.with_values({"max_revolutions": 1})
         grid = self.step, self.leg_time, self.via, (self.flybys[0], self.flybys[1])
-        question = Question(searched, self.depart, self.limits, *grid, self.max_flyby_vinf, self.deep_space_burns)
+        question = Question(
+            searched, self.depart, self.limits, *grid, self.max_flyby_vinf, self.deep_space_burns, self.min_flyby_vinf
+        )
         plan = TourPlan(space := question.space(), question.outputs(), self.refine, seed)
         plan.warnings = review(model, [model], []) + limit_warnings(space.limits)
         return plan

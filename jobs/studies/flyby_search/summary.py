@@ -21,7 +21,7 @@ _SAME_DV = 1e-4  # km/s: tours that differ by less are alike in their burns, so 
 _MOST_LINES = 12
 _KEYS = {"min_flyby_altitude": "model.min_flyby_altitude", "launcher": "the curve of model.launcher"}
 _KEYS |= {"leg_time": "study.leg_time", "max_flyby_vinf": "study.max_flyby_vinf", "capture_radius": "model.arrival"}
-_KEYS |= {"center_radius": "the surface of the central body"}
+_KEYS |= {"min_flyby_vinf": "study.min_flyby_vinf", "center_radius": "the surface of the central body"}
 
 
 def limit_key(name: str) -> str:

@@ -136,13 +136,15 @@ class FrontPlan(NumberedPlan):
         problem, candidates = self.problem, run.arrow("candidates")
         objectives, feasible = [each.column for each in problem.objectives], candidates.filter(candidates["feasible"])
         shown = list(dict.fromkeys([field.shown_column for field in problem.fields] + objectives))
-        summary = {
+        summary: dict[str, object] = {
             "objectives": objectives,
             "maximized": [k for k, s in zip(objectives, problem.signs, strict=True) if s < 0],
         }
         summary |= {"variables": [field.column for field in problem.fields], "shown": shown, "best": None}
         if not problem.goal.design:  # so that these alone make a point
-            summary["fields"] = {field.column: [field.key, field.measure.dimension.unit] for field in problem.fields}
+            summary["fields"] = {
+                field.column: [field.key, field.measure.dimension.unit] for field in problem.fields if field.measure
+            }
         if not len(feasible):
             nearest = candidates.sort_by("violation").slice(0, 1).to_pylist()[0]
             answer = f"No feasible {problem.goal.noun} was found. The nearest miss is {nearest['status']}."

@@ -1,7 +1,7 @@
 // What the live figures share. Users' text reaches the page only as textContent, and plotly only through `inert`.
 
-const BLUE = "#2a6f97", ACCENT = "#d9480f", PALE = "#d5dae0";
-const PALETTE = [BLUE, ACCENT, "#2f9e44", "#9c36b5", "#f2b705", "#0c8599", "#e64980", "#795548", "#5c7cfa", "#74b816"];
+const ACCENT = "#d9480f", PALE = "#d5dae0";
+const PALETTE = ["#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#7f7f7f", "#bcbd22", "#17becf"];  // matplotlib's
 
 const inert = text => String(text).replace(/[&<>%$]/g, letter => `&#${letter.charCodeAt(0)};`);
 

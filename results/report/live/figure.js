@@ -28,7 +28,8 @@ async function drawFigure(holder, { plots, columns, height }) {
   for (const [place, plot] of plots.entries()) {
     const placed = (axis, value) => axis.log ? Math.log10(value) : along(axis, [value])[0];
     const layout = {
-      height, xaxis: axisLayout(plot.x), yaxis: axisLayout(plot.y), showlegend: plot.legend,
+      height: height + 9 * Math.max(...plots.map(each => each.legend * each.traces.filter(trace => trace.name).length)),
+      barmode: "overlay", xaxis: axisLayout(plot.x), yaxis: axisLayout(plot.y), showlegend: plot.legend,
       title: { text: inert(plot.title), font: { size: 12 } }, shapes: plot.shapes.map(shape => shapeLayout(plot, shape)),
       annotations: plot.notes.map(({ x, y, text, shift, anchor }) => ({
         x: placed(plot.x, x), y: placed(plot.y, y), text: inert(text), showarrow: false,

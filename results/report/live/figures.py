@@ -116,7 +116,13 @@ def _across(axes: Any, artist: Any, points: np.ndarray, **style: Any) -> dict[st
 
 
 def _traces(axes: Any, shapes: list[dict[str, Any]]) -> Iterator[Trace]:
-    for artist in sorted([*axes.patches, *axes.collections, *axes.lines], key=lambda each: each.get_zorder()):
+    for bars in axes.containers:  # which are all horizontal
+        ends = [(bar.get_width(), bar.get_center()[1]) for bar in bars]
+        style = {"type": "bar", "orientation": "h", "width": bars[0].get_height(), "hoverinfo": "x+name"}
+        yield _trace(axes, bars, ends, marker={"color": _colour(bars[0].get_facecolor())}, **style)
+    for artist in sorted(
+        [*([] if axes.containers else axes.patches), *axes.collections, *axes.lines], key=lambda each: each.get_zorder()
+    ):
         if artist in axes.lines:
             yield from _line(axes, artist, shapes)
         elif artist in axes.patches:
@@ -163,6 +169,10 @@ def _colour_scale(artist: Any) -> dict[str, Any]:
     return {"colorscale": scale, "colorbar": {"title": {"text": label, "side": "right"}, "thickness": 14}}
 
 
+def _coloured_by(artist: Any) -> np.ndarray:
+    return np.ma.filled(artist.get_array(), np.nan)
+
+
 def _collection(axes: Any, artist: Any) -> Trace:
     if isinstance(artist, Quiver):
         tails = np.asarray(artist.get_offsets())
@@ -173,13 +183,13 @@ def _collection(axes: Any, artist: Any) -> Trace:
         marker: dict[str, Any] = {"size": _PIXELS_A_POINT * float(artist.get_sizes()[0]) ** 0.5 + 1}
         if artist.get_array() is not None:
             marker |= _colour_scale(artist) | dict(zip(("cmin", "cmax"), artist.get_clim(), strict=True))
-            marker["color"] = np.ma.filled(artist.get_array(), np.nan)
+            marker["color"] = _coloured_by(artist)
         else:
             each = [_colour(colour) for colour in artist.get_facecolor()]
             marker["color"] = each[0] if len(set(each)) == 1 else each
         return _trace(axes, artist, artist.get_offsets(), mode="markers", marker=marker)
     if isinstance(artist, QuadMesh):
-        corners, values = artist.get_coordinates(), np.ma.filled(artist.get_array(), np.nan)
+        corners, values = np.asarray(artist.get_coordinates()), _coloured_by(artist)
         edges = {"x": _native(axes, corners[0])[0], "y": _native(axes, corners[:, 0])[1]}
         limits = dict(zip(("zmin", "zmax"), artist.get_clim(), strict=True))
         return {"type": "heatmap", "z": _shortened(values), "name": ""} | edges | limits | _colour_scale(artist)
