@@ -214,7 +214,7 @@ class _Builder:
             return _either(_TEXT, self.table(kind)) if kind is VariedField else self.table(kind)
         return {
             Offset: _list_of(_either(_TEXT, _RANGE)) | {"minItems": 6, "maxItems": 6},
-            Axis: _either(_SCALAR, _list_of(_SCALAR), _shape(start=_SCALAR, stop=_SCALAR, step=_SCALAR, count=_SCALAR)),
+            Axis: _either(_TEXT, _list_of(_TEXT), _shape(start=_TEXT, stop=_TEXT, step=_TEXT, count=_SCALAR)),
             TableFile: _either(_TEXT, _shape(**_FILE)),
             Launcher: _either(_TEXT, _shape(**_FILE, name=_TEXT, polynomial={}, c3=_RANGE)),
         }.get(kind, _TEXT)  # a file's path

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,7 +31,9 @@ def pictured_axes(shape: list[int]) -> list[int]:
     return sorted(range(len(shape)), key=lambda axis: -shape[axis])[:2]
 
 
-def grid_picture(run: Run, shape: list[int], inputs: list[str], signs: dict[str, float]) -> GridPicture:
+def grid_picture(
+    run: Run, shape: list[int], inputs: list[str], signs: dict[str, float], labels: Sequence[str] = ()
+) -> GridPicture:
     """As the run stored it, or from its cases. A sign turns an output into a cost."""
     along = {axis: inputs[axis] for axis in pictured_axes(shape)}
     sizes = [min(shape[axis], PIXELS) for axis in along]
@@ -42,7 +44,7 @@ def grid_picture(run: Run, shape: list[int], inputs: list[str], signs: dict[str,
         return GridPicture(places, {name: grids[name] for name in signs}, run.arrow("sample"))
     places = {name: np.empty(size, object) for name, size in zip(along.values(), sizes, strict=True)}
     values, samples = np.full((len(signs), math.prod(sizes)), np.nan), []
-    reduce, columns = functools.partial(_reduced, shape, along, signs), ["case", *inputs, *signs, "status"]
+    reduce, columns = functools.partial(_reduced, shape, along, signs), ["case", *labels, *inputs, *signs, "status"]
     for firsts, pixels, least, sample in run.map_parts("cases", reduce, list(dict.fromkeys(columns))):
         values[:, pixels] = np.fmin(values[:, pixels], least)
         samples.append(sample)

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 FORMAT = 2
 MANIFEST, SUMMARY, JOB, REPORT, PLOTS = "manifest.json", "summary.json", "job.toml", "report.html", "plots"
+FIGURE_FORMATS = ("png", "svg", "pdf")
 
 
 def read_manifest(store: Store) -> dict[str, Any] | None:
@@ -141,6 +143,11 @@ class Run:
         from .report.notebook import as_html
 
         return as_html(self)
+
+
+def figure_name(title: str) -> str:
+    """Of a figure's files in the run folder, without an ending."""
+    return f"{PLOTS}/{re.sub('[^a-z0-9]+', '-', title.lower()).strip('-')}"
 
 
 def written_fields(job_text: str) -> dict[str, str]:

@@ -1,19 +1,22 @@
 """Clearing a run folder for another job."""
 
+import html
+import re
 from pathlib import Path
 
 from ..core.errors import InputError
 from ..jobs.job import Job
-from ..results.run import JOB, MANIFEST, PLOTS, REPORT, SUMMARY, read_manifest
+from ..results import parts
+from ..results.run import FIGURE_FORMATS, JOB, MANIFEST, PLOTS, REPORT, SUMMARY, figure_name, read_manifest
 from ..results.store import Store
 from .checkpoints import PROGRESS
 from .failed_cases import FAILED
 
 
-def clear_run(job: Job, store: Store) -> None:
-    """Remove what a run wrote, and nothing else. A folder that is not a run's is left as it is."""
+def clear_run(job: Job, store: Store) -> bool:
+    """Remove what a run wrote, and nothing else. Returns whether there was one."""
     if (manifest := read_manifest(store)) is None:
-        return
+        return False
     present, tables = set(store.names()), [name for name in manifest["tables"] if isinstance(name, str)]
     folders = present & {*tables, PLOTS, FAILED, PROGRESS}
     for path in (path.resolve() for path in job.folder.named) if job.folder and store.is_local else ():
@@ -25,7 +28,21 @@ def clear_run(job: Job, store: Store) -> None:
         raise InputError(f"has a {name} that its run did not write, and this job would. Move that.", file=store.label)
     store.write_json(MANIFEST, manifest | {"state": "interrupted"})  # so that half a run never passes for a whole one
     store.remove(SUMMARY)
-    for name in folders:
-        store.remove_folder(name)
+    figures = _figures(store) if REPORT in present else set()
+    for folder in folders:
+        names = [f"{folder}/{name}" for name in store.names(folder)]
+        own = [name for name in names if name in figures or parts.part_label(name.partition("/")[2])]
+        if len(own) == len(names) or folder in (FAILED, PROGRESS):
+            store.remove_folder(folder)
+        else:
+            for name in own:
+                store.remove(name)
     for name in (REPORT, JOB, MANIFEST):
         store.remove(name)
+    return True
+
+
+def _figures(store: Store) -> set[str]:
+    """The files that the report may have written, by its headings."""
+    titles = re.findall("<h2>(.*?)</h2>", store.read(REPORT).to_pybytes().decode(errors="replace"))
+    return {f"{figure_name(html.unescape(title))}.{form}" for title in titles for form in FIGURE_FORMATS}

@@ -58,7 +58,9 @@ class Stored:
         return [advance for shard, advance in self.shards.items() if shard not in self.retried]
 
 
-def find_stored(job: Job, store: Store, readers: Readers, retry_failed: bool = False) -> Stored:
+def find_stored(
+    job: Job, store: Store, readers: Readers, retry_failed: bool = False, is_cleared: bool = False
+) -> Stored:
     """Check every stored part. Raises InputError, with nothing changed, if the folder is not this job's."""
     plan, stored = job.plan, Stored(read_manifest(store))
     if stored.manifest is not None:
@@ -66,7 +68,7 @@ def find_stored(job: Job, store: Store, readers: Readers, retry_failed: bool = F
     found = _read_parts(job, store, readers, stored)
     require_comparable(job, store, {each.notes.get("revision", FIRST_RELEASE) for each in found})
     shards = _fit_cuts(plan, store, found, stored) if plan.is_cut_freely else _fit_layout(plan, store, found)
-    if stored.manifest is None and not shards:
+    if stored.manifest is None and not shards and not is_cleared:
         require_vacant(job, store)
     if retry_failed:
         failed = [shard for shard, notes in shards.items() if any(map(is_abandoned, notes["statuses"]))]

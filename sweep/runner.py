@@ -28,7 +28,7 @@ from .ledger import Ledger
 from .overwrite import clear_run
 from .progress import Pace, Progress, in_notebook
 from .resume import Stored, find_stored, remove_useless
-from .same_job import as_begun
+from .same_job import as_begun, changed_inputs
 from .scheduler import IF_THE_CASES_FAULT, Scheduler
 
 log = logging.getLogger("orbitsweep")
@@ -58,6 +58,8 @@ def run(
     """
     placement = Placement(engine.lower(), workers, address, shard_timeout, store_faults)
     loaded = load_job(job, settings)
+    if is_run_folder(job):
+        loaded.warnings.extend(changed_inputs(loaded, Store(str(job))))
     store = Store(default_out(job, loaded) if out is None else out)
     progress = in_notebook() if progress is None else progress
     if loaded.plan.seconds > WORTH_RAY_SECONDS:  # in time to stop a long job
@@ -100,9 +102,8 @@ def run_job(
             FolderLock(store) as lock,
             contextlib.closing(Crew(job, store, placement, lock.token, oversight)) as crew,
         ):
-            if overwrite:
-                clear_run(job, store)
-            stored = find_stored(job, store, crew, retry_failed)
+            is_cleared = overwrite and clear_run(job, store)
+            stored = find_stored(job, store, crew, retry_failed, is_cleared)
             _complete(_open_ledger(job, store, stored, crew, placement), lock, crew, progress)
             if report:
                 from ..results.report.page import write_report

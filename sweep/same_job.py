@@ -5,7 +5,7 @@ from typing import Any
 from ..core.errors import InputError
 from ..jobs.job import Job
 from ..jobs.revisions import REVISION, corrections
-from ..results.run import JOB, MANIFEST, PLOTS, REPORT, SUMMARY, Run, written_fields
+from ..results.run import JOB, MANIFEST, PLOTS, REPORT, SUMMARY, Run, read_manifest, written_fields
 from ..results.store import Store
 from .failed_cases import FAILED
 
@@ -17,6 +17,15 @@ def as_begun(job: Job, manifest: dict[str, Any] | None) -> Job:
     """The job with the default methods of the release that began its run."""
     is_optimised = "optimize" in (job.meaning.get("study.kind"), job.meaning.get("study.each.kind"))
     return job.with_first_methods() if is_optimised and manifest and manifest.get("methods", 1) == 1 else job
+
+
+def changed_inputs(job: Job, source: Store) -> list[str]:
+    """Warnings for a job that was taken from a run folder."""
+    then = (read_manifest(source) or {}).get("inputs", {})
+    names = dict.fromkeys(file.name for file in job.files if then.get(file.name, file.digest) != file.digest)
+    return [
+        f"{name} has changed since {source.label} was run, so these rows may differ from its own." for name in names
+    ]
 
 
 def require_comparable(job: Job, store: Store, revisions: set[int]) -> None:

@@ -28,7 +28,13 @@ class Browser:
         return self.script(query, selector)
 
     def in_view(self, element):
-        self.script("arguments[0].scrollIntoView({block: 'center'})", element)
+        """Once the live figures near it are drawn, since each moves the page."""
+        settled = """arguments[0].scrollIntoView({block: 'center'});
+            return [...document.querySelectorAll('.live:not([data-kind])')].every(each => {
+                const box = each.parentNode.getBoundingClientRect();
+                return box.bottom <= -400 || box.top >= innerHeight + 400;
+            })"""
+        wait_until(lambda: self.script(settled, element))
         return element
 
     def live(self, title):
@@ -55,6 +61,26 @@ class Browser:
             button = "left" if buttons or kind == "mouseReleased" else "none"
             event = {"type": kind, "x": x, "y": y, "button": button, "buttons": buttons, "clickCount": 1}
             self.driver.execute_cdp_cmd("Input.dispatchMouseEvent", event)
+
+    def hover(self, plot, x, y, *texts):
+        """The tip at these values of a plot's axes, once it has these texts."""
+
+        def tip():
+            across, down = self.pixel(plot, x, y)
+            self.mouse((across, down - 0.25), (across, down))
+            text = self.script("return document.getElementById('tip').textContent")
+            return all(each in text for each in texts) and text
+
+        return wait_until(tip, pause=0.2)
+
+    def pick(self, plot, x, y):
+        """The command that a click there gives. Two clicks in quick succession would be a double click."""
+
+        def command():
+            self.mouse(self.pixel(plot, x, y), press=True)
+            return self.script("return arguments[0].closest('.live').querySelector('.command').textContent", plot)
+
+        return wait_until(command, pause=0.6)
 
     def errors(self):
         return [each["message"] for each in self.driver.get_log("browser") if each["level"] == "SEVERE"]

@@ -36,11 +36,14 @@ def grid_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     about = {name: summary["outputs"].get(name, {}) for name in names}
     if "first_pass" in run.tables:  # the misses of optima are rounding noise
         names = [name for name in names if not about[name].get("residual")] or names
-    picture = grid_picture(run, shape, inputs, {k: -1.0 if about[k].get("better") == "more" else 1.0 for k in names})
+    signs, labels = {k: -1.0 if about[k].get("better") == "more" else 1.0 for k in names}, summary.get("labels", [])
+    picture = grid_picture(run, shape, inputs, signs, labels)
     dull = {name: why for name in names if (why := _why_dull(name, picture, summary))}
     names, sample = [name for name in names if name not in dull], picture.sample
     note = f"{len(sample):,} of the {math.prod(shape) - summary['failed']:,} cases that are ok."
-    explorer = cloud_panels("Explore the cases", note, sample, [inputs[0], *names, *inputs], summary, replaying(run))
+    explorer = cloud_panels(
+        "Explore the cases", note, sample, [inputs[0], *names, *inputs, *labels], summary, replaying(run)
+    )
     return [_picture_panel(run, picture, names, dull, summary), *explorer, table]
 
 
@@ -72,9 +75,11 @@ def _picture_panel(
     labels, places = list(picture.places), list(picture.places.values())
     is_map = len(places) == 2 and len(places[1]) > _MOST_LINES
     is_whole = math.prod(map(len, places)) == math.prod(summary["shape"])
-    notes = ["Each point is the best over the other axes and its pixel: the least, unless more is better."] * (
-        not is_whole
-    )
+    others = [name for name in summary["inputs"][: len(summary["shape"])] if name not in labels]
+    gains = [name for name in names if summary["outputs"].get(name, {}).get("better") == "more"]
+    reduced = f"Each point is the least over {', '.join(others) or 'the cases in its pixel'}"
+    reduced += f"; of {', '.join(gains)}, the greatest." if gains else "."
+    notes = [f"{reduced} So the plots may show different cases."] * (not is_whole)
     notes += [f"The {summary['failed']:,} cases that are not ok are left blank."] * (summary["failed"] > 0)
     notes += [f"Not drawn: {'; '.join(dull.values())}."] * bool(dull)
     panel = Panel("Heat maps" if is_map else "Lines", " ".join(notes))
@@ -82,6 +87,11 @@ def _picture_panel(
         views = [in_view(name, abs(summary["statistics"][name]["p50"] or 0.0)) for name in names]
         values = np.array([factor * picture.values[name] for name, (factor, _) in zip(names, views, strict=True)])
         panel.figure = (_heat_maps if is_map else _lines)(places, labels, [name for _, name in views], values)
+        if not is_whole:
+            panel.figure.suptitle(literal(reduced), fontsize=10, wrap=True)
+        if len(summary["inputs"]) > len(summary["shape"]):  # rows that vary several fields do not lie on a line
+            for line in (line for axes in panel.figure.axes for line in axes.lines):
+                line.set(linestyle="none", marker="o", markersize=4)
         if is_map and is_whole and values.size <= _MOST_LIVE_VALUES:
             panel.live = _live_map(run, picture, names, summary)
     return panel

@@ -3,7 +3,6 @@
 import base64
 import contextlib
 import io
-import re
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -15,7 +14,7 @@ from PIL import Image
 
 from ...core.errors import InputError
 from ..filters import full_names
-from ..run import PLOTS, REPORT, Run, written_fields
+from ..run import FIGURE_FORMATS, REPORT, Run, figure_name, written_fields
 from ..text import format_duration, format_value
 from .dispersions import b_plane_panels, point_panels
 from .first_release import upgraded
@@ -37,7 +36,6 @@ from .trajectory import path_panels
 from .views import view_panels
 
 COMPARISON = "comparison.html"
-_FORMATS = ("png", "svg", "pdf")
 _MOST_BYTES = 5_800_000  # of a page; beyond it, figures stay pictures
 _DRAWING = threading.Lock()  # matplotlib's fonts are shared between threads
 
@@ -90,14 +88,14 @@ def _summary(run: Run, levels: Levels) -> dict[str, Any]:
 def write_report(run: Run, formats: Sequence[str] = (), levels: Levels | None = None) -> str:
     """Write report.html and the figures in plots/, as PNG and in any other `formats`. Returns where the page is."""
     formats = [each.strip().lower() for listed in formats for each in listed.split(",")]
-    for form in (form for form in formats if form not in _FORMATS):
-        raise InputError(f'"{form}" is not known. Choose from: {", ".join(_FORMATS)}.', "--format")
+    for form in (form for form in formats if form not in FIGURE_FORMATS):
+        raise InputError(f'"{form}" is not known. Choose from: {", ".join(FIGURE_FORMATS)}.', "--format")
     summary = _summary(run, levels or {})
     with _DRAWING, _packing_plotly():
         panels = _panels(run, summary)
         images = [panel.figure and as_image(panel.figure) for panel in panels]
         for panel, image in zip(panels, images, strict=True):
-            name = f"{PLOTS}/{re.sub('[^a-z0-9]+', '-', panel.title.lower()).strip('-')}"
+            name = figure_name(panel.title)
             for form in {"png", *formats}:
                 if panel.figure and image:
                     run.store.write(f"{name}.{form}", image if form == "png" else as_image(panel.figure, form))
@@ -124,8 +122,8 @@ def write_comparison(runs: list[Run], levels: Levels | None = None) -> str:
         Panel("What differs between the jobs", "" if differing else "Nothing.", rows=differing),
     ]
     for run, summary in zip(runs, summaries, strict=True):
-        figure = next((panel.figure for panel in _panels(run, summary) if panel.figure), None)
-        panels.append(Panel(run.store.label, summary["answer"], figure))
+        main = next((panel for panel in _panels(run, summary) if panel.figure), Panel(""))
+        panels.append(Panel(run.store.label, figure=main.figure, live=main.live, answer=summary["answer"]))
     panels.append(Panel("The runs", rows=_side_by_side(labels, [_facts(run) for run in runs])))
     images = [panel.figure and as_image(panel.figure) for panel in panels]
     warnings = [f"{label}: {text}" for label, each in zip(labels, summaries, strict=True) for text in each["warnings"]]

@@ -39,6 +39,7 @@ class Panel:
     figure: Figure | None = None
     rows: list[dict[str, Any]] = field(default_factory=list)
     live: dict[str, Any] | None = None
+    answer: str = ""  # text whose columns must stay aligned
 
 
 class _Figure(Figure):
@@ -87,7 +88,7 @@ def output_label(summary: dict[str, Any], column: str, with_unit: bool = True) -
 def column_label(summary: dict[str, Any], column: str) -> str:
     """Of an output or of an input."""
     if column.endswith("_mjd_tdb"):
-        return axis_label(column.removesuffix("_mjd_tdb"))
+        return axis_label(column.removesuffix("_mjd_tdb")) + " (TDB)"
     is_worded = summary["outputs"].get(column, {}).get("label", column).replace(" ", "_") not in column
     return output_label(summary, column) if is_worded else axis_label(column)
 

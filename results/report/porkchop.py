@@ -18,12 +18,12 @@ from .live.commands import one_transfer
 from .live.explorers import map_layer
 from .live.packing import Rounded
 from .panels import STATIC, Panel, calendar, new_figure, output_label, use_calendar
-from .raster import ANGLE, DEPART, FEASIBLE, FLIGHT_TIME, Raster, quantities, read_raster
+from .raster import ANGLE, BARRED, DEPART, FEASIBLE, FLIGHT_TIME, TYPE, Raster, quantities, read_raster
 
 _MINIMA = {"type_1": "Type I", "type_2": "Type II", "multi_revolution": "Multi-revolution"}
 _CONTOUR_STYLES = (("#c1121f", "solid"), ("#0b3fd1", "dashed"))
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
-_MOST_LIVE_VALUES = 1_000_000
+_MOST_LIVE_VALUES, _MOST_PIXELS = 1_300_000, 500
 _SMOOTHED = 6  # points on each side
 _EXCLUDED = (1.0, 1.0, 1.0, 0.68)
 LIVE_NOTE = "Hover for a cell's values, drag to zoom, and click a cell to run it alone. Dates are TDB."
@@ -72,7 +72,8 @@ def scale_of(raster: Raster, name: str, summary: dict[str, Any]) -> Scale:
 def live_map(run: Run, chart: "Chart", marks: list[tuple[str, Any, Any]]) -> dict[str, Any]:
     """Each set of marks has a name, departures and flight times."""
     whole, summary, names = chart.raster, chart.summary, quantities(run, chart.summary)
-    raster = whole.coarsened(math.ceil((whole.depart.size * (len(names) + 2) / _MOST_LIVE_VALUES) ** 0.5))
+    known = np.isfinite(whole.layers[DEPART]).sum()
+    raster = whole.coarsened(math.ceil((known * (len(names) + 2) / _MOST_LIVE_VALUES) ** 0.5))
     ridge = _ridge(whole)
     upward = (raster.arrive if raster.by_arrival else raster.flight_time)[0]
     return {
@@ -87,7 +88,9 @@ def live_map(run: Run, chart: "Chart", marks: list[tuple[str, Any, Any]]) -> dic
         "layers": [map_layer(summary, name, raster.layers[name], scale_of(whole, name, summary)) for name in names],
         "shown": chart.layer,
         "contoured": True,
-        "exact": {name: Rounded(raster.layers[name], 9) for name in (DEPART, FLIGHT_TIME)},
+        "exact": {name: Rounded(raster.layers[name], 9) for name in (DEPART, FLIGHT_TIME)}
+        | {TYPE: Rounded(raster.layers[TYPE], 0)},
+        "is_reduced": raster.depart.size < whole.depart.size or max(whole.depart.shape) >= _MOST_PIXELS,
         "limits": summary.get("limits", {}),
         "barred": _barred(raster, summary),
         "ridge": [ridge[0], ridge[1] + ridge[0] * whole.by_arrival],
@@ -99,13 +102,13 @@ def live_map(run: Run, chart: "Chart", marks: list[tuple[str, Any, Any]]) -> dic
 
 
 def _barred(raster: Raster, summary: dict[str, Any]) -> Rounded | None:
-    """1 where a cell is within the limits, and some other rule excludes it."""
-    if FEASIBLE not in raster.layers:
+    """1 where a cell is excluded by something that has no slider: a rule, or a limit on a date."""
+    if BARRED not in raster.layers:
         return None
-    barred = raster.layers[FEASIBLE] == 0
-    for name, (low, high) in summary.get("limits", {}).items():
-        if (values := raster.layers.get(name)) is not None:
-            barred &= (values >= (-np.inf if low is None else low)) & (values <= (np.inf if high is None else high))
+    barred, depart = raster.layers[BARRED] == 1, raster.layers[DEPART]
+    for name, dates in ((DEPART, depart), ("arrive_mjd_tdb", depart + raster.layers[FLIGHT_TIME])):
+        low, high = summary["limits"].get(name, (None, None))
+        barred |= (dates < (low or -np.inf) - 1e-9) | (dates > (high or np.inf) + 1e-9)
     return Rounded(barred.astype(float), 0)
 
 

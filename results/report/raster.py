@@ -10,7 +10,8 @@ import pyarrow as pa
 
 from ..run import Run
 
-DEPART, FLIGHT_TIME, ANGLE, FEASIBLE = "depart_mjd_tdb", "flight_time_d", "transfer_angle_deg", "feasible"
+DEPART, FLIGHT_TIME, ANGLE, TYPE = "depart_mjd_tdb", "flight_time_d", "transfer_angle_deg", "type"
+FEASIBLE, BARRED = "feasible", "barred"
 
 
 @dataclass
@@ -59,7 +60,7 @@ def read_raster(run: Run, summary: dict[str, Any]) -> Raster:
     axis, middles = np.array(axes["axis"].to_pylist()), axes["value"].to_numpy()
     depart, across = np.meshgrid(middles[axis == axis[0]], middles[axis != axis[0]], indexing="ij")
     by_arrival, stored = bool(axis[-1] == "arrive_mjd_tdb"), run.columns("overview")
-    others = [name for name in (DEPART, FLIGHT_TIME, ANGLE, FEASIBLE) if name in stored]
+    others = [name for name in (DEPART, FLIGHT_TIME, ANGLE, TYPE, FEASIBLE, BARRED) if name in stored]
     names = list(dict.fromkeys(quantities(run, summary) + others))
     reduce, layers = functools.partial(_cheapest, names, depart.shape), np.full((len(names), depart.size), np.nan)
     for pixels, values in run.map_parts("overview", reduce, ["pixel_x", "pixel_y", *names]):

@@ -101,7 +101,8 @@ function checkSoon() {
     listed($("doubts"), warnings);
   };
   clearTimeout(timer);
-  if (!$("text").value.trim()) return say("Write a job, or start from an example.");
+  sessionStorage.draft = $("text").value.slice(0, 1e6);
+  if (!$("text").value.trim() || !sessionStorage.token) return say("Write a job, or start from an example.");
   if ([...files.values()].join("").length > MOST_CHECKED_BYTES) return say("With files this large, it is checked when you submit it.");
   say("Checking…");
   timer = setTimeout(async () => {
@@ -176,6 +177,7 @@ async function drawJob(id) {
   written($("title"), job.name);
   written($("status"), job.error ? `${state}: ${job.error}` : state);
   written($("reference"), `"job:${id}"`);
+  written($("fetch"), `orbitsweep fetch ${id}`);
   written($("log"), log);
   listed($("warnings"), job.warnings);
   showProgress($("progress"), job);
@@ -188,9 +190,13 @@ async function drawJob(id) {
   ]);
   $("one").hidden = false;
   if (!isDone || $("report").dataset.id === id) return;
-  [$("report").dataset.id, $("answer").textContent, $("report").srcdoc] = [id, "", ""];
+  [$("report").dataset.id, $("answer").textContent] = [id, ""];
+  $("report").replaceChildren();
   const [summary, report] = await Promise.all([read(`jobs/${id}/summary`), ask(`jobs/${id}/report`).then(reply => reply.text())]);
-  if ($("report").dataset.id === id) [$("answer").textContent, $("report").srcdoc] = [summary.answer, report];
+  if ($("report").dataset.id !== id) return;
+  $("answer").textContent = summary.answer;
+  // Without allow-same-origin, the report's scripts cannot reach this page or its token.
+  $("report").replaceChildren(make("iframe", { title: "Report", sandbox: "allow-scripts", srcdoc: report }));
 }
 
 for (const verb of ["cancel", "resume"]) $(verb).onclick = act(() => ask(`jobs/${openId()}/${verb}`, {}));
@@ -219,7 +225,9 @@ async function refresh() {
 }
 
 $("login").onsubmit = act(() => { sessionStorage.token = $("token").value.trim(); });
-onhashchange = act(() => { $("one").hidden = true; });
+onhashchange = act(() => { $("one").hidden = true; delete $("report").dataset.id; });
+$("text").value = sessionStorage.draft ?? "";
+isEdited = !!$("text").value;
 checkSoon();
 
 for (let isOffline = false; ; await new Promise(resolve => setTimeout(resolve, 1000))) {

@@ -25,7 +25,7 @@ def test_known_optima_fly_with_spice(run, name, known, burns):
     for wait, dv in zip(
         np.diff(times, prepend=0), table[[f"dv_{axis}_km_s" for axis in "xyz"]].to_numpy(), strict=True
     ):
-        state = spiceypy.prop2b(MU, state, wait) + np.append([0, 0, 0], dv)
+        state = spiceypy.prop2b(MU, list(state), wait) + np.append([0, 0, 0], dv)
     np.testing.assert_allclose(state, paths.last().loc["target"], atol=1e-3)
 
 

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import time
 from pathlib import Path
 
 import numpy as np
@@ -49,13 +50,12 @@ def test_a_porkchop_gives_its_cells_and_follows_a_limit(opened, mars):
     plot = plot_of(holder)
     zoom = {"xaxis.range": ["2028-12-01", "2028-12-31"], "yaxis.range": [230, 270]}
     browser.script("return Plotly.relayout(...arguments).then(() => 0)", plot, zoom)
-    browser.mouse(place := browser.pixel(plot, "2028-12-15", 250))
-    tip = browser.wait_for("#tip", "Departure: 2028-12-15\n", "Flight time (d): 250\n")
+    place = plot, "2028-12-15", 250
+    tip = browser.hover(*place, "Departure: 2028-12-15\n", "Flight time (d): 250\n")
     assert f"C3 (km²/s²): {cell.c3_km2_s2:.4f}\n" in tip
     assert f"Arrival speed (km/s): {cell.vinf_arrive_km_s:.5f}\n" in tip
 
-    browser.mouse(place, press=True)
-    alone = run_alone(browser.wait_for(".command", "orbitsweep run"))
+    alone = run_alone(browser.pick(*place))
     assert alone.summary["best"]["c3_km2_s2"] == pytest.approx(cell.c3_km2_s2, rel=1e-9)
 
     slider = browser.find("[data-column=c3_km2_s2] [type=range][aria-label^=Greatest]")
@@ -65,10 +65,25 @@ def test_a_porkchop_gives_its_cells_and_follows_a_limit(opened, mars):
     browser.find("[data-column=dla_deg] [type=number][aria-label^=Greatest]").send_keys("20")
     within = cells[(cells.c3_km2_s2.round(4) <= most) & (cells.dla_deg.round(5) <= 20)]
     browser.wait_for(".feasible", f"{len(within):,} of the", f"C3 (km²/s²): {within.c3_km2_s2.min():.4f};")
-    veiled = browser.script("return arguments[0].data[1].z.flatMap(row => [...row]).filter(Boolean).length", plot)
+    veiled = browser.script("return arguments[0].data[1].z.flatMap(row => [...row]).filter(k => k === 1).length", plot)
     assert veiled == len(cells) - len(within)
     plot_of(holder, "option:nth-child(2)").click()
     browser.wait_for(".feasible", f"Arrival speed (km/s): {within.vinf_arrive_km_s.min():.5f};")
+
+
+def test_a_launch_windows_other_rules_hold_when_a_limit_is_widened(opened, run):
+    job = example("mars-launch-period", study__types=[1], study__flight_time__step="5 d", study__depart__step="3 d")
+    browser = opened(done := run(job, report=True))
+    plot, cells = plot_of(browser.live("The period")), done.table("overview")
+    for box in browser.find_all("[data-column=dla_deg] [type=number]"):
+        browser.script("arguments[0].value = ''; arguments[0].oninput()", box)
+    within = cells.query("type == 1 and vinf_arrive_km_s <= 3")
+    browser.wait_for(".feasible", f"{len(within):,} of the", f"C3 (km²/s²): {within.c3_km2_s2.min():.4f};")
+    cell = cells[cells.feasible].iloc[-3]
+    place = plot, str(cell.depart_utc)[:19], cell.flight_time_d
+    browser.hover(*place, "Type: 1")
+    alone = run_alone(browser.pick(*place))
+    assert alone.summary["best"]["worst_c3_km2_s2"] == pytest.approx(cell.c3_km2_s2, rel=1e-9)
 
 
 def test_samples_are_brushed_and_replayed_and_tables_sort(opened, run):
@@ -87,16 +102,16 @@ def test_samples_are_brushed_and_replayed_and_tables_sort(opened, run):
     browser.wait_for(".brushed", f"{(cases[y] > edge).sum()} of 300 rows")
     cut = middle_of_a_gap(cases[x])
     share = (cut - cases[x].min()) / np.ptp(cases[x])
+    time.sleep(0.4)  # or plotly takes the two drags for a double click
     browser.mouse(
         *(browser.pixel(lines, across, up) for across, up in ((-0.2, share), (0, 0), (0.2, -0.1))), press=True
     )
     browser.wait_for(".brushed", f"{((cases[y] > edge) & (cases[x] < cut)).sum()} of 300 rows")
 
     far = cases.loc[cases[x].idxmin()]
-    browser.mouse(place := browser.pixel(scatter, far[x], far[y]))
-    browser.wait_for("#tip", f"case: {far.case}\n")
-    browser.mouse(place, press=True)
-    assert run_alone(browser.wait_for(".command", "study.replay")).summary["best"][x] == far[x]
+    place = scatter, far[x], far[y]
+    browser.hover(*place, f"case: {far.case}\n")
+    assert run_alone(browser.pick(*place)).summary["best"][x] == far[x]
 
     browser.in_view(browser.driver.find_element("xpath", "//th[.='mean']")).click()
     means = [float(each.text) for each in browser.driver.find_elements("xpath", "//table[.//th='mean']//td[2]")]
@@ -112,10 +127,9 @@ def test_a_grid_gives_its_cases(opened, run):
     done = run({"model": model, "study": {"kind": "grid", "vary": vary}}, report=True)
     browser, case = opened(done), done.table("cases").iloc[25]
     plot = plot_of(browser.live("Heat maps"))
-    browser.mouse(place := browser.pixel(plot, case["orbit.a_km"], case["orbit.i_deg"]))
-    browser.wait_for("#tip", "Case 25\n")
-    browser.mouse(place, press=True)
-    alone = run_alone(browser.wait_for(".command", "study.replay=25"))
+    place = plot, case["orbit.a_km"], case["orbit.i_deg"]
+    browser.hover(*place, "Case 25\n")
+    alone = run_alone(browser.pick(*place))
     assert (alone.summary["best"]["x_km"], "trajectory" in alone.tables) == (case.x_km, True)
 
 

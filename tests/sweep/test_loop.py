@@ -26,8 +26,9 @@ SMALL = example("mars-2028", study__depart__step="30 d", study__flight_time__ste
 
 
 def test_overwrite_replaces_a_run_and_nothing_else(run, tmp_path):
-    old = run(SMALL)
-    Path(old.path, "notes.txt").write_text("mine")
+    old = run(SMALL, report=True)
+    for name in (mine := ("notes.txt", "plots/slide.png")):
+        Path(old.path, name).write_text("mine")
     with pytest.raises(InputError, match="add --overwrite"):
         run("hohmann", old.path)
     with pytest.raises(InputError, match="is not a known key"):
@@ -40,7 +41,16 @@ def test_overwrite_replaces_a_run_and_nothing_else(run, tmp_path):
     assert len(old.table("cells")) == old.summary["cases"]
 
     new = run("hohmann", old.path, overwrite=True)
-    assert set(new.store.names()) == {*new.tables, "manifest.json", "summary.json", "job.toml", "notes.txt", ".lock"}
+    assert set(new.store.names()) == {
+        *new.tables,
+        "manifest.json",
+        "summary.json",
+        "job.toml",
+        *mine[:1],
+        "plots",
+        ".lock",
+    }
+    assert new.store.names("plots") == ["slide.png"]
     assert len(new.manifest["runs"]) == 1
 
     (tmp_path / "mine" / "cells").mkdir(parents=True)
@@ -56,6 +66,8 @@ def test_a_copied_example_runs_and_its_run_folder_finds_its_files(run, tmp_path)
     job = tmp_path / "own" / "asteroid-survey.toml"
     done = run(job, settings=["study.depart.step=14 d", "study.flight_time.step=100 d"])
     assert load_job(done.path).hash == done.manifest["job_hash"]
+    (launcher := job.with_name("synthetic-launcher.csv")).write_text(launcher.read_text() + "\n")
+    assert "synthetic-launcher.csv has changed since" in " ".join(run(done.path).summary["warnings"])
     job.write_text("edited")
     assert (call("examples", "asteroid-survey", "--to", job.parent).code, job.read_text()) == (2, "edited")
 

@@ -212,7 +212,7 @@ def test_the_page_in_a_browser(service, tmp_path):
         cells = service.client.table(driver.current_url.rpartition("/")[2], "cells")
         pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "saved" / "mars-2028-cells.parquet"), cells)
 
-        driver.switch_to.frame(browser.in_view(shown("#report")))
+        driver.switch_to.frame(browser.in_view(shown("#report iframe")))
         browser.find(".live")
         assert "462 of the 462 cells" in browser.live("Pork-chop").text
         for reach in ("sessionStorage.token", "parent.sessionStorage.token", "parent.document.title"):
@@ -244,6 +244,9 @@ def test_the_page_in_a_browser(service, tmp_path):
         find("#submit").click()
         browser.wait_for("#one", MARKUP, "2 cases.")
         assert "Done." in find("#log").get_attribute("textContent")
+        driver.switch_to.frame(browser.in_view(shown("#report iframe")))
+        assert browser.wait_for("h1", MARKUP) and browser.live("Lines")
+        driver.switch_to.default_content()
         find("header a").click()
         shown("#filter").send_keys("onerror")
         assert browser.wait_for("#jobs", MARKUP) and "mars-2028" not in find("#jobs").text

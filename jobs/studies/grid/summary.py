@@ -37,5 +37,5 @@ def sum_up_grid(run: Run, statuses: Counter[str], points: Points, outputs: list[
     tables = {}
     if len(points) > _MOST_UNPICTURED:
         signs = {each.column: each.sign for each in outputs if each.column in shown}
-        tables = grid_picture(run, list(points.shape), inputs, signs).tables()
+        tables = grid_picture(run, list(points.shape), inputs, signs, labels).tables()
     return Finding(answer, summary, tables, succeeded=failed < len(points), warnings=left_out(statuses))

@@ -39,6 +39,7 @@ def sum_up(finder: PeriodFinder, run: Run) -> Finding:
     top = leaders.slice(0, 1).to_pylist()[0]
     (grid, scored), target = _around(finder, top), top["target"]
     whole, more = (range(grid.depart.size), range(grid.across.size)), scored.extra | {"feasible": scored.broken == 0}
+    more["barred"] = scored.broken >> len(scoring.limits) != 0  # by a rule that is no limit
     picture = overview(scoring.model, grid, whole[0], whole[1], scored.arcs, more=more)
     summary = {
         "objective": column,

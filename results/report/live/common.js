@@ -29,12 +29,12 @@ function valueText(column, value) {
   if (Number.isNaN(value)) return "-";
   if (column.words) return column.words[value];
   if (column.date) return dateText(value);
-  return column.values.decimals === undefined ? String(+value.toPrecision(7)) : value.toFixed(column.values.decimals);
+  return column.values.decimals === undefined ? String(+value.toPrecision(10)) : value.toFixed(column.values.decimals);
 }
 
 function axisLayout(axis) {
   const layout = { title: { text: inert(axis.label), standoff: 6 }, automargin: true, zeroline: false, showline: true, mirror: true };
-  Object.assign(layout, { gridcolor: "#edf0f3", linecolor: "#9aa3ad", exponentformat: "e", minexponent: 6, hoverformat: axis.date ? "%Y-%m-%d %H:%M" : ".6~g" });
+  Object.assign(layout, { gridcolor: "#edf0f3", linecolor: "#9aa3ad", exponentformat: "e", minexponent: 6, minorloglabels: "complete", hoverformat: axis.date ? "%Y-%m-%d %H:%M" : ".6~g" });
   layout.type = axis.date ? "date" : axis.log ? "log" : "linear";
   if (axis.range) layout.range = axis.log ? axis.range.map(Math.log10) : along(axis, axis.range);
   const ticks = axis.ticks ?? (axis.words?.length <= 40 && [axis.words.map((_, k) => k), axis.words]);

@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection, PathCollection, PolyCollectio
 from matplotlib.figure import Figure
 from matplotlib.patches import StepPatch
 from matplotlib.quiver import Quiver
+from matplotlib.text import Annotation
 
 from ..fonts import as_written
 from ..panels import calendar
@@ -44,6 +45,8 @@ def live_figure(figure: Figure) -> dict[str, Any] | None:
 
 
 def _plot(axes: Any, has_figures_legend: bool) -> dict[str, Any]:
+    if not all(isinstance(text, Annotation) for text in axes.texts):
+        raise _Unsupported
     shapes: list[dict[str, Any]] = []
     notes = [
         {"x": x, "y": y, "text": as_written(text.get_text()), "shift": text.xyann, "anchor": text.get_ha()}

@@ -12,6 +12,8 @@ function rankOf({ levels, more_is_better, blank_beyond }, value) {
   return Math.max(0.01, Math.min(more_is_better ? last - rank : rank, blank_beyond ? last + 2 : last - 0.01));
 }
 
+const isWithin = (value, low, high) => (low === -Infinity || value >= low) && (high === Infinity || value <= high);
+
 function limitRow(layer, bounds, onchange) {
   const [low, high] = [layer.levels[0], layer.levels.at(-1)], step = 10 ** Math.floor(Math.log10((high - low) / 100));
   const [lower, upper] = [0, 1].map(side => {
@@ -43,7 +45,7 @@ async function drawMap(holder, map) {
   const first = layers.findIndex(layer => layer.name === map.shown);
   const [label, choice] = chooser("Show", layers.map(layer => layer.label), first, () => redraw(surface = surfaceOf()));
   const shown = () => layers[choice.selectedIndex], isKnown = cell => !Number.isNaN(shown().values[cell]);
-  const isAllowed = cell => !map.barred?.[cell] && layers.every(({ values }, k) => !(values[cell] < bounds[k][0] || values[cell] > bounds[k][1]));
+  const isAllowed = cell => !map.barred?.[cell] && layers.every(({ values }, k) => isWithin(values[cell], ...bounds[k]));
 
   function surfaceOf() {
     const layer = shown(), last = layer.levels.length - 1, levels = Array.from(layer.levels, level => +level.toPrecision(6));
@@ -53,13 +55,21 @@ async function drawMap(holder, map) {
     const common = { ...places, hoverinfo: "none", colorbar, zmin: 0, zmax: top, colorscale: [...scale, [last / top, SHADES.at(-1)], [1, "white"]] };
     if (!map.contoured) return { ...common, type: "heatmap", z: rowsOf(cell => isKnown(cell) ? rankOf(layer, layer.values[cell]) : NaN) };
     const lines = { contours: { start: 1, end: last, size: 1 }, line: { width: 0.5, color: "#333", smoothing: 0 } };
-    return { ...common, ...lines, type: "contour", z: rowsOf(cell => rankOf(layer, layer.values[cell])) };
+    return { ...common, ...lines, type: "contour", z: rowsOf(cell => rankOf(layer, nearestKnown(layer.values, cell))) };
+  }
+
+  // A cell without a value is painted over. Under that it takes a neighbour's, or contours would rise to meet it.
+  function nearestKnown(values, cell) {
+    if (!Number.isNaN(values[cell])) return values[cell];
+    const up = [0, ...(cell % height ? [-1] : []), ...((cell + 1) % height ? [1] : [])];
+    for (const across of [0, -height, height]) for (const step of up) if (Number.isFinite(values[cell + across + step])) return values[cell + across + step];
+    return NaN;
   }
 
   function linesOf(cell) {
     const where = exact.case
       ? [`Case ${exact.case[cell]}`, `${x.label}: ${valueText(x, x.values[Math.floor(cell / height)])}`, `${y.label}: ${valueText(y, y.values[cell % height])}`]
-      : [`Departure: ${dateText(exact.depart_mjd_tdb[cell])}`, `Arrival: ${dateText(exact.depart_mjd_tdb[cell] + exact.flight_time_d[cell])}`, `Flight time (d): ${+exact.flight_time_d[cell].toFixed(6)}`];
+      : [`Departure: ${dateText(exact.depart_mjd_tdb[cell])}`, `Arrival: ${dateText(exact.depart_mjd_tdb[cell] + exact.flight_time_d[cell])}`, `Flight time (d): ${+exact.flight_time_d[cell].toFixed(6)}`, `Type: ${exact.type[cell]}`];
     const values = layers.map(layer => `${layer.label}: ${valueText(layer, layer.values[cell])}`);
     return [...where, ...values, ...(isAllowed(cell) ? [] : ["outside the limits"])];
   }
@@ -78,7 +88,7 @@ async function drawMap(holder, map) {
     const { values, more_is_better } = shown(), sign = more_is_better ? -1 : 1;
     let known = 0, allowed = 0, best = -1;
     const mask = rowsOf(cell => {
-      if (!isKnown(cell)) return 0;
+      if (!isKnown(cell)) return 2;
       known++;
       if (!isAllowed(cell)) return 1;
       allowed++;
@@ -86,8 +96,9 @@ async function drawMap(holder, map) {
       return 0;
     });
     count.textContent = `${allowed.toLocaleString("en")} of the ${known.toLocaleString("en")} cells drawn are within the limits.`;
+    if (map.is_reduced) count.textContent += " Each is the cheapest of several, so the run's table has more, and may have a better one.";
     if (best >= 0) count.textContent += ` The ${more_is_better ? "greatest" : "least"} of them: ${linesOf(best).join("; ")}.`;
-    const veil = { ...places, type: "heatmap", zorder: 1, z: mask, zmin: 0, zmax: 1, showscale: false, hoverinfo: "skip", colorscale: [[0, "rgba(255,255,255,0)"], [1, "rgba(235,235,235,0.8)"]] };
+    const veil = { ...places, type: "heatmap", zorder: 1, z: mask, zmin: 0, zmax: 2, showscale: false, hoverinfo: "skip", colorscale: [[0, "rgba(255,255,255,0)"], [0.5, "rgba(235,235,235,0.8)"], [1, "white"]] };
     return draw(plot, [surface, veil, ...marks], layout);
   }
 
@@ -106,6 +117,6 @@ async function drawMap(holder, map) {
   showTips(plot, point => isKnown(cellOf(point)) && linesOf(cellOf(point)));
   plot.on("plotly_click", ({ points }) => {
     const cell = cellOf(points[0]);
-    if (isKnown(cell)) pick(linesOf(cell), name => exact[name]?.[cell] ?? cell);
+    if (isKnown(cell)) pick(linesOf(cell), name => name === "arrive_mjd_tdb" ? +(exact.depart_mjd_tdb[cell] + exact.flight_time_d[cell]).toFixed(9) : exact[name]?.[cell] ?? cell);
   });
 }
