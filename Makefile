@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench docs
 
 demo: .venv/.base
 	$(BIN)/orbitsweep run mars-2028
@@ -14,6 +14,9 @@ lint: .venv/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/basedpyright
 	$(BIN)/lint-imports
+
+docs: .venv/.docs
+	$(BIN)/mkdocs build
 
 bench: .venv/.bench
 	$(BIN)/python tests/benchmarks $(ONLY)
@@ -31,6 +34,6 @@ SLURM_PACKAGES := slurmctld slurmd slurm-client slurm-wlm-basic-plugins libhwloc
 	cd .venv/slurm && apt-get download -qq $(SLURM_PACKAGES) && for each in *.deb; do dpkg-deb -x $$each .; done
 	touch $@
 
-.venv/.test .venv/.lint .venv/.bench: .venv/.%: .venv/.base
+.venv/.test .venv/.lint .venv/.bench .venv/.docs: .venv/.%: .venv/.base
 	$(BIN)/pip install -q -e ".[$*]"
 	touch $@

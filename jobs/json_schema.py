@@ -147,7 +147,9 @@ class _Builder:
                 return self.kinds(studies, DESCRIPTIONS["Study"]["kind"], usual="optimize")
             case ["Grid", "rows"]:
                 return _either(_TEXT, _shape(**_FILE), self.table(RunRows))
-            case ["Propagated", "ephemeris"] | ["Optimize", "objective"] | ["Command", "command"]:
+            case ["Propagated", "ephemeris"] | ["Optimize", "objective"]:
+                return _one_or_more(_TEXT)
+            case ["Command", "command"]:
                 return _one_or_more(_SCALAR)
             case ["Optimize", "method"]:
                 return _one_or_more(_choice(("de", "de-rand-1-bin", "ga", "ga-binary", "restarts", "sqp")))

@@ -1,13 +1,20 @@
+import gc
 import itertools
 import os
 import tarfile
 
 import pytest
 from support import ROOT, finish, start_troubled
+from threadpoolctl import threadpool_limits
 
 import orbitsweep
+from orbitsweep.sweep.engines.allocator import keep_freed_memory
 
 os.environ.update(RAY_worker_niceness="0")  # or else the other tests would starve Ray's workers
+os.environ.update(OPENBLAS_NUM_THREADS="1")  # idle BLAS threads spin, on cores that the other tests need
+threadpool_limits(1)
+gc.set_threshold(50_000)  # these two as on the command line
+keep_freed_memory()
 
 
 @pytest.fixture

@@ -1,14 +1,16 @@
 import re
+import runpy
 
 import pytest
 from support import ROOT
 
 from orbitsweep.core import status
 from orbitsweep.jobs import registry
+from orbitsweep.jobs.examples import example_files
 from orbitsweep.jobs.schema.sections import Section
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-MANUAL = "\n".join(page.read_text() for page in PAGES)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+MANUAL = "\n".join(page.read_text() for page in PAGES if page.stem != "keys")
 
 
 def blocks(language):
@@ -47,3 +49,9 @@ def test_every_kind_key_and_status_is_documented():
 def test_links_lead_somewhere():
     links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())]
     assert not [link for page, link in links if not (page.parent / link).exists()]
+
+
+def test_the_written_pages_are_up_to_date():
+    for tool, make, page in (("write_keys", "keys_page", "keys"), ("draw_pictures", "gallery_page", "gallery")):
+        assert runpy.run_path(ROOT / "tools" / f"{tool}.py")[make]() == (ROOT / "docs" / f"{page}.md").read_text()
+    assert not [name for name in example_files() if f"| `{name}` |" not in (ROOT / "docs" / "gallery.md").read_text()]

@@ -91,6 +91,10 @@ class Folder:
     results: Callable[[str], Path] | None = None  # of a submitted job: the run folder of an earlier one, by its id
     named: list[Path] = field(default_factory=list)  # every path that was located, folders too
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker gets the results that were read, and cannot ask for more."""
+        return vars(self) | {"results": None}
+
     def locate(self, name: Any) -> Path:
         if not isinstance(name, str):
             raise InputError(f"is {shown(name)}. Write a path, in quotes.")

@@ -160,12 +160,12 @@ def _inner_reach(center: Body, paths: "pd.DataFrame", flybys: "pd.DataFrame") ->
     return max(reach, 1.5 * radii[0]) if reach and radii.max() > 2.0 * max(reach, radii[0]) else 0.0
 
 
-def _mark_flybys(axes: Any, center: Body, flybys: "pd.DataFrame", reach: float, extent: float) -> None:
-    """Those that crowd at the middle are named only in the enlarged view, whose half-width is `reach`."""
+def _mark_flybys(axes: Any, center: Body, flybys: "pd.DataFrame", reach: float, inner: float, extent: float) -> None:
+    """Those within `inner` crowd at the middle, and are named only in the enlarged view, which has a `reach`."""
     places = _places(center, flybys.assign(center=center.name))[:, :2]
     axes.plot(*places.T, "o", color="#f2b705", markeredgecolor="black", markersize=7, zorder=4, label="flybys")
     for count, (place, row) in enumerate(zip(places, flybys.to_dict("records"), strict=True)):
-        if np.abs(place).max() < reach if reach else np.linalg.norm(place) > 0.22 * extent:
+        if (np.abs(place).max() < inner) == bool(reach):
             earlier = np.linalg.norm(places[:count] - place, axis=1) < 0.2 * (reach or extent)
             text = f"{row['flyby']}: {literal(row['body'])}, {format_value(row['epoch_utc'])[:10]}"
             box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
@@ -228,7 +228,8 @@ def _path_figure(
     unit, axes = ("au", "ecliptic") if center == SUN else ("km", "ICRF")
     above.set(xlabel=f"x ({unit}, {axes})", ylabel=f"y ({unit})")
     if flybys is not None:
-        _mark_flybys(above, center, flybys, reach, np.abs(points).max())
+        _mark_flybys(above, center, flybys, reach, _inner_reach(center, paths, flybys), np.abs(points).max())
+    above.locator_params(nbins=6)
     above.set_aspect("equal", "box" if reach else "datalim")
     if reach:
         above.set(xlim=(-reach, reach), ylim=(-reach, reach))

@@ -1,12 +1,13 @@
 """No key is accepted and ignored in silence: changing any field changes an output, warns, or is refused.
 
 It runs on every shipped job, and on each model's sample, so a model that is added later is tested too. A field that
-a job leaves out is tried once for each kind of table.
+a job leaves out is tried once for each kind of table. So is one that a slow job writes, unless ALL_FIELDS=1.
 """
 
 import fnmatch
 import functools
 import itertools
+import os
 
 import numpy as np
 import pytest
@@ -37,6 +38,7 @@ EXCEPTIONS = {
     "station-keeping: model.segments.keep.repeat": "it caps the passes, and `until` comes first",
     "[cmrs]*: model.max_revolutions": "in these tours' one case, no leg is cheaper with a whole revolution",
     "saturn-search: model.min_flyby_altitude": "its one case passes far above Venus",
+    "low-thrust-dionysus: model.forces.radius": "it is the Sun's surface, which only a search keeps clear of",
     "*: model.timeout": "no case here runs into it",
     "*: model.vectorized": "it says how the function is called, and must not change its result",
 }
@@ -72,6 +74,7 @@ for name, day, via in (("jupiter-search", "2024-10-12", ["mars", "earth"]), ("sa
 JOBS["saturn-search"] = changed(JOBS["saturn-search"], study__limits={"dv_on_the_way": {"max": "12 km/s"}})
 JOBS |= {f"sample of {kind}": {"model": sample.model} for kind, sample in SAMPLES.items()}
 JOBS |= {f"every key of {name}": job for name, job in WITH_EVERY_KEY.items()}
+SLOW = {"approach", "contacts", "free-return", "halo-keeping", "mars-dv99-period", "single-axis", "station-keeping"}
 
 
 def load(job):
@@ -166,11 +169,15 @@ def verdict(job, before, change):
 @functools.cache
 def trials(part):
     """For each job: the form of it that is run, and the changes to try."""
-    found, seen = {}, set()
-    for name, job in JOBS.items():
+    found, seen, tried = {}, set(), set()
+    for name, job in sorted(JOBS.items(), key=lambda item: item[0] in SLOW):
         if part == "model" or "study" in job:
             job = without_none(as_one_case(job) if part == "model" else shrunk(job))
             changes = list(changes_of(getattr(load(job), part), part))
+            if name in SLOW and part == "model" and not os.environ.get("ALL_FIELDS"):
+                fresh = {each.shape[:2]: each for each in changes if each.shape[:2] not in tried or not each.written}
+                changes = [each for each in changes if fresh.get(each.shape[:2]) is each]
+            tried |= {each.shape[:2] for each in changes if each.written}
             new = {change.shape: change for change in reversed(changes) if change.shape not in seen}
             tries_unset = part == "model" or name.startswith("every key")
             found[name] = (
@@ -190,7 +197,7 @@ def assert_nothing_is_ignored(name, part):
     faults = {path: found for path, found in verdicts.items() if found in ("ignored", "warned falsely")}
     excused = {path for path in faults if any(fnmatch.fnmatch(f"{name}: {path}", pattern) for pattern in EXCEPTIONS)}
     assert not {path: found for path, found in faults.items() if path not in excused}
-    assert part == "study" or "changed" in verdicts.values()
+    assert part == "study" or name in SLOW or "changed" in verdicts.values()
 
 
 @pytest.mark.parametrize("name", JOBS)

@@ -23,7 +23,10 @@ def test_every_model_has_a_sample():
 def on_both_engines(tmp_path_factory):
     def run(model, study):
         job, folder = {"model": model, "study": study}, tmp_path_factory.mktemp("pair")
-        inline = orbitsweep.run(job, folder / "inline", "inline")
+        is_drawn = study["kind"] in ("optimize", "single") or model["kind"] in ("coast", "rendezvous")
+        inline = orbitsweep.run(job, folder / "inline", "inline", report=is_drawn)
+        if not is_drawn:
+            inline.plot()  # which makes the figures, and saves the time of rendering them
         is_chosen = study["kind"] in ("optimize", "monte-carlo") or model["kind"] in ("python", "rendezvous")
         if is_chosen or os.environ.get("ALL_ON_RAY"):
             orbitsweep.run(job, folder / "ray", "ray", workers=1, report=False)
@@ -66,5 +69,5 @@ def test_every_general_study(kind, on_both_engines, refusal):
 
 @pytest.mark.parametrize("name", ["mars-2028", "mars-launch-period"])
 def test_the_studies_of_dates_are_for_transfers_alone(name, refusal):
-    for kind in SAMPLES.keys() - {"transfer"}:
+    for kind in SAMPLES.keys() - {"transfer", *["flyby-tour"] * ("launch" in name)}:
         assert "is for the transfer model" in refusal(example(name, model=SAMPLES[kind].model))

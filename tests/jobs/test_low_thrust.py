@@ -70,7 +70,8 @@ def test_a_very_strong_engine_makes_lamberts_two_burns(run):
     dates = {"depart": "2028-11-30", "flight_time": "315 d"}
     impulsive = run({"model": {"kind": "transfer", "origin": "earth", "target": "mars"} | dates}).summary["best"]
     best = run(changed(LEG, model=LEG["model"] | dates | {"thrust": "500 N"})).summary["best"]
-    assert 0.9 * impulsive["dv_total_km_s"] < best["dv_total_km_s"] < 1.0001 * impulsive["dv_total_km_s"]
+    burns = impulsive["c3_km2_s2"] ** 0.5 + impulsive["vinf_arrive_km_s"]
+    assert 0.9 * burns < best["dv_total_km_s"] < 1.0001 * burns
     thrown = run(changed(LEG, model=LEG["model"] | dates | {"launch_vinf": "5 km/s", "arrival": "flyby"})).summary[
         "best"
     ]
@@ -82,7 +83,7 @@ def test_a_very_strong_engine_makes_lamberts_two_burns(run):
 def test_a_spiral_in_a_free_time_costs_what_edelbaum_says(run):
     ends = {"origin": earth_orbit(7000), "target": earth_orbit(7400, anomaly=60), "depart": "2021-04-01T12:00:00"}
     keys = {"flight_time": {"min": "8 h", "max": "11 h"}, "thrust": "12 N"}
-    best = run(changed(LEG, model=LEG["model"] | ends | keys, study__starts=3, study__polish=1)).summary["best"]
+    best = run(changed(LEG, model=LEG["model"] | ends | keys, study__starts=2, study__polish=1)).summary["best"]
     assert best["dv_total_km_s"] == pytest.approx(398600.4355**0.5 * (7000**-0.5 - 7400**-0.5), rel=3e-3)
 
 

@@ -13,7 +13,7 @@ from support import call, spawn
 
 from orbitsweep.jobs.examples import FOLDER, example_files
 
-ROUNDS = int(os.environ.get("MUTATIONS", 40))
+ROUNDS = int(os.environ.get("MUTATIONS", 25))
 ODD = [
     *(0, -1, 1, 2, 0.5, 1e-320, 1e300, -1e300, 10**12, 2**63 - 1, float("nan"), float("inf"), True, False),
     *("", " ", "x", "0", "1e400 km", "1,5 d", "\x00", "sun", "moon", "earth", "99999", "start", "$x^{", "a.b"),

@@ -45,7 +45,10 @@ def test_a_reached_target_writes_nothing_for_later_epochs_and_resumes_to_the_sam
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_shards_of_a_search_with_a_target_do_not_depend_on_who_finishes_first(seed):
-    plan, random = load_job(example("cassini2", study__target="9 km/s")).plan, np.random.default_rng(seed)
+    plan, random = (
+        load_job(example("cassini2", study__method="de", study__target="9 km/s")).plan,
+        np.random.default_rng(seed),
+    )
     agenda, running, done = plan.agenda({}), [], []
     while agenda.count_ready(1) or running:
         while agenda.count_ready(1):

@@ -390,7 +390,7 @@ def test_a_design_is_read_as_its_run_meant_it_or_refused(run, refusal):
     alone = run({"model": changed(model, target__a="7600 km")}).summary["best"]
     assert alone["dv_total_km_s"] == pytest.approx(row.dv_total_km_s)
     assert 'model.offsets_from: was "orbits"' in refusal({"model": model | {"offsets_from": "virtual-arc"}})
-    assert "model.design: has 6 values" in refusal(
+    assert "model.design: is from a run with other variables" in refusal(
         {"model": model, "study": {"kind": "grid", "vary": {"impulses": [3, 4]}}}
     )
     thrust = example("low-thrust-porkchop", model__design=[0.1] * 33, study={"kind": "grid"})

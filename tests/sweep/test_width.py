@@ -111,7 +111,7 @@ def test_six_hours_of_search_fill_the_cluster_and_end_on_time(keys):
 
 def test_a_search_widens_with_its_budget_but_not_by_default():
     plans = [load_job(example("cassini2", study__evaluations=10**k)).plan for k in (7, 9, 11)]
-    assert [plan.search.groups for plan in (load_job("cassini2").plan, *plans)] == [6, 6, 203, 1024]
+    assert [plan.search.groups for plan in (load_job("cassini2").plan, *plans)] == [2, 2, 27, 1024]
     assert plans[-1].shards < 6000
 
 

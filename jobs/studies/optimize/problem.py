@@ -38,7 +38,7 @@ def left_to_optimiser(model: Model) -> tuple[Model, list[str]]:
 
 
 def no_effect_of(key: str) -> str:
-    return f"{key} has no effect on the objective or the constraints at the optimum, so its value there is arbitrary"
+    return f"at the optimum, {key} has no effect on the objective or the constraints, so its value is arbitrary"
 
 
 class Problem:
