@@ -169,8 +169,10 @@ def _mark_flybys(axes: Any, center: Body, flybys: "pd.DataFrame", reach: float, 
             earlier = np.linalg.norm(places[:count] - place, axis=1) < 0.2 * (reach or extent)
             text = f"{row['flyby']}: {literal(row['body'])}, {format_value(row['epoch_utc'])[:10]}"
             box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
+            is_right = place[0] > 0.3 * (reach or extent)  # so that it stays inside the plot
+            style = {"ha": "right" if is_right else "left", "fontsize": 9, "bbox": box, "zorder": 5}
             axes.annotate(
-                text, place, (7, 7 - 13 * earlier.sum()), textcoords="offset points", fontsize=9, bbox=box, zorder=5
+                text, place, (-7 if is_right else 7, 7 - 13 * earlier.sum()), textcoords="offset points", **style
             )
 
 

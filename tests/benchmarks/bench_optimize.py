@@ -56,7 +56,7 @@ def cassini1():
     row("Its mean CPU time", f"{ours:.1f} s", f"pygmo sade {theirs:.1f} s (each cut off at 60)", theirs / ours)
 
 
-def fcmaes_best(peer, seconds, workers=2):
+def fcmaes_best(peer, seconds, workers):
     """By its coordinated retry, in so many CPU seconds for each worker."""
     from fcmaes import advretry
 
@@ -81,16 +81,6 @@ def fcmaes_best(peer, seconds, workers=2):
     os.killpg(process.pid, signal.SIGKILL)
     process.join()
     return least.value
-
-
-@benchmark
-def gtop(minutes=5):
-    from fcmaes import astro
-
-    for name, peer in (("cassini2", astro.Cassini2()), ("rosetta", astro.Rosetta())):
-        ours = best(run_job(name, "--no-report", settings=[f"study.time={minutes} min"]))
-        theirs = fcmaes_best(peer, 60 * minutes)
-        row(f"`{name}` after {minutes} minutes on two cores", f"{ours:.4f} km/s", f"fcmaes {theirs:.4f} km/s")
 
 
 @benchmark

@@ -32,7 +32,7 @@ async function drawFigure(holder, { plots, columns, height }) {
       barmode: "overlay", xaxis: axisLayout(plot.x), yaxis: axisLayout(plot.y), showlegend: plot.legend,
       title: { text: inert(plot.title), font: { size: 12 } }, shapes: plot.shapes.map(shape => shapeLayout(plot, shape)),
       annotations: plot.notes.map(({ x, y, text, shift, anchor }) => ({
-        x: placed(plot.x, x), y: placed(plot.y, y), text: inert(text), showarrow: false,
+        x: placed(plot.x, x), y: placed(plot.y, y), text: inert(text), showarrow: false, bgcolor: "#ffffffb0", borderpad: 0,
         xanchor: anchor, yanchor: "bottom", xshift: shift[0], yshift: 1.3 * shift[1] - 4,
       })),
     };

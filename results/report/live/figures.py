@@ -123,9 +123,8 @@ def _traces(axes: Any, shapes: list[dict[str, Any]]) -> Iterator[Trace]:
         ends = [(bar.get_width(), bar.get_center()[1]) for bar in bars]
         style = {"type": "bar", "orientation": "h", "width": bars[0].get_height(), "hoverinfo": "x+name"}
         yield _trace(axes, bars, ends, marker={"color": _colour(bars[0].get_facecolor())}, **style)
-    for artist in sorted(
-        [*([] if axes.containers else axes.patches), *axes.collections, *axes.lines], key=lambda each: each.get_zorder()
-    ):
+    artists: list[Any] = [*([] if axes.containers else axes.patches), *axes.collections, *axes.lines]
+    for artist in sorted(artists, key=lambda each: each.get_zorder()):
         if artist in axes.lines:
             yield from _line(axes, artist, shapes)
         elif artist in axes.patches:

@@ -27,6 +27,7 @@ def rounded(values: np.ndarray) -> Rounded | np.ndarray:
     decimals = _DIGITS - 1 - int(np.floor(np.log10(np.percentile(sizes, 10)))) if len(sizes) else 0
     if len(sizes) and (spread := np.ptp(values[np.isfinite(values)])) > 0:
         decimals = max(decimals, 3 - int(np.floor(np.log10(spread))))
+    decimals *= not np.array_equal(sizes, np.rint(sizes))
     is_plain = 0 <= decimals <= 12 and sizes.max(initial=0.0) * 10.0**decimals < _LARGEST_WHOLE
     return Rounded(values, decimals) if is_plain else values
 
