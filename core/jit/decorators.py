@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import getpass
 import hashlib
 import logging
@@ -19,6 +20,7 @@ from numba.core import config
 from numba.extending import register_jitable
 
 from ..file_locks import wait_for_lock
+from .pipeline import KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,6 +28,7 @@ log = logging.getLogger("orbitsweep.compile")
 
 # The other fastmath flags would let the compiler delete tests for NaN.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_KERNEL_OPTIONS = OPTIONS | {"_nrt": False, "no_cfunc_wrapper": True, "pipeline_class": KernelCompiler}
 
 unsigned: Callable[[Any], int] = cast(Any, np.uintp)
 """An index that numba need not check for counting from the end."""
@@ -33,12 +36,12 @@ unsigned: Callable[[Any], int] = cast(Any, np.uintp)
 
 def kernel(function: Function) -> Function:
     """Make a function callable from compiled code. It may not allocate, and so counts no references."""
-    return cast(Any, register_jitable(**OPTIONS, _nrt=False))(function)
+    return cast(Any, register_jitable(**_KERNEL_OPTIONS, forceinline=False))(function)
 
 
 def inlined(function: Function) -> Function:
     """A kernel that is always merged into its caller."""
-    return cast(Any, register_jitable(**OPTIONS, _nrt=False, forceinline=True))(function)
+    return cast(Any, register_jitable(**_KERNEL_OPTIONS, forceinline=True))(function)
 
 
 def entry(function: Function) -> Function:
@@ -53,7 +56,7 @@ def entry(function: Function) -> Function:
 
     def compile_general(given: tuple[Any, ...]) -> Any:
         signature = tuple(_general(kind) for kind in given)
-        with _one_compiler(function, signature):
+        with _one_compiler(function, signature), _without_collections():
             compiled = compile_signature(signature)
         if signature != tuple(given):  # or else every call with these types would come here again
             dispatcher._insert([kind._code for kind in given], compiled, False)
@@ -78,6 +81,18 @@ def _one_compiler(function: Callable[..., Any], signature: tuple[types.Type, ...
             log.info("Compiling %s", function.__name__)
         yield
         marker.touch()
+
+
+@contextlib.contextmanager
+def _without_collections() -> Iterator[None]:
+    """Compiling makes millions of objects, which Python's garbage collector would scan again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 @functools.cache
