@@ -11,7 +11,8 @@ import numpy as np
 from ..jit.lanes import Real
 from ..sky.timescales import DAY
 
-CENTURY = 36525.0 * DAY
+JULIAN_YEAR = 365.25 * DAY
+CENTURY = 100.0 * JULIAN_YEAR
 
 
 class Orientation(NamedTuple):

@@ -26,7 +26,7 @@ from ..sky.timescales import DAY
 from .columns import COLUMNS, DURATION, ELAPSED, EPOCH, FLYING, MASS
 from .rows import COEFFICIENTS, OWN, WIDTH, row, set_row, set_rows
 from .setting import Dynamics
-from .signals import REACH
+from .signals import NO_PIECE, REACH
 
 AXIS, ECCENTRICITY, NORMAL, ELEMENTS = 0, 1, 4, 7
 """The columns of a table of mean orbits."""
@@ -58,14 +58,9 @@ def advance(dynamics: Dynamics, cases: np.ndarray, orbits: np.ndarray, codes: np
     if not len(rows):
         return
     last = np.minimum(until + DAY, cases[rows, EPOCH] + cases[rows, DURATION])
-    signals = Signals(
-        sources.piece,
-        *(sources.table(np.minimum(dates[rows], last), last) if sources.signals else (0, np.empty((1, 0)))),
-    )
-    work, floor = (
-        workspace((COEFFICIENTS + signals.table.shape[1]) * WIDTH),
-        dynamics.rules.floor * dynamics.physics.surface,
-    )
+    signals = Signals(sources.piece, *sources.table(np.minimum(dates[rows], last), last))
+    work = workspace((COEFFICIENTS + signals.table.shape[1]) * WIDTH)
+    floor = dynamics.rules.floor * dynamics.physics.surface
     work[_LANE * WIDTH :][:WIDTH] = np.arange(WIDTH)
     for first in range(0, len(rows), _CASES_AT_ONCE):
         interrupts.check()
@@ -259,7 +254,7 @@ def _step_orbits(
     work: np.ndarray,
 ) -> None:
     """By the classical Runge-Kutta method."""
-    stages, piece = np.zeros((5, _TILT + 1)), -(2**62)
+    stages, piece = np.zeros((5, _TILT + 1)), NO_PIECE
     for case in rows:
         for column in range(COLUMNS):
             set_row(work, column, cases[case, column])

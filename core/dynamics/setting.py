@@ -72,8 +72,6 @@ class Dynamics:
     def signals_for(self, cases: np.ndarray, codes: np.ndarray) -> tuple[int, np.ndarray]:
         """The table of signals that covers the cases that are FLYING."""
         flying = cases[codes == FLYING, : DURATION + 1] if self.sources.signals else cases[:0]
-        if not len(flying):
-            return 0, np.empty((1, 0))
         starts, ends = flying[:, EPOCH], flying[:, EPOCH] + flying[:, DURATION]
         return self.sources.table(np.minimum(starts, ends), np.maximum(starts, ends))
 

@@ -22,6 +22,9 @@ from .rows import TERMS
 REACH = 0.75
 """How far a fit holds on either side of its piece's middle, in pieces."""
 
+NO_PIECE = -(2**62)
+"""The number of no date's piece, for a workspace that holds none yet."""
+
 _PAGE = 16
 _LEAST_PIECES = 100  # in the span of an ephemeris
 _MOST_TURN = 0.5  # radians in a piece, of the quickest thing that it follows
@@ -60,6 +63,8 @@ class Sources(NamedTuple):
 
         Only the pieces within these spans of dates are filled in, since flights may be centuries apart.
         """
+        if not (self.signals and np.size(first)):
+            return 0, np.empty((1, 0))
         starts, ends = (np.floor(np.ravel(each) / self.piece / _PAGE).astype(int) for each in (first, last))
         least, count = int(starts.min()), int(ends.max() - starts.min()) + 1
         if count == 1:

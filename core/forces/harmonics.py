@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..bodies import EARTH, MOON, Body
+from ..bodies.rotation import JULIAN_YEAR
 from ..jit.decorators import kernel, unsigned
 from ..jit.lanes import Real, fma
 from ..jit.vectors import Vector, dot, scale
-from ..sky.timescales import DAY
 
 MOST_DEGREE = 360
 BUILT_IN = {EARTH: "egm2008", MOON: "grgm1200a"}
@@ -23,8 +23,6 @@ VARYING = np.dtype(
     [("n", int), ("m", int), ("kind", int)] + [(name, float) for name in ("c", "s", "epoch", "first", "last", "period")]
 )
 """A term that depends on the years since its `epoch`, and holds from `first` to `last`."""
-
-_YEAR = 365.25 * DAY
 
 
 class Field(NamedTuple):
@@ -56,7 +54,7 @@ class Harmonics:
             return self
         date = np.clip(tdb, terms["first"].min(), terms["last"].max() - 1.0)
         terms = terms[(terms["first"] <= date) & (date < terms["last"])]
-        years = (date - terms["epoch"]) / _YEAR
+        years = (date - terms["epoch"]) / JULIAN_YEAR
         phase = math.tau * years / terms["period"]
         factors, c, s = (
             np.choose(terms["kind"], [1.0, years, np.cos(phase), np.sin(phase)]),

@@ -11,6 +11,7 @@ from ..batches import dense
 from ..dynamics.columns import COLUMNS, DRY_MASS, ELAPSED, EPOCH, FLYING, LOWEST, MASS, STATE, STEPS_LEFT
 from ..dynamics.rows import CLEARANCE, COEFFICIENTS, OWN, PIECE_START, TRIAL, WIDTH, row, rows, set_row
 from ..dynamics.setting import Dynamics, Rules
+from ..dynamics.signals import NO_PIECE
 from ..forces.total import Physics
 from ..jit.decorators import inlined, kernel
 from ..jit.elementary import smaller
@@ -109,7 +110,7 @@ def board(work: np.ndarray, batch: Batch) -> tuple[bool, bool]:
     for lane in range(WIDTH):
         while aboard[lane] < 0 and waiting < len(batch.cases):
             if batch.codes[waiting] == FLYING:
-                aboard[lane], pieces[lane], fresh = waiting, -(2**62), True
+                aboard[lane], pieces[lane], fresh = waiting, NO_PIECE, True
                 for column in range(batch.cases.shape[1]):
                     work[column * WIDTH + lane] = batch.cases[waiting, column]
             waiting += 1

@@ -76,8 +76,7 @@ def correct_beside(
             kept |= (gain > 1.5) | (np.linalg.norm(found, axis=1) < 0.5 * np.linalg.norm(f[active], axis=1))
         steps += [(trial[0], found[0], bool(kept[0]))] * bool(active[0] == 0)
         active, step, found = active[kept], step[kept], found[kept]
-        surprise = found - f[active] - np.einsum("ctv,cv->ct", own[active], step)
-        own[active] += surprise[:, :, None] * step[:, None] / np.maximum(np.vecdot(step, step), 1e-300)[:, None, None]
+        own[active] = _broyden(own[active], step, found - f[active], np.maximum(np.vecdot(step, step), 1e-300))
         x[active], f[active] = trial[kept], found
     return Correction(x, f, steps, own)
 
@@ -121,6 +120,12 @@ def _first_errors(errors: Errors, cases: np.ndarray, count: int, rows: np.ndarra
     return errors(cases[rows], x)[:, :count]
 
 
+def _broyden(slopes: np.ndarray, step: np.ndarray, change: np.ndarray, step_squared: np.ndarray) -> np.ndarray:
+    """Broyden's update (1965): the nearest slopes for which `step` gives this `change` of the errors."""
+    residual = change - np.einsum("ctv,cv->ct", slopes, step)
+    return slopes + residual[:, :, None] * step[:, None] / step_squared[:, None, None]
+
+
 def _newton(
     errors: Errors, start: np.ndarray, bounds: np.ndarray, derivatives: str, iterations: int, longest: float
 ) -> Correction:
@@ -142,10 +147,7 @@ def _newton(
         moved = np.linalg.norm(step, axis=1)
         if derivatives == "broyden":
             found = errors(active, trial)
-            surprise = found - f[active] - np.einsum("ctv,cv->ct", slopes[active], step)
-            found_slopes = (
-                slopes[active] + surprise[:, :, None] * step[:, None] / np.maximum(moved, 1e-150)[:, None, None] ** 2
-            )
+            found_slopes = _broyden(slopes[active], step, found - f[active], np.maximum(moved, 1e-150) ** 2)
         else:
             found, found_slopes = _linearise(errors, active, trial, derivatives == "central")
         onward = -np.einsum("cvt,ct->cv", inverse, found)
