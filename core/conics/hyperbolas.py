@@ -1,4 +1,4 @@
-"""What is asked of a hyperbola about a planet: its energy, its B-plane, and the burn that leaves or joins it."""
+"""Hyperbolas about a planet: C3, the asymptotes, the B-plane, and the delta-v of an escape or a capture."""
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def outgoing_asymptote(mu: float, r: np.ndarray, v: np.ndarray) -> np.ndarray:
 
 
 def b_plane(mu: float, r: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """B . T and B . R (after Kizner), with T in the xy plane of the vectors' axes. NaN on an ellipse."""
+    """B . T and B . R (Kizner, 1961), with T in the xy plane of the vectors' axes. NaN on an ellipse."""
     momentum, excess = np.cross(r, v), np.sqrt(characteristic_energy(mu, r, v))[:, None]
     incoming = _asymptote(mu, r, v, -1.0)
     aim, t = np.cross(incoming, momentum) / excess, np.cross(incoming, [0.0, 0.0, 1.0])

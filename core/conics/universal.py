@@ -1,6 +1,7 @@
 """Two-body motion for every conic, in the universal anomaly s with ds = dt / r.
 
-Gn = s^n cn(beta s^2), with Stumpff's cn and beta = mu / a.
+Gn = s^n cn(beta s^2), with Stumpff's cn and beta = mu / a. Kepler's equation is solved by Laguerre's method of degree 5
+(Conway, 1986).
 """
 
 import math
@@ -15,6 +16,10 @@ from ..jit.vectors import Vector, combine, dot, norm
 _C2_SERIES = tuple((-1.0) ** k / math.factorial(2 * k + 2) for k in range(11, -1, -1))
 _C3_SERIES = tuple((-1.0) ** k / math.factorial(2 * k + 3) for k in range(11, -1, -1))
 _NOWHERE = (math.nan, math.nan, math.nan)
+
+_SERIES_BELOW = 4.0  # |beta s^2| under which the series are used, since the closed form of G3 cancels
+_DOUBLING_BELOW = 200.0  # |beta s^2| under which the series still hold at s / 8
+_LAST_STEP, _LAST_STEP_IN_LANES = 1e-8, 1e-6  # of s. Convergence is cubic, so such a step leaves only rounding error
 
 
 @inlined
@@ -39,7 +44,7 @@ def _moved(mu: Real, r: Vector, v: Vector, radius: Real, beta: Real, g: Vector) 
 def _universal_functions(beta: float, s: float) -> tuple[float, float, float]:
     """G1, G2 and G3."""
     z = beta * s * s
-    if abs(z) < 4.0:
+    if abs(z) < _SERIES_BELOW:
         g3 = s * s * s * polynomial(_C3_SERIES, z)
         return s - beta * g3, s * s * polynomial(_C2_SERIES, z), g3
     root = math.sqrt(abs(beta))
@@ -66,7 +71,7 @@ def _anomaly(mu: float, radius: float, radial: float, beta: float, duration: flo
             low = s
         else:
             high = s
-        if abs(step) <= 1e-8 * s or high - low <= 4e-16 * s:
+        if abs(step) <= _LAST_STEP * s or high - low <= 4e-16 * s:
             return s - step
         # Near a close periapsis the slope is small, and a free step can land where the hyperbolic functions overflow.
         s = min(s - step, 2.0 * s)
@@ -94,7 +99,7 @@ def coast(mu: float, r: Vector, v: Vector, duration: float) -> tuple[Vector, Vec
 
 @inlined
 def _doubled_functions(beta: Real, s: Real) -> Vector:
-    """G1, G2 and G3 by their series at s / 8, and three doublings. It holds while |beta s^2| is under 200."""
+    """G1, G2 and G3 by their series at s / 8, and three doublings."""
     part = 0.125 * s
     z = beta * part * part
     g2, g3 = part * part * polynomial(_C2_SERIES, z), part * part * part * polynomial(_C3_SERIES, z)
@@ -129,8 +134,8 @@ def coast_lanes(mu: Real, r: Vector, v: Vector, duration: Real) -> tuple[Vector,
     for _ in range(8):
         step = _laguerre(mu, radius, radial, beta, time, _doubled_functions(beta, s))[1]
         s = where(moving, s - step, s)
-        moving = moving & ~(abs(step) <= 1e-6 * s)
+        moving = moving & ~(abs(step) <= _LAST_STEP_IN_LANES * s)
         if not any_lane(moving):
             break
     position, velocity = _moved(mu, r, v, radius, beta, _doubled_functions(beta, sense * s))
-    return position, velocity, sound & ~moving & (abs(beta * s * s) < 200.0)
+    return position, velocity, sound & ~moving & (abs(beta * s * s) < _DOUBLING_BELOW)

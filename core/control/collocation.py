@@ -121,8 +121,6 @@ def collocate(system: System, edges: np.ndarray, nodes: int, guess: Guess, time:
         "ipopt.max_iter": 600,
         "ipopt.bound_relax_factor": 0.0,
         "ipopt.mu_init": 1e-6 if warm else 1e-3,
-    }
-    options |= {
         "ipopt.bound_push": 1e-4,
         "ipopt.slack_bound_push": 1e-4,
         "ipopt.acceptable_tol": 1e-7,

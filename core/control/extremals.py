@@ -60,7 +60,7 @@ def arrival_errors(states: np.ndarray, coast: np.ndarray, a: Real, e: Real) -> n
     """Three numbers a case that are zero on the final orbit. `coast` is the Hamiltonian's term."""
     vr, vt, r = states[:, :3].T
     circle = [vr * a**0.5, vt * a**0.5 - 1.0, r / a - 1.0]
-    # On an ellipse the place of arrival is free, so the costates must be square to the coast.
+    # On an ellipse the place of arrival is free, so the coast's term is zero: the transversality condition.
     ellipse = [
         a * (2.0 / r - vr * vr - vt * vt) - 1.0,
         r * vt / np.sqrt(a * (1.0 - e * e)) - 1.0,

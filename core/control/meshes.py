@@ -10,10 +10,11 @@ from .polynomials import bernstein, gauss_rule
 
 SOLVED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
 
-_ROUNDS, _MOST_ROUNDS = 6, 24
+_ROUNDS, _MOST_ROUNDS = 6, 24  # of refinement: as a rule, and for a mesh that is _UNRESOLVED
 _UNRESOLVED = 1e3  # times the tolerance: a mesh that is still this far out has missed a thin layer, and goes on
 _MOST_INTERVALS = 160
 _HOLDS = 1e-4  # of a quantity's range: within this of a limit, it is taken to be on it
+_SWITCH = 0.6  # of a control's range: a larger change within an interval is a bang-bang switch
 _SAMPLES = 9  # in each interval of a flight
 
 
@@ -63,10 +64,8 @@ def _errors(system: System, solution: Solution) -> np.ndarray:
     shares = spread(solution.edges, between)
     states, controls = solution.at(shares)
     found = system.functions()[0].map(len(shares))(states.T, controls.T, solution.time * shares[None])
-    rates, path = (
-        found[0].full().T,
-        _sampled(system, solution)[2].reshape(len(halves), -1) if found[1].numel() else np.zeros((len(halves), 1)),
-    )
+    rates = found[0].full().T
+    path = _sampled(system, solution)[2].reshape(len(halves), -1) if found[1].numel() else np.zeros((len(halves), 1))
     slopes = gauss_rule(count).basis.derivative(between) @ solution.states
     defects = (slopes - halves[:, None, None] * rates.reshape(slopes.shape)) / system.state_scales
     return np.maximum(0.1 * np.abs(defects).max(axis=(1, 2)), 1e-2 * path.max(axis=1, initial=0.0))
@@ -96,7 +95,7 @@ def _switching(system: System, solution: Solution) -> np.ndarray:
     """Whether a control crosses most of its range inside an interval, or jumps so at its edge."""
     coefficients = solution.controls
     around = np.concatenate([np.concatenate([coefficients[:1, :1], coefficients[:-1, -1:]]), coefficients], axis=1)
-    return (np.ptp(around, axis=1) > 0.6 * np.ptp(system.control_bounds, axis=0)).any(axis=1)
+    return (np.ptp(around, axis=1) > _SWITCH * np.ptp(system.control_bounds, axis=0)).any(axis=1)
 
 
 class Simulation(NamedTuple):

@@ -1,5 +1,6 @@
-"""Close-range rendezvous in Clohessy-Wiltshire motion (x radial, y along track), as systems for collocation.
+"""Close-range rendezvous by the equations of Clohessy and Wiltshire (1960), as systems for collocation.
 
+The axes are LVLH, with x radial and y along track.
 Quaternions have the scalar last, and the frame's own slow turn is left out of the attitude.
 """
 

@@ -39,7 +39,10 @@ def periapsis_clearance(elements: Any, radius: Any) -> Any:
 
 
 def gauss_rates(elements: Any, longitude: Any, acceleration: Any) -> tuple[Any, Any]:
-    """The rates of the five elements and of the longitude, under an acceleration on RTN axes."""
+    """The rates of the five elements and of the longitude, under an acceleration on RTN axes.
+
+    They are Gauss's variational equations, in the form of Walker, Ireland and Owens (1985).
+    """
     p, f, g, h, k = casadi.vertsplit(elements[:5])
     cosine, sine, root = casadi.cos(longitude), casadi.sin(longitude), casadi.sqrt(p)
     w, tilt, half_square = 1 + f * cosine + g * sine, h * sine - k * cosine, (1 + h * h + k * k) / 2

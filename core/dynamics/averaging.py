@@ -34,18 +34,19 @@ TOO_QUICK = -2
 """The code of a case whose orbit changes too much in a revolution to be averaged."""
 
 _LANE, _SUMS = OWN, OWN + 1
-_STIRRING = ELEMENTS  # after the rates: the greatest share of the centre's pull that other bodies and sunlight have
+_PERTURBATION = ELEMENTS  # after the rates: the peak of third bodies and radiation pressure, over the centre's pull
 _TILT = ELEMENTS + 1  # and the cosine of the inclination
 
 # Averaging holds within these.
-_MOST_STIRRING = 3e-4
+_MOST_PERTURBATION = 3e-4
 _MOST_OBLATENESS = 5e-3  # J2 (R / p)^2
 _MOST_ECCENTRICITY = 0.95
-_MOST_DECAY = 0.03  # of `_room`, in a revolution
+_MOST_DECAY = 0.03  # of `_decay_scale`, in a revolution
 
 # A step is at most a day, and within these.
-_STEP_DECAY, _STEP_PRECESSION = 0.15, 0.15  # of `_room`, and in radians
-_CASES_AT_ONCE = 64
+_STEP_DECAY, _STEP_PRECESSION = 0.15, 0.15  # of `_decay_scale`, and in radians
+_CASES_AT_ONCE = 64  # between looks at Ctrl-C
+_CIRCULAR_BELOW = 1e-12  # an eccentricity that gives the periapsis no direction
 
 
 def advance(dynamics: Dynamics, cases: np.ndarray, orbits: np.ndarray, codes: np.ndarray, until: float) -> None:
@@ -78,7 +79,7 @@ def advance(dynamics: Dynamics, cases: np.ndarray, orbits: np.ndarray, codes: np
 
 
 @inlined
-def _room(physics: Physics, a: float, e: float) -> float:
+def _decay_scale(physics: Physics, a: float, e: float) -> float:
     """The fall of the axis that changes the drag much: a scale height, or of an ellipse a share of its apoapsis."""
     return physics.air.scale_height + 0.3 * a * e
 
@@ -154,18 +155,14 @@ def _mean_rates(
     a, normal, given = stages[-1, AXIS], unit(read(stages, -1, NORMAL)), read(stages, -1, ECCENTRICITY)
     apse = add(given, scale(-dot(given, normal), normal))
     e, mu, j2_r2 = norm(apse), physics.mu, _j2_r2(physics)
-    first = unit(apse if e > 1e-12 else cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.5 else (0.0, 1.0, 0.0)))
-    second, semilatus, motion, points = (
-        cross(normal, first),
-        a * (1.0 - e * e),
-        math.sqrt(mu / a**3),
-        _count_points(physics, a, e),
-    )
+    first = unit(apse if e > _CIRCULAR_BELOW else cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.5 else (0.0, 1.0, 0.0)))
+    second, points = cross(normal, first), _count_points(physics, a, e)
+    semilatus, motion = a * (1.0 - e * e), math.sqrt(mu / a**3)
     momentum, zero = math.sqrt(mu * semilatus), 0.0 * row(work, _LANE)
     x, per_mass = zero + seconds / (REACH * piece), 1.0 / row(work, MASS)
     axes = body_axes(work, physics.turning, x)
     pole = zonal_pole(physics.zonal, axes)
-    tilt, power, stirring, torque, push = dot(pole, normal), zero, zero, (zero, zero, zero), (zero, zero, zero)
+    tilt, power, perturbation, torque, push = dot(pole, normal), zero, zero, (zero, zero, zero), (zero, zero, zero)
     for point in range(0, points, WIDTH):
         sine, cosine = sincos((row(work, _LANE) + point) * (math.tau / points))
         up, radius = combine(cosine, first, sine, second), semilatus / (1.0 + e * cosine)
@@ -180,7 +177,7 @@ def _mean_rates(
                 else zero + 1.0
             )
             working = scale(lit * per_mass, radiation_force(work, NO_SHADOW, physics.surface, r, sun, 0))
-        stirring = larger(stirring, norm(add(force, working)) * radius * radius * (1.0 / mu))
+        perturbation = larger(perturbation, norm(add(force, working)) * radius * radius * (1.0 / mu))
         if physics.air.scale_height:
             lifted = scale(_true_radius(j2_r2, a, e, radius, cosine, tilt, dot(up, pole)), up)
             drag = drag_force(work, physics.air, physics.thermosphere, axes, zero + seconds, lifted, v)
@@ -194,13 +191,13 @@ def _mean_rates(
     set_row(work, _SUMS + AXIS, 2.0 * a * a / mu * power)
     set_rows(work, _SUMS + ECCENTRICITY, add(scale(1.0 / mu, push), of_apse))
     set_rows(work, _SUMS + NORMAL, add(turning, scale(-dot(turning, normal), normal)))
-    set_row(work, _SUMS + _STIRRING, stirring)
+    set_row(work, _SUMS + _PERTURBATION, perturbation)
     set_row(work, _SUMS + _TILT, tilt * (1.0 / WIDTH))
     for k in range(_TILT + 1):
         total = 0.0
         for lane in range(WIDTH):
             value = work[(_SUMS + k) * WIDTH + lane]
-            total = max(total, value) if k == _STIRRING else total + value
+            total = max(total, value) if k == _PERTURBATION else total + value
         stages[stage, k] = total
 
 
@@ -210,22 +207,20 @@ def _next_step(physics: Physics, piece: float, floor: float, stages: np.ndarray)
     a, apse, fall = stages[-1, AXIS], read(stages, -1, ECCENTRICITY), abs(stages[0, AXIS])
     e, j2_r2, motion = norm(apse), abs(_j2_r2(physics)), math.sqrt(physics.mu / a**3)
     period, periapsis, oblateness = math.tau / motion, a * (1.0 - e), j2_r2 / (a * (1.0 - e * e)) ** 2
-    sinking = max(a * dot(apse, read(stages, 0, ECCENTRICITY)) / (e + 1e-12) - stages[0, AXIS] * (1.0 - e), 1e-300)
-    clearance = (
-        periapsis - floor - 3.0 * j2_r2 / periapsis - 3.0 * stages[0, _STIRRING] * a
-    )  # less the swings within a turn
-    room = _room(physics, a, e) if physics.air.scale_height else 0.1 * a
-    is_gentle = stages[0, _STIRRING] < _MOST_STIRRING and oblateness < _MOST_OBLATENESS and e < _MOST_ECCENTRICITY
-    if not (
-        is_gentle and period < 2.0 * piece and fall * period < _MOST_DECAY * room and sinking * period < 0.5 * clearance
-    ):
+    sinking = max(a * dot(apse, read(stages, 0, ECCENTRICITY)) / (e + _CIRCULAR_BELOW) - stages[0, AXIS] * (1.0 - e), 1e-300)
+    # The height of the periapsis, less its short-period terms.
+    clearance = periapsis - floor - 3.0 * j2_r2 / periapsis - 3.0 * stages[0, _PERTURBATION] * a
+    decay_scale = _decay_scale(physics, a, e) if physics.air.scale_height else 0.1 * a
+    is_gentle = stages[0, _PERTURBATION] < _MOST_PERTURBATION and oblateness < _MOST_OBLATENESS and e < _MOST_ECCENTRICITY
+    decays_slowly = fall * period < _MOST_DECAY * decay_scale and sinking * period < 0.5 * clearance
+    if not (is_gentle and period < 2.0 * piece and decays_slowly):
         return 0.0
     tilt = stages[0, _TILT]
     apse_rate = 2.5 * tilt * tilt - 0.5  # as -tilt is the node's, in units of 1.5 n J2 (R / p)^2
     precession = (
         1.5 * motion * oblateness * math.sqrt(tilt * tilt + max(apse_rate * (apse_rate - 2.0 * tilt * tilt), 0.0))
     )
-    step = min(DAY, piece, _STEP_PRECESSION / precession, _STEP_DECAY * room / fall, 0.7 * clearance / sinking)
+    step = min(DAY, piece, _STEP_PRECESSION / precession, _STEP_DECAY * decay_scale / fall, 0.7 * clearance / sinking)
     return min(step, _STEP_DECAY * physics.air.scale_height / sinking) if physics.air.scale_height else step
 
 

@@ -16,7 +16,7 @@ DEAD_TIME = 1e-3
 """A crossing within this many seconds of the start is the one that the flight starts from, and is not counted."""
 
 _MOST_CHECKS = 1000  # in one step
-_RESOLUTION = 1e-9
+_RESOLUTION = 1e-9  # seconds, of a crossing's time
 _SLOPE_SHARE = 1e-3  # of the time between checks, over which a slope is taken
 
 
@@ -136,7 +136,7 @@ def _roots(
     fb: np.ndarray,
     resolution: float = _RESOLUTION,
 ) -> np.ndarray:
-    """Roots in brackets, by the Anderson-Bjorck rule of false position; SciPy's costs far more for a small batch."""
+    """Roots in brackets, by false position as in Anderson and Bjorck (1973). SciPy's costs far more for a few."""
     active = np.flatnonzero(fb != 0)
     for _ in range(100):
         if not len(active):

@@ -1,6 +1,6 @@
 """Making dispersed cases stop at the same pass of an event as their nominal case.
 
-A flight that starts on or beside a crossing is on a knife's edge: a metre decides whether its next crossing comes
+A flight that starts on or beside a crossing is ill-conditioned: a metre decides whether its next crossing comes
 at once or a revolution later. So each case's crossings are matched to the nominal case's, by which is nearer in time.
 """
 

@@ -30,6 +30,8 @@ _STEPS_A_SECOND = 1 / 3600  # far from the centre, the fits of third bodies limi
 _WORTH_MULTISTEP = 3.0
 """Radians of a circular orbit, or pieces of the signals: a flight this long repays the multistep method's start."""
 
+_FIRST_STEP = 0.03  # radians of a circular orbit: short enough to be accepted, and the steps then grow
+_LEAST_MASS = 1e-3  # of the first mass: the dry mass if none is given, since the acceleration is singular at zero
 _IMPACT_WITHIN = 1e-6  # seconds
 
 
@@ -80,12 +82,12 @@ def start_cases(dynamics: Dynamics, states: np.ndarray, epoch: Real, duration: R
     cases[:, columns.THRUST : columns.THRUST_RATE] = dynamics.thrust
     cases[:, columns.THRUST_RATE : columns.WEATHER] = dynamics.thrust_rate
     cases[:, columns.WEATHER : columns.BY_MULTISTEP] = dynamics.weather
-    cases[:, columns.DRY_MASS] = np.maximum(dynamics.dry_mass, 1e-3 * cases[:, columns.MASS])
+    cases[:, columns.DRY_MASS] = np.maximum(dynamics.dry_mass, _LEAST_MASS * cases[:, columns.MASS])
     radius = cases[:, columns.LOWEST] = np.sqrt(np.vecdot(cases[:, :3], cases[:, :3]))
     valid = np.isfinite(cases.sum(axis=1)) & (radius > 0) & (cases[:, columns.MASS] > 0)
     cases[:, columns.EXHAUST_SPEED] = dynamics.exhaust_speed
     radian = np.sqrt(radius**3 / dynamics.physics.mu)  # the time in which a circular orbit turns by one
-    cases[:, columns.STEP] = 0.03 * radian
+    cases[:, columns.STEP] = _FIRST_STEP * radian
     cases[:, columns.STEPS_LEFT] = dynamics.rules.most_steps or _step_budget(cases[:, columns.DURATION], radian)
 
     starts, times = cases[:, columns.EPOCH], cases[:, columns.DURATION]
@@ -135,7 +137,7 @@ def stretches(dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray) -> Itera
 def time_impacts(dynamics: Dynamics, states: np.ndarray, epoch: Real, end: FinalStates) -> FinalStates:
     """`end`, with the `elapsed` of each impact moved back from the end of its step to the surface.
 
-    The flight is repeated to shortly before that step's end, and the rest is halved on the integrator's own verdict.
+    The flight is repeated to shortly before that step's end, and the rest is bisected by the integrator's own status.
     So it serves the centre, third bodies and a graze alike.
     """
     rows = np.flatnonzero((end.codes == status.IMPACT) & (end.elapsed != 0))

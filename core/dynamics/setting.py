@@ -1,4 +1,4 @@
-"""What a flight is given and what it gives back."""
+"""The propagator's inputs and results."""
 
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -17,8 +17,8 @@ from .signals import Sources
 
 DEFAULT_TOLERANCE = 1e-12
 
-_FELT = dict.fromkeys(("mass", "drag", "radiation", "exhaust_speed", "dry_mass", "strength"), 0)
-_FELT |= {"thrust": 1, "thrust_rate": 1, "weather": 1}
+_PER_CASE = dict.fromkeys(("mass", "drag", "radiation", "exhaust_speed", "dry_mass", "strength"), 0)
+_PER_CASE |= {"thrust": 1, "thrust_rate": 1, "weather": 1}
 """The fields of Dynamics that may differ between cases, and the dimensions of one case's value."""
 
 
@@ -63,7 +63,7 @@ class Dynamics:
 
     def take(self, rows: np.ndarray) -> "Dynamics":
         """The dynamics of these cases."""
-        varied = [name for name, dimensions in _FELT.items() if np.ndim(getattr(self, name)) > dimensions]
+        varied = [name for name, dimensions in _PER_CASE.items() if np.ndim(getattr(self, name)) > dimensions]
         return replace(self, **{name: getattr(self, name)[rows] for name in varied}) if varied else self
 
     def ruled(self, **changes: float) -> "Dynamics":
@@ -93,7 +93,5 @@ class FinalStates(WithStatus):
 
     states: np.ndarray
     mass: np.ndarray
-    elapsed: (
-        np.ndarray
-    )  # the seconds flown; for a failed case, to the end of the step in which it failed (see `time_impacts`)
+    elapsed: np.ndarray  # seconds; for a failed case, to the end of the step in which it failed (see `time_impacts`)
     lowest: np.ndarray  # the least distance from the centre on the way

@@ -25,11 +25,11 @@ REACH = 0.75
 NO_PIECE = -(2**62)
 """The number of no date's piece, for a workspace that holds none yet."""
 
-_PAGE = 16
+_PAGE = 16  # pieces that are fitted and cached together
 _LEAST_PIECES = 100  # in the span of an ephemeris
 _MOST_TURN = 0.5  # radians in a piece, of the quickest thing that it follows
 _SLOW = {SUN, MOON, BODIES["earth-moon-barycenter"], *PLANETS}
-_NODES = np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS)
+_NODES = np.cos(np.pi * (np.arange(TERMS) + 0.5) / TERMS)  # Chebyshev's
 _FIT = np.linalg.inv(np.vander(_NODES))
 
 

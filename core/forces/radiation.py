@@ -16,6 +16,7 @@ from .third_bodies import inverse_square
 NO_SHADOW, CYLINDER, CONE = range(3)
 
 _SUN_RADIUS = SUN.radius
+_PENUMBRA_MARGIN = 1.1  # widens the small-angle cone, so that it holds all of the true penumbra
 
 
 @inlined
@@ -42,7 +43,7 @@ def _sunlit_share(work: np.ndarray, shadow: int, radius: float, r: Vector, sun: 
     along = dot(r, sun) * per_distance
     beside = math.sqrt(larger(dot(r, r) - along * along, 0.0)) - radius
     if shadow == CONE:
-        beside = beside - 1.1 * (_SUN_RADIUS + radius) * per_distance * (abs(along) + radius)
+        beside = beside - _PENUMBRA_MARGIN * (_SUN_RADIUS + radius) * per_distance * (abs(along) + radius)
     set_row(work, TO_SHADOW, where(along < 0.0, beside, math.sqrt(larger(beside, 0.0) * beside + along * along)))
     if shadow == CYLINDER:
         return where((along < 0.0) & (beside < 0.0), 0.0, 1.0)

@@ -12,9 +12,9 @@ INDICES = 5
 """Of a day: the day before's F10.7, its mean over 81 days, Ap, and the part of each F10.7 that a case may scale."""
 MOST_FLUX = 400.0  # a day's F10.7 above this is a flare's, which does not heat the air
 USUAL_AP = 13.0  # the mean of the record
-YEAR = 365.2425 * DAY
+YEAR = 365.2425 * DAY  # the calendar's, which the seasons follow
 
-_QUIET_FLUX = 67.0
+_QUIET_FLUX = 67.0  # F10.7 at solar minimum: a cycle's strength scales only what is above it
 _CYCLE_DAYS = 4018  # 11 years
 _DAYS_TO_FORGET = 365.0  # after the record, in which a case's own strength of the solar cycle sets in
 

@@ -1,6 +1,6 @@
 """The density of NRLMSISE-00 (Picone and others, 2002), from a fit to it that runs in lanes.
 
-It has that model's own form: gases in diffusive equilibrium under Bates's profile of temperature. The profile's three
+It has that model's own form: gases in diffusive equilibrium under Bates's temperature profile (1959). Its three
 parameters and each gas's amount are sums of products of a slow factor (solar flux, Ap and season) and a fast one
 (latitude, local time, longitude and UT). tools/fit_thermosphere.py chooses those terms and their coefficients.
 """
@@ -32,11 +32,11 @@ MIXING_HEIGHT = 76.0  # km: each gas's departure from equilibrium is a polynomia
 SLOW, SLOW_COUNT, FAST, DAILY_COUNT, FAST_COUNT = AIR, 28, AIR + 28, 37, 73
 """The rows of the factors. Of the fast ones, the first DAILY_COUNT are all that do not average out in a day."""
 
-_DEGREE = 6
+_DEGREE = 6  # of the Legendre functions of latitude
 _RADIUS, _FLATTENING = EARTH.radius, EARTH.flattening
 _GAS_CONSTANT = 8.314e-3  # km^2/s^2 a kelvin, for a molecular mass of 1
 _MIDNIGHT_SECONDS = 3600.0  # in which one day's indices give way to the next day's, so that the drag is smooth
-_SMOOTH_STEP = (-20.0, 70.0, -84.0, 35.0)
+_SMOOTH_STEP = (-20.0, 70.0, -84.0, 35.0)  # times x^4: from 0 to 1, with three derivatives zero at both ends
 _MIXED_BELOW = 85.0  # km: the height down to which the variation at BASE fades
 
 

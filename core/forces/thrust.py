@@ -23,6 +23,6 @@ def _on_axes(axes: int, r: Vector, v: Vector, components: Vector) -> Vector:
 
 @inlined
 def thrust_force(work: np.ndarray, axes: int, elapsed: Real, r: Vector, v: Vector) -> tuple[Vector, Real]:
-    """And the rate of the mass."""
+    """The thrust on ICRF axes, and the rate of the mass."""
     thrust = add(rows(work, THRUST), scale(elapsed, rows(work, THRUST_RATE)))
     return _on_axes(axes, r, v, thrust), -norm(thrust) / row(work, EXHAUST_SPEED)

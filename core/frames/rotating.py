@@ -14,6 +14,8 @@ ROTATING = {
 }
 """Each frame's bodies, and the libration point at its origin; 0 is the larger body."""
 
+_DIFFERENCE_STEP = 60.0  # seconds on either side, for the pair's acceleration
+
 
 @functools.cache
 def libration_point(share: float, point: int) -> tuple[float, float]:
@@ -21,7 +23,7 @@ def libration_point(share: float, point: int) -> tuple[float, float]:
     if point not in (1, 2, 3):
         return {0: (0.0, 0.0), 4: (0.5, 0.75**0.5), 5: (0.5, -(0.75**0.5))}[point]
     x = (1.0 - (share / 3.0) ** (1 / 3), 1.0 + (share / 3.0) ** (1 / 3), -1.0)[point - 1]
-    for _ in range(20):
+    for _ in range(20):  # Newton's method on the balance of gravity and centrifugal force, from Hill's radius
         near, far = share / abs(x - 1.0) ** 3, (1.0 - share) / abs(x) ** 3
         x -= (x - share - far * x - near * (x - 1.0)) / (1.0 + 2.0 * far + 2.0 * near)
     return x, 0.0
@@ -44,8 +46,9 @@ def in_rotating_frame(name: str, sky: Ephemeris, center: Body, dates: np.ndarray
     larger, smaller, point = ROTATING[name]
     pair = sky.states(smaller, larger, dates)
     axes, spin, distance = frames.rtn_axes(pair), orbital_spin(pair), np.linalg.norm(pair[:, :3], axis=1)
-    pull = (sky.states(smaller, larger, dates + 60.0) - sky.states(smaller, larger, dates - 60.0))[:, 3:] / 120.0
-    spin[:, 0] = np.vecdot(pull, axes[:, 2]) / (distance * spin[:, 2])
+    before, after = (sky.states(smaller, larger, dates + step)[:, 3:] for step in (-_DIFFERENCE_STEP, _DIFFERENCE_STEP))
+    acceleration = (after - before) / (2.0 * _DIFFERENCE_STEP)
+    spin[:, 0] = np.vecdot(acceleration, axes[:, 2]) / (distance * spin[:, 2])  # the orbit's plane turns about x
     turned = into_turning(axes, spin, states[:, :6] + sky.states(center, larger, dates))
     place = np.append(libration_point(smaller.mu / (larger.mu + smaller.mu), point), 0.0)
     return turned - np.hstack([np.outer(distance, place), np.outer(np.vecdot(pair[:, 3:], axes[:, 0]), place)])

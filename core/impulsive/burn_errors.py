@@ -1,4 +1,4 @@
-"""Errors of execution, on axes along a burn and across it (after Gates's model)."""
+"""Errors of execution, on axes along a burn and across it (Gates, 1963)."""
 
 import numpy as np
 

@@ -14,8 +14,10 @@ from ..conics.equinoctial import TURN, state_from_equinoctial, time_on_ellipse
 from ..conics.kepler import coast_states
 from ..control.symbolic_orbits import QUIET, periapsis_clearance, state_of, time_at
 
-_FLATTEST = 0.9995  # the greatest eccentricity of an arc
+_MOST_ECCENTRICITY = 0.9995  # of an arc, since its time is that on an ellipse
 _PRIMER_STEP = 0.15  # radians between its samples
+_DIFFERENCE_STEP = 1e-8  # about the root of the machine's precision, as suits a forward difference
+_MOST_DEFECT = 1e-5  # of the scaled gaps and time: a solver that stops with more has found no plan
 
 
 class Plan(NamedTuple):
@@ -85,11 +87,10 @@ class Plan(NamedTuple):
         anchors = np.append(self.ends[0], self.begins[1:])  # each arc's burn
         times = time_on_ellipse(self.elements[arcs], longitudes) - time_on_ellipse(self.elements, anchors)[arcs]
         states, primers = np.vstack([self.before[:1], self.after])[arcs], self.primers[np.maximum(arcs - 1, 0)]
-        nudge = 1e-8
         here, beside = (
-            coast_states(1.0, each[:, :3], each[:, 3:], times) for each in (states, states + nudge * primers)
+            coast_states(1.0, each[:, :3], each[:, 3:], times) for each in (states, states + _DIFFERENCE_STEP * primers)
         )
-        return arcs, longitudes, np.nan_to_num(np.linalg.norm((beside - here)[:, :3], axis=1) / nudge)
+        return arcs, longitudes, np.nan_to_num(np.linalg.norm((beside - here)[:, :3], axis=1) / _DIFFERENCE_STEP)
 
 
 class Limits(NamedTuple):
@@ -152,13 +153,13 @@ def _solve_once(guess: Plan, limits: Limits, rounding: float, spans: np.ndarray 
         spans[1, 1:-1] = TURN * (limits.most_revolutions + 1)
     equal, open_ended = np.zeros(3 * burns + 1), np.full(burns - 1, np.inf)
     lower = np.concatenate([equal, spans[0], np.where(held, 0.0, -np.inf), -open_ended])
-    upper = np.concatenate([equal, spans[1], open_ended, np.full(burns - 1, _FLATTEST**2)])
+    upper = np.concatenate([equal, spans[1], open_ended, np.full(burns - 1, _MOST_ECCENTRICITY**2)])
     numbers = limits.duration, size, limits.least_radius, rounding
     found: Any = solver(
         p=np.concatenate([guess.elements.ravel(), guess.begins, guess.ends, numbers]), lbg=lower, ubg=upper
     )
     changes, moves, jumps = np.split(found["x"].full().ravel(), [5 * (burns - 1), 6 * burns - 5])
-    if not math.isfinite(float(found["f"])) or np.abs(found["g"].full()[: 3 * burns + 1]).max() > 1e-5:
+    if not math.isfinite(float(found["f"])) or np.abs(found["g"].full()[: 3 * burns + 1]).max() > _MOST_DEFECT:
         return guess._replace(cost=np.inf)
     elements = guess.elements + size * np.pad(changes.reshape(-1, 5), ((1, 1), (0, 0)))
     plan = Plan(elements, guess.begins + np.append(0.0, moves + size * jumps), guess.ends + np.append(moves, 0.0))

@@ -15,11 +15,11 @@ from ..lambert.arcs import Families, arcs_of
 from .conic_plans import Limits, Plan, solve
 
 _ROUGH, _NEAR, _EXACT = 1e-2, 3e-4, 1e-7  # roundings of a burn's size, as shares of the total
-_SAMPLES = 20_000
-_WORTH_A_BURN = 1.001  # the primer's length
+_SAMPLES = 20_000  # random plans of Lambert arcs, of which the cheapest are starts
+_WORTH_A_BURN = 1.001  # the primer's length, above which a burn is added
 _NO_BURN = 2e-4  # of the total
 _PROMISING = 1.05  # times the best cost
-_SAME_COST = 1e-5
+_SAME_COST = 1e-5  # two plans whose costs differ by a smaller share are taken as one
 _TOGETHER = 2e-3  # radians between two burns
 
 
@@ -223,7 +223,7 @@ def search(meeting: Meeting, random: np.random.Generator, effort: int, keep: int
     if not np.all(mean_motion(np.array([state.first, state.last])) > 0):
         return []
     with np.errstate(all="ignore"):
-        batches = [2] * 4 if meeting.most_burns == 2 else [2, 3, 3]  # two burns have optima as narrow as needles
+        batches = [2] * 4 if meeting.most_burns == 2 else [2, 3, 3]  # two burns have very narrow optima
         starts = [plan for burns in batches for plan in state.sampled(burns, effort // len(batches))]
         for guess in [*starts, *(state.drifting() for _ in range(effort // 2))]:
             state.descend(guess)

@@ -15,7 +15,7 @@ from ..batches import cross
 from ..dynamics.propagation import propagate
 from ..dynamics.setting import Dynamics
 from ..lambert.families import nearest_families
-from .shooting import Problems, perturbed_lambert, rough_lambert
+from .shooting import REFERENCE_FLOOR, Problems, perturbed_lambert, rough_lambert
 
 BETWEEN_ORBITS, VIRTUAL_ARC, CHASERS_COAST = range(3)
 """The reference paths."""
@@ -77,7 +77,7 @@ def reference_path(route: Route) -> np.ndarray:
         for path in np.unique(route.paths):
             states[:, route.paths == path] = reference_path(route.take(np.flatnonzero(route.paths == path)))
         return states
-    dynamics = route.dynamics.take(np.arange(count * middle) % count).ruled(floor=0.3)
+    dynamics = route.dynamics.take(np.arange(count * middle) % count).ruled(floor=REFERENCE_FLOOR)
 
     def flown_from(states: np.ndarray, epochs: np.ndarray) -> np.ndarray:
         flown = propagate(
@@ -96,10 +96,8 @@ def reference_path(route: Route) -> np.ndarray:
 
 def plan_impulses(route: Route, offsets: np.ndarray, rough: bool) -> Impulses:
     """`offsets` are on the reference path's RTN axes. A burn at the time of the one before it is left out."""
-    nodes, times = (
-        np.concatenate([route.start[None], reference_path(route), route.end[None]]),
-        np.diff(route.dates, axis=0),
-    )
+    nodes = np.concatenate([route.start[None], reference_path(route), route.end[None]])
+    times = np.diff(route.dates, axis=0)
     nodes[1:-1, :, :3] += frames.out_of(frames.rtn_axes(nodes[1:-1]), offsets)
     flown = times > 0
     flown[-1] = True

@@ -1,4 +1,4 @@
-"""Lawden's primer vector along a trajectory with impulses.
+"""The primer vector (Lawden, 1963) along a trajectory with impulses.
 
 It obeys the same equation as a small change of position, and is a unit vector along each burn. Where its length passes
 1, one more burn there would lower the total.
@@ -12,10 +12,12 @@ from scipy.optimize import minimize_scalar
 
 from ..dynamics.propagation import propagate
 from ..dynamics.setting import Dynamics
+from .shooting import REFERENCE_FLOOR
 
 _LEAST_SAMPLES, _MOST_SAMPLES = 80, 1000
 _NEARLY_SINGULAR = 0.05  # about the radians from a half turn
 _DIRECTION_WITHIN = 0.02  # radians between the vector and a burn, which hide a saving of at most 0.02 %
+_DIFFERENCE_STEP = 1e-6  # of the radius and the speed: far above the integrator's error, and still linear
 _NEGLIGIBLE = 1e-3
 """A burn this small a share of the total has no meaningful direction."""
 
@@ -71,11 +73,11 @@ def _first_rate(at_end: np.ndarray, slopes: np.ndarray, first: np.ndarray, last:
     def peak(shift: float, start: np.ndarray, axis: np.ndarray) -> float:
         return float(np.linalg.norm(carried + steered @ (start + shift * axis), axis=1).max())
 
-    _, strengths, axes = np.linalg.svd(at_end[:, 3:])
+    _, singular_values, axes = np.linalg.svd(at_end[:, 3:])
     on_the_way = np.linalg.norm(steered @ axes.T, axis=1).max(axis=0)
-    weak = np.flatnonzero(strengths < _NEARLY_SINGULAR * on_the_way).tolist()
+    weak = np.flatnonzero(singular_values < _NEARLY_SINGULAR * on_the_way).tolist()
     for k in weak * len(weak):
-        reach = min(_DIRECTION_WITHIN / strengths[k], 2.0 * peak(0.0, exact, axes[k]) / on_the_way[k])
+        reach = min(_DIRECTION_WITHIN / singular_values[k], 2.0 * peak(0.0, exact, axes[k]) / on_the_way[k])
         others = rate - axes[k] * ((rate - exact) @ axes[k])
         found: Any = minimize_scalar(
             peak, bounds=(-reach, reach), args=(others, axes[k]), options={"xatol": 1e-7 * reach}
@@ -86,7 +88,8 @@ def _first_rate(at_end: np.ndarray, slopes: np.ndarray, first: np.ndarray, last:
 
 def _transitions(dynamics: Dynamics, state: np.ndarray, epoch: float, times: np.ndarray) -> np.ndarray:
     """State transition matrices (times, 6, 6), by central differences."""
-    nudges = 1e-6 * np.repeat([np.linalg.norm(state[:3]), np.linalg.norm(state[3:])], 3)
-    starts = np.tile(state + np.concatenate([np.diag(nudges), -np.diag(nudges)]), (len(times), 1))
-    ends = propagate(dynamics.ruled(floor=0.3), starts, epoch, np.repeat(times, 12)).states.reshape(-1, 2, 6, 6)
-    return (ends[:, 0] - ends[:, 1]).swapaxes(1, 2) / (2.0 * nudges)
+    steps = _DIFFERENCE_STEP * np.repeat([np.linalg.norm(state[:3]), np.linalg.norm(state[3:])], 3)
+    starts = np.tile(state + np.concatenate([np.diag(steps), -np.diag(steps)]), (len(times), 1))
+    flown = propagate(dynamics.ruled(floor=REFERENCE_FLOOR), starts, epoch, np.repeat(times, 12))
+    ends = flown.states.reshape(-1, 2, 6, 6)
+    return (ends[:, 0] - ends[:, 1]).swapaxes(1, 2) / (2.0 * steps)

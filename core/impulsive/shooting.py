@@ -16,7 +16,16 @@ from ..lambert.arcs import Arc, Families, arcs_of
 
 MISS = 1e-11
 """The miss that is accepted, as a share of the target's distance, if the integrator's tolerance allows it."""
+REFERENCE_FLOOR = 0.3
+"""Of a body's radius. A path that the craft does not fly may pass under the surface, but not near the singularity."""
+
+_TRIAL_FLOOR = 0.7  # of the floor: a trial may dip under the surface on the way to an arc that clears it
+_MOST_AIMS, _AIM_GAIN = 12, 0.2  # moving the aim goes on while each move leaves less than this share of the miss
+_MOST_NEWTON_STEPS = 20
+_DIFFERENCE_STEP = 1e-8  # of the speed: about the root of the machine's precision, as suits a forward difference
+_BACKTRACK, _LEAST_SHARE = 0.3, 2e-3  # of a Newton step: what is kept after a failure, and where the case is given up
 _HOMOTOPY_STEPS = 8
+_SAME_TURNS = 0.3  # revolutions, by which an arc may differ from its two-body guess
 
 
 @dataclass(frozen=True)
@@ -71,7 +80,7 @@ def rough_lambert(problems: Problems) -> tuple[PerturbedArc, np.ndarray]:
 def perturbed_lambert(problems: Problems, persist: bool = True) -> PerturbedArc:
     """Without `persist`, there is no homotopy. An arc that dips into the body is an impact."""
     dynamics = problems.dynamics
-    problems = replace(problems, dynamics=dynamics.ruled(floor=0.7 * dynamics.rules.floor, escape_radius=np.inf))
+    problems = replace(problems, dynamics=dynamics.ruled(floor=_TRIAL_FLOOR * dynamics.rules.floor, escape_radius=np.inf))
     guess = problems.two_body(problems.r2)
     v1, ends, codes = guess.v1.copy(), np.full((len(guess.v1), 4), np.nan), guess.codes.copy()
     rows = np.flatnonzero(guess.ok)
@@ -103,7 +112,7 @@ def _move_aim(problems: Problems, v1: np.ndarray, reached: np.ndarray) -> tuple[
     """The best velocities found, and the ends of those that arrive."""
     aim, ends = 2.0 * problems.r2 - reached, np.full((len(v1), 4), np.nan)
     active, best = np.arange(len(v1)), np.full(len(v1), np.inf)
-    for _ in range(12):
+    for _ in range(_MOST_AIMS):
         if not len(active):
             break
         some = problems.take(active)
@@ -112,7 +121,7 @@ def _move_aim(problems: Problems, v1: np.ndarray, reached: np.ndarray) -> tuple[
         v1[active[size < best[active]]] = trial[size < best[active]]
         ends[active[size <= 1.0]] = end[size <= 1.0]
         aim[active] -= miss
-        going_well = (size > 1.0) & (size < 0.2 * best[active])
+        going_well = (size > 1.0) & (size < _AIM_GAIN * best[active])
         best[active], active = size, active[going_well]
     return v1, ends
 
@@ -122,11 +131,11 @@ def _newton(problems: Problems, v1: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     count = len(v1)
     v1, ends, active = v1.copy(), np.full((count, 4), np.nan), np.arange(count)
     step, share, best = np.zeros((count, 3)), np.ones(count), np.full(count, np.inf)
-    for _ in range(20):
+    for _ in range(_MOST_NEWTON_STEPS):
         if not len(active):
             break
         trial = v1[active] + share[active, None] * step[active]
-        nudge = 1e-8 * np.linalg.norm(trial, axis=1)[:, None, None]
+        nudge = _DIFFERENCE_STEP * np.linalg.norm(trial, axis=1)[:, None, None]
         nudged = trial[:, None] + nudge * np.eye(4, 3, -1)
         flown = problems.take(np.repeat(active, 4)).shoot(nudged.reshape(-1, 3))
         miss, size, end = flown[0].reshape(-1, 4, 3), flown[1][::4], flown[2][::4]
@@ -136,12 +145,12 @@ def _newton(problems: Problems, v1: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         moved = active[better]
         v1[moved], best[moved] = trial[better], size[better]
         step[moved] = -np.linalg.solve(slopes[better], miss[better, 0, :, None])[..., 0]
-        share[active] *= 0.3
+        share[active] *= _BACKTRACK
         share[moved] = 1.0 / np.maximum(
             1.0, 10.0 * np.linalg.norm(step[moved], axis=1) / np.linalg.norm(v1[moved], axis=1)
         )
         ends[active[size <= 1.0]], v1[active[size <= 1.0]] = end[size <= 1.0], trial[size <= 1.0]
-        active = active[~(size <= 1.0) & (share[active] > 2e-3) & np.isfinite(best[active])]
+        active = active[~(size <= 1.0) & (share[active] > _LEAST_SHARE) & np.isfinite(best[active])]
     return v1, ends
 
 
@@ -164,4 +173,4 @@ def _same_family(problems: Problems, guess: np.ndarray, v1: np.ndarray) -> np.nd
         problems.time * np.maximum(2.0 * mu / radius - np.vecdot(v, v), 0.0) ** 1.5 / (2.0 * np.pi * mu)
         for v in (guess, v1)
     ]
-    return (np.abs(turns[0] - turns[1]) < 0.3) & (np.vecdot(cross(problems.r1, v1), problems.normal) >= 0)
+    return (np.abs(turns[0] - turns[1]) < _SAME_TURNS) & (np.vecdot(cross(problems.r1, v1), problems.normal) >= 0)

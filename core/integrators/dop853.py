@@ -18,7 +18,7 @@ from ..jit.decorators import entry, inlined, kernel
 from ..jit.elementary import larger, smaller
 from ..jit.lanes import Real, where
 from ..jit.vectors import Vector, add, dot, norm, scale
-from .driver import ACCEPTED, FREE, LENGTH, Batch, Method, alight, board, is_to_record, judge, next_record
+from .driver import ACCEPTED, FREE, LENGTH, Batch, Method, unload_lanes, load_lanes, is_to_record, finish_step, next_record
 
 # SciPy's file of coefficients is read alone, because importing its package would add a third of a second to each start.
 tableau = SimpleNamespace(**runpy.run_path(str(Path(scipy.__file__).parent / "integrate/_ivp/dop853_coefficients.py")))
@@ -29,6 +29,10 @@ _END, _FIFTH_ORDER, _THIRD_ORDER = 12, 16, 17
 _TIMES, _DENSE = np.array(tableau.C), np.array(tableau.D)
 
 _END_SLOPES, _NEW_STATE = SLOPES + 7 * _END, FREE
+
+_SAFETY = 0.85  # of the step that the error estimate allows, so that few steps are rejected
+_LEAST_GROWTH, _MOST_GROWTH = 0.2, 5.0  # of a step over the one before it
+_STALLED = 1e-15  # of the time flown: a shorter step is lost in that time's rounding
 
 _RECORD_SIZE = 2 + 8 * 7
 """A recorded step: its start, its length, the state at its start and seven coefficients of each component."""
@@ -122,11 +126,11 @@ def _try_step(work: np.ndarray, physics: Physics, rules: Rules, piece: float, fi
     if physics.shadow > NO_SHADOW:
         error = error + _shadow_error(work, h)
     error = error * (1.0 / rules.tolerance)
-    growth = 0.85 / math.sqrt(math.sqrt(math.sqrt(error)))
-    growth = where(growth > 0.2, smaller(growth, 5.0), 0.2)
+    growth = _SAFETY / math.sqrt(math.sqrt(math.sqrt(error)))
+    growth = where(growth > _LEAST_GROWTH, smaller(growth, _MOST_GROWTH), _LEAST_GROWTH)  # a NaN gets the least
     set_row(work, STEP, size * growth)
-    stalled = size * growth < 1e-15 * larger(abs(row(work, ELAPSED)), 1e-9 * abs(left))
-    judge(work, physics, rules, h, error <= 1.0, size == abs(left), stalled)
+    stalled = size * growth < _STALLED * larger(abs(row(work, ELAPSED)), 1e-9 * abs(left))
+    finish_step(work, physics, rules, h, error <= 1.0, size == abs(left), stalled)
     for k in range(7):
         set_row(work, _NEW_STATE + k, row(work, TRIAL + k))
     if dense:
@@ -148,7 +152,7 @@ def _commit(work: np.ndarray) -> None:
 @entry
 def _step_cases(physics: Physics, rules: Rules, batch: Batch, work: np.ndarray, rounds: int) -> bool:
     for _ in range(rounds):
-        busy, fresh = board(work, batch)
+        busy, fresh = load_lanes(work, batch)
         if not busy:
             return True
         # The last slope of a step is the first of the next, to the bit, so working it out again changes no lane.
@@ -157,7 +161,7 @@ def _step_cases(physics: Physics, rules: Rules, batch: Batch, work: np.ndarray, 
             if is_to_record(work, batch, lane):
                 _record_step(work, lane, work[LENGTH * WIDTH + lane], batch.steps[next_record(batch, lane)])
         _commit(work)
-        alight(work, batch)
+        unload_lanes(work, batch)
     return False
 
 

@@ -19,7 +19,7 @@ from ..jit.lanes import Real, Truth, any_lane, where
 from ..jit.vectors import dot, norm
 from ..jit.workspace import workspace
 
-LENGTH, ACCEPTED, VERDICT, ABOARD, FREE = range(OWN, OWN + 5)
+LENGTH, ACCEPTED, LANE_CODE, OCCUPIED, FREE = range(OWN, OWN + 5)
 """Rows: the last step's length and whether it was accepted, the lane's code after it, and whether it has a case."""
 
 _EVALUATIONS_AT_ONCE = 5_000_000
@@ -103,19 +103,19 @@ def _follow_signals(work: np.ndarray, signals: Signals, lane: int, pieces: np.nd
 
 
 @kernel
-def board(work: np.ndarray, batch: Batch) -> tuple[bool, bool]:
+def load_lanes(work: np.ndarray, batch: Batch) -> tuple[bool, bool]:
     """Fill the free lanes. Say whether any has a case, and whether any has a new case or a new piece."""
-    aboard, pieces, waiting = batch.lanes[0], batch.lanes[1], batch.lanes[2, 0]
+    lane_cases, pieces, waiting = batch.lanes[0], batch.lanes[1], batch.lanes[2, 0]
     busy = fresh = False
     for lane in range(WIDTH):
-        while aboard[lane] < 0 and waiting < len(batch.cases):
+        while lane_cases[lane] < 0 and waiting < len(batch.cases):
             if batch.codes[waiting] == FLYING:
-                aboard[lane], pieces[lane], fresh = waiting, NO_PIECE, True
+                lane_cases[lane], pieces[lane], fresh = waiting, NO_PIECE, True
                 for column in range(batch.cases.shape[1]):
                     work[column * WIDTH + lane] = batch.cases[waiting, column]
             waiting += 1
-        work[ABOARD * WIDTH + lane] = aboard[lane] >= 0
-        if aboard[lane] >= 0:
+        work[OCCUPIED * WIDTH + lane] = lane_cases[lane] >= 0
+        if lane_cases[lane] >= 0:
             busy = True
             fresh |= batch.signals.table.shape[1] > 0 and _follow_signals(work, batch.signals, lane, pieces)
     batch.lanes[2, 0] = waiting
@@ -136,10 +136,10 @@ def next_record(batch: Batch, lane: int) -> tuple[int, int]:
 
 
 @kernel
-def alight(work: np.ndarray, batch: Batch) -> None:
+def unload_lanes(work: np.ndarray, batch: Batch) -> None:
     """Free the lanes whose cases have ended, or have no room for another record."""
     for lane in range(WIDTH):
-        case, code = batch.lanes[0, lane], work[VERDICT * WIDTH + lane]
+        case, code = batch.lanes[0, lane], work[LANE_CODE * WIDTH + lane]
         if case >= 0 and (code != FLYING or 0 < batch.steps.shape[1] == batch.counts[case]):
             batch.codes[case], batch.lanes[0, lane] = code, -1
             for column in range(batch.cases.shape[1] if code == FLYING else COLUMNS):
@@ -162,10 +162,10 @@ def _lowest_in_step(work: np.ndarray, h: Real) -> Real:
 
 
 @inlined
-def judge(
+def finish_step(
     work: np.ndarray, physics: Physics, rules: Rules, h: Real, accepted: Truth, ends: Truth, stalled: Truth
 ) -> None:
-    """Set LENGTH, ACCEPTED and VERDICT after a step from STATE to TRIAL, which `ends` the flight if it is accepted."""
+    """Set LENGTH, ACCEPTED and LANE_CODE after a step from STATE to TRIAL, which `ends` the flight if it is accepted."""
     lowest, r = where(accepted, _lowest_in_step(work, h), row(work, LOWEST)), rows(work, TRIAL)
     set_row(work, LOWEST, lowest)
     set_row(work, STEPS_LEFT, row(work, STEPS_LEFT) - 1.0)
@@ -175,6 +175,6 @@ def judge(
     code = where(accepted & ends & ~(code == status.OUT_OF_PROPELLANT), status.OK, code)
     code = where(accepted & (dot(r, r) > rules.escape_radius * rules.escape_radius), status.ESCAPE, code)
     hit = (lowest < rules.floor * physics.surface) | (accepted & (row(work, CLEARANCE) < rules.floor * rules.floor))
-    set_row(work, VERDICT, where(hit, status.IMPACT, code))
+    set_row(work, LANE_CODE, where(hit, status.IMPACT, code))
     set_row(work, LENGTH, h)
     set_row(work, ACCEPTED, where(accepted, 1.0, 0.0))

@@ -32,7 +32,7 @@ from ..jit.decorators import entry, inlined, kernel
 from ..jit.elementary import larger, nearest_whole, smaller
 from ..jit.lanes import Real, Truth, any_lane, rough_power, where
 from ..jit.vectors import Vector, add, combine, dot, norm, scale, subtract
-from .driver import ABOARD, FREE, LENGTH, VERDICT, Batch, Method, alight, board, is_to_record, judge, next_record
+from .driver import OCCUPIED, FREE, LENGTH, LANE_CODE, Batch, Method, unload_lanes, load_lanes, is_to_record, finish_step, next_record
 
 ORDER = 12  # of the predictor, at most
 
@@ -76,7 +76,7 @@ def _begin(work: np.ndarray, physics: Physics, rules: Rules, per_reach: float) -
     set_row(work, _EQUAL_STEPS, 0.0)
     first, elapsed = rows(work, _DIFFERENCES), row(work, ELAPSED)
     new = (row(work, _GAPS) == 0.0) & (dot(first, first) == 0.0)
-    if not any_lane(new & (row(work, ABOARD) > 0.0)):
+    if not any_lane(new & (row(work, OCCUPIED) > 0.0)):
         return
     for k in range(7):
         set_row(work, TRIAL + k, row(work, STATE + k))
@@ -138,15 +138,18 @@ def _predict(work: np.ndarray, h: Real) -> Vector:
 
 
 @inlined
-def _correct(work: np.ndarray, mu: float, h: Real, surprise: Vector) -> tuple[Vector, Real]:
-    """Correct TRIAL. Give the newest difference there, and the square of the speed that errors are measured against."""
+def _correct(work: np.ndarray, mu: float, h: Real, residual: Vector) -> tuple[Vector, Real]:
+    """Correct TRIAL by the `residual`, which is the evaluated acceleration less the predicted one.
+
+    Give the newest difference there, and the square of the speed that errors are measured against.
+    """
     r, v = rows(work, TRIAL), rows(work, TRIAL + 3)
-    per_r, shift = 1.0 / norm(r), scale(h * h * row(work, _CORRECT_TWICE), surprise)
+    per_r, shift = 1.0 / norm(r), scale(h * h * row(work, _CORRECT_TWICE), residual)
     set_rows(work, TRIAL, add(r, shift))
-    set_rows(work, TRIAL + 3, add(v, scale(h * row(work, _CORRECT_ONCE), surprise)))
+    set_rows(work, TRIAL + 3, add(v, scale(h * row(work, _CORRECT_ONCE), residual)))
     gradient = mu * per_r * per_r * per_r
     change = combine(-gradient, shift, 3.0 * gradient * per_r * per_r * dot(r, shift), r)
-    return add(surprise, change), dot(v, v) + mu * per_r
+    return add(residual, change), dot(v, v) + mu * per_r
 
 
 @inlined
@@ -183,7 +186,7 @@ def _edge_error(work: np.ndarray, h: Real) -> Real:
 @inlined
 def _next_step(work: np.ndarray, size: Real, accepted: Truth, squared_error: Real) -> Real:
     changes = ~((squared_error < _TOO_NEAR**2) & (squared_error > _TOO_FAR**2))
-    if not any_lane(changes & (row(work, ABOARD) > 0.0)):
+    if not any_lane(changes & (row(work, OCCUPIED) > 0.0)):
         return size
     growth = rough_power(larger(squared_error, 1e-30) * (1.0 / _AIM**2), -0.5 / (row(work, _USED) + 1.0))
     growth = where(accepted, larger(smaller(growth, 2.0), 0.7), larger(smaller(growth, 0.8), 0.2))
@@ -194,22 +197,22 @@ def _next_step(work: np.ndarray, size: Real, accepted: Truth, squared_error: Rea
 def _take_steps(work: np.ndarray, physics: Physics, rules: Rules, piece: float, most: int) -> int:
     """Step until a lane ends or nears the end of its piece, and say how often."""
     per_reach, per_tolerance = 1.0 / (REACH * piece), 1.0 / (rules.tolerance * _TIGHTENING) ** 2
-    aboard = row(work, ABOARD) > 0.0
+    occupied = row(work, OCCUPIED) > 0.0
     for taken in range(1, most + 1):
         left = row(work, DURATION) - row(work, ELAPSED)
         size = smaller(smaller(row(work, STEP), (REACH - 0.5) * piece), abs(left))
         h, ends = where(left < 0.0, -size, size), size == abs(left)
         # After enough equal steps, working out the coefficients again would change no lane.
-        is_steady = not any_lane(aboard & ~((h == row(work, _GAPS)) & (row(work, _EQUAL_STEPS) > ORDER)))
+        is_steady = not any_lane(occupied & ~((h == row(work, _GAPS)) & (row(work, _EQUAL_STEPS) > ORDER)))
         if not is_steady:
             _set_coefficients(work, h)
         expected = _predict(work, h)
         rates(work, physics, per_reach, row(work, ELAPSED) + h, 0)
-        surprise = subtract(rows(work, SLOPES + 3), expected)
-        newest, speed_squared = _correct(work, physics.mu, h, surprise)
+        residual = subtract(rows(work, SLOPES + 3), expected)
+        newest, speed_squared = _correct(work, physics.mu, h, residual)
 
         weight = per_tolerance / speed_squared
-        squared = h * h * dot(surprise, surprise) * weight
+        squared = h * h * dot(residual, residual) * weight
         error, lasting = row(work, _ERROR), row(work, _LASTING_ERROR)
         accepted = error * error * squared <= 1.0
         step = _next_step(work, size, accepted, lasting * lasting * squared)
@@ -222,10 +225,10 @@ def _take_steps(work: np.ndarray, physics: Physics, rules: Rules, piece: float, 
             step = where(at_edge, smaller(step, _in_ticks(0.3 * size)), step)
             set_row(work, _LIT, where(accepted, row(work, SUNLIT), row(work, _LIT)))
         set_row(work, STEP, step)
-        judge(work, physics, rules, h, accepted, ends, ~accepted & (size <= _TICK))
+        finish_step(work, physics, rules, h, accepted, ends, ~accepted & (size <= _TICK))
         _commit(work, accepted, h, ends, newest, is_steady)
         leaves_piece = abs(row(work, PIECE_START) + row(work, ELAPSED)) > 0.5 * piece - 1e-3
-        if any_lane(aboard & (leaves_piece | ~(row(work, VERDICT) == FLYING))):
+        if any_lane(occupied & (leaves_piece | ~(row(work, LANE_CODE) == FLYING))):
             return taken
     return most
 
@@ -272,7 +275,7 @@ def _step_cases(physics: Physics, rules: Rules, batch: Batch, work: np.ndarray, 
     piece = batch.signals.piece
     while rounds > 0:
         waiting = batch.lanes[2, 0]
-        if not board(work, batch)[0]:
+        if not load_lanes(work, batch)[0]:
             return True
         if batch.lanes[2, 0] > waiting:
             _begin(work, physics, rules, 1.0 / (REACH * piece))
@@ -280,7 +283,7 @@ def _step_cases(physics: Physics, rules: Rules, batch: Batch, work: np.ndarray, 
         for lane in range(WIDTH):
             if is_to_record(work, batch, lane):
                 _record_step(work, lane, batch.steps[next_record(batch, lane)])
-        alight(work, batch)
+        unload_lanes(work, batch)
     return False
 
 

@@ -10,8 +10,10 @@ Cost = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 _GOLDEN_ANGLE = math.pi * (3.0 - math.sqrt(5.0))
 _DIRECTIONS = np.exp(2j * math.pi * np.arange(8) / 8)
-_FINEST = 1e-3
+_FINEST = 1e-3  # of a grid's step: the search ends when its reach is shorter
 _MOST_ROUNDS = 40
+_EXPANSION, _CONTRACTION = 1.2, 0.3  # of the reach, after a round that gains and after one that does not
+_LEAST_GAIN = 1e-11  # of the cost: less is rounding error
 
 
 def refine(cost: Cost, values: np.ndarray) -> np.ndarray:
@@ -34,10 +36,10 @@ def refine(cost: Cost, values: np.ndarray) -> np.ndarray:
         stuck = costs.min(axis=1) >= values[active]
         _reach_limits(cost, active, points[active], moves, costs, stuck)
         best = np.arange(len(active)), costs.argmin(axis=1)
-        better = costs[best] < values[active] - 1e-11 * np.abs(values[active])
+        better = costs[best] < values[active] - _LEAST_GAIN * np.abs(values[active])
         moved, move = active[better], moves[best][better]
         points[moved], values[moved], heading[moved] = points[moved] + move, costs[best][better], move / np.abs(move)
-        reach[active] *= np.where(better, 1.2, 0.3)
+        reach[active] *= np.where(better, _EXPANSION, _CONTRACTION)
     return points
 
 

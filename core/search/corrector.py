@@ -13,12 +13,14 @@ import numpy as np
 Errors = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """From cases' numbers and scaled variables, each target's error over its tolerance; NaN where there is no flight."""
 
-_NUDGE = 1e-5
-_SPOT_ON = 1e-3
-_BORROWED_SPOT_ON = 2e-5  # about where Newton's last step lands, so that the two ways agree
-_SHORT_STEP = 4.0
+_DIFFERENCE_STEP = 1e-5  # of a scaled variable
+_SINGULAR_BELOW = 1e-11  # of the greatest singular value: no step is taken along a direction with less
+_CONVERGED = 1e-3  # of a tolerance, so that an answer depends little on the path to it
+_BORROWED_CONVERGED = 2e-5  # about where Newton's last step lands, so that the two ways agree
+_SHORT_STEP = 4.0  # the greatest trust radius of a second try
 _BORROWED_STEPS, _LEAST_GAIN = 10, 5.0  # on another case's slopes, each step must cut the error by this factor
-_DISTANCES, _DIRECTIONS, _FAR_STARTS = (3.0, 7.0, 15.0, 30.0, 60.0, 120.0), 48, 12
+_DISTANCES, _DIRECTIONS = (3.0, 7.0, 15.0, 30.0, 60.0, 120.0), 48  # of the points tried around a guess that fails
+_FAR_STARTS = 12  # the best of those points, from which Newton's method starts
 
 
 class Correction(NamedTuple):
@@ -63,9 +65,9 @@ def correct_beside(
     f, own = errors(active, x).copy(), np.repeat(slopes[None], len(start), axis=0)
     steps = [(x[0].copy(), f[0].copy(), True)]
     for _ in range(_BORROWED_STEPS):
-        if not len(active := active[np.abs(f[active]).max(axis=1) > _BORROWED_SPOT_ON]):
+        if not len(active := active[np.abs(f[active]).max(axis=1) > _BORROWED_CONVERGED]):
             break
-        inverse = np.linalg.pinv(own[active], rcond=1e-11)
+        inverse = np.linalg.pinv(own[active], rcond=_SINGULAR_BELOW)
         step = -np.einsum("cvt,ct->cv", inverse, f[active])
         length = np.linalg.norm(step, axis=1)
         trial = np.clip(x[active] + step * np.minimum(1.0, longest / np.maximum(length, 1e-300))[:, None], *bounds)
@@ -105,7 +107,7 @@ def correct_from_afar(errors: Errors, guess: np.ndarray, bounds: np.ndarray, ite
     best = best_of(found)
     for _ in range(iterations * bool(np.isfinite(distances(best)[0]))):  # slide along the answers, if there are many
         slopes, back = best.slopes[0], guess - best.variables[0]
-        slide = back - np.linalg.pinv(slopes, rcond=1e-11) @ slopes @ back
+        slide = back - np.linalg.pinv(slopes, rcond=_SINGULAR_BELOW) @ slopes @ back
         if np.linalg.norm(slide) < 1e-2 * np.linalg.norm(back):
             break
         starts = np.clip(best.variables + np.outer([1.0, 0.4, 0.15, 0.05], slide), *bounds)
@@ -134,10 +136,10 @@ def _newton(
     f, slopes = _linearise(errors, active, x, derivatives == "central")
     fresh, steps = np.ones(count, bool), [(x[0].copy(), f[0].copy(), True)]
     for _ in range(iterations):
-        active = active[np.isfinite(slopes[active]).all(axis=(1, 2)) & (np.abs(f[active]).max(axis=1) > _SPOT_ON)]
+        active = active[np.isfinite(slopes[active]).all(axis=(1, 2)) & (np.abs(f[active]).max(axis=1) > _CONVERGED)]
         if not len(active):
             break
-        inverse = np.linalg.pinv(slopes[active], rcond=1e-11)
+        inverse = np.linalg.pinv(slopes[active], rcond=_SINGULAR_BELOW)
         newton = -np.einsum("cvt,ct->cv", inverse, f[active])
         length = np.linalg.norm(newton, axis=1)
         trial = np.clip(
@@ -151,16 +153,15 @@ def _newton(
         else:
             found, found_slopes = _linearise(errors, active, trial, derivatives == "central")
         onward = -np.einsum("cvt,ct->cv", inverse, found)
-        bend = np.linalg.norm(onward - (newton - step), axis=1) / np.maximum(moved, 1e-300)
+        nonlinearity = np.linalg.norm(onward - (newton - step), axis=1) / np.maximum(moved, 1e-300)
         kept = (np.linalg.norm(onward, axis=1) < length) & np.isfinite(found_slopes).all(axis=(1, 2))
         if active[0] == 0:
             steps.append((trial[0], found[0], bool(kept[0])))
         x[active[kept]], f[active[kept]], slopes[active[kept]] = trial[kept], found[kept], found_slopes[kept]
         stale = active[~kept & ~fresh[active]]  # a failed step on updated slopes blames them, not the radius
-        change = np.where(kept, np.clip(0.5 / np.maximum(bend, 1e-9), 0.7, 4.0), np.where(fresh[active], 0.25, 1.0))
-        radius[active] = np.minimum(
-            np.where(kept, np.maximum(change * moved, (bend < 0.5) * radius[active]), change * moved), longest
-        )
+        change = np.where(kept, np.clip(0.5 / np.maximum(nonlinearity, 1e-9), 0.7, 4.0), np.where(fresh[active], 0.25, 1.0))
+        grown = np.maximum(change * moved, (nonlinearity < 0.5) * radius[active])
+        radius[active] = np.minimum(np.where(kept, grown, change * moved), longest)
         met = np.abs(f[active]).max(axis=1) <= 1.0
         going = ~(met & ~kept & fresh[active]) & (moved > 1e-12 * (1.0 + np.abs(x[active]).max(axis=1)))
         fresh[active] = ~kept | (derivatives != "broyden")
@@ -173,8 +174,8 @@ def _newton(
 def _linearise(errors: Errors, cases: np.ndarray, x: np.ndarray, central: bool) -> tuple[np.ndarray, np.ndarray]:
     """The errors and their slopes (cases, targets, variables), all flown as one batch."""
     size = x.shape[1]
-    nudges = _NUDGE * np.concatenate([np.zeros((1, size)), np.eye(size), -np.eye(size)[: size * central]])
+    nudges = _DIFFERENCE_STEP * np.concatenate([np.zeros((1, size)), np.eye(size), -np.eye(size)[: size * central]])
     nudged = (x[:, None] + nudges).reshape(-1, size)
     found = errors(np.repeat(cases, len(nudges)), nudged).reshape(len(cases), len(nudges), -1)
     change = 0.5 * (found[:, 1 : size + 1] - found[:, size + 1 :]) if central else found[:, 1:] - found[:, :1]
-    return found[:, 0].copy(), change.swapaxes(1, 2) / _NUDGE
+    return found[:, 0].copy(), change.swapaxes(1, 2) / _DIFFERENCE_STEP

@@ -5,6 +5,8 @@ import numpy as np
 LEAST_POPULATION = 2
 
 _SCALING = 2.0  # the best member's fitness over the mean's
+_BLEND_RANGE = -0.75, 1.75  # the parents are at 0 and 1. Children reach past them, or else the population would shrink
+_MUTATION_DECADES = -3.0, -0.3  # a mutation's size is log-uniform, from a thousandth of the cube to a half
 
 
 def _take(points: np.ndarray, members: np.ndarray) -> np.ndarray:
@@ -19,10 +21,10 @@ def real_children(
     mother, father = (
         _take(points, _take(order, random.integers(members, size=(2, islands, members)).min(axis=0))) for _ in "mf"
     )
-    blend = random.uniform(-0.75, 1.75, (islands, members, 1)) + random.normal(0.0, 0.1, points.shape)
+    blend = random.uniform(*_BLEND_RANGE, (islands, members, 1)) + random.normal(0.0, 0.1, points.shape)
     children = np.where(random.random((islands, members, 1)) < crossover, mother + blend * (father - mother), mother)
-    kicks = random.normal(size=points.shape) * 10.0 ** random.uniform(-3.0, -0.3, points.shape)
-    return np.clip(children + kicks * (random.random((islands, members, size)) < mutation), 0.0, 1.0)
+    mutations = random.normal(size=points.shape) * 10.0 ** random.uniform(*_MUTATION_DECADES, points.shape)
+    return np.clip(children + mutations * (random.random((islands, members, size)) < mutation), 0.0, 1.0)
 
 
 def binary_children(

@@ -11,7 +11,8 @@ from ..jit.decorators import entry
 from .scores import Scorer
 
 _CROSSOVER_INDEX, _MUTATION_INDEX = 15.0, 20.0
-_NEIGHBOURS = 9
+"""The distribution indices of simulated binary crossover (Deb and Agrawal, 1995) and of polynomial mutation."""
+_NEIGHBOURS = 9  # the nearest members on the front, whose differences give a member's step in `refine`
 
 
 class Population(NamedTuple):
@@ -71,33 +72,33 @@ def _undominated(costs: np.ndarray, kept: np.ndarray) -> np.ndarray:
 def _thinned(costs: np.ndarray, count: int) -> np.ndarray:
     """The rows that are left once the most crowded have gone. The ends of the front stay."""
     scaled = costs / np.maximum(np.ptp(costs, axis=0), 1e-300)
-    (size, objectives), room = costs.shape, np.zeros(len(costs) + 2)
+    (size, objectives), crowding = costs.shape, np.zeros(len(costs) + 2)
     if size <= count:
         return np.arange(size)
     padded = np.vstack([scaled, np.outer([scaled.min() - 1e9, scaled.max() + 1e9], np.ones(objectives))])
-    _thin(padded, np.ascontiguousarray(np.argsort(padded, axis=0, kind="stable")), size - count, room)
-    return np.flatnonzero(np.isfinite(room[:size]))
+    _thin(padded, np.ascontiguousarray(np.argsort(padded, axis=0, kind="stable")), size - count, crowding)
+    return np.flatnonzero(np.isfinite(crowding[:size]))
 
 
 @entry
-def _thin(values: np.ndarray, order: np.ndarray, count: int, room: np.ndarray) -> None:
-    """Make infinite the `room` of so many rows. The last two rows lie beyond all the others, on either side."""
+def _thin(values: np.ndarray, order: np.ndarray, count: int, crowding: np.ndarray) -> None:
+    """Drop `count` rows, by making their `crowding` distance infinite. The last two rows enclose all the others."""
     before, after, size = np.zeros_like(order), np.zeros_like(order), len(values) - 2
     for axis in range(values.shape[1]):
         for place in range(1, size + 1):
             left, row, right = order[place - 1, axis], order[place, axis], order[place + 1, axis]
             before[row, axis], after[row, axis] = left, right
-            room[row] += values[right, axis] - values[left, axis]
+            crowding[row] += values[right, axis] - values[left, axis]
     for _ in range(count):
         gone = 0
         for row in range(size):
-            gone = row if room[row] < room[gone] else gone
-        room[gone] = np.inf
+            gone = row if crowding[row] < crowding[gone] else gone
+        crowding[gone] = np.inf
         for axis in range(values.shape[1]):
             left, right = before[gone, axis], after[gone, axis]
             after[left, axis], before[right, axis] = right, left
-            room[left] += values[right, axis] - values[gone, axis]
-            room[right] += values[gone, axis] - values[left, axis]
+            crowding[left] += values[right, axis] - values[gone, axis]
+            crowding[right] += values[gone, axis] - values[left, axis]
 
 
 def survivors(groups: list[Population], count: int) -> Population:

@@ -24,22 +24,24 @@ ARCHIVED, _ENOUGH_ARCHIVED = 150, 20
 _APART = 0.08  # the root mean square of the differences between two archived points
 _ELITE = 0.15  # about the share of the archive from which boxes are drawn
 _MOST_GENERATIONS = 1500
-_CONFINED_TO = 0.17
+_CONFINED_TO = 0.17  # half the width of a confined variable's range
+_BOUND_PENALTY = 10.0  # times the merit, for each squared unit outside the cube: it draws CMA-ES back to the bounds
+_LEAST_SPREAD, _MOST_SPREAD = 1e-14, 100.0  # of the cube: outside these, CMA-ES has collapsed or diverged
 _RIVAL = 10  # the place in the archive that a run in the whole cube must be able to reach
-_NEWS = 3e-3  # a point that gains this share on its neighbour has not been drawn yet
+_SAME_OPTIMUM = 3e-3  # of the merit: a point that differs from its neighbour by less inherits its count of draws
 _PROGRESS = 1e-4  # a smaller relative gain is left to the polish
 
 
 class _Style(NamedTuple):
-    tiring: int  # the places that a point sinks by, each time that it is drawn
+    demotion: int  # the places that a point sinks by, each time that it is drawn
     anywhere: float  # the share of runs in the whole cube
     between: float  # and about two points; the others are hops
     redrawn: tuple[float, float]  # the share of a hop's variables
     near: tuple[float, float]  # how far the others may go
-    confined: float  # the share of open variables held to a random stretch, lest the widest basin always win
+    confined: float  # the share of open variables held to a random range, or the widest basin would always win
     evolution: tuple[int, int]  # generations
     lap: int  # generations
-    laps_ahead: int
+    laps_ahead: int  # within which a run must be on course to reach its goal
 
 
 _EXPLORING = _Style(10, 0.2, 0.1, (0.1, 0.7), (0.02, 0.25), 0.4, (15, 60), 15, 4)
@@ -106,7 +108,7 @@ class Restarts:
         if not np.isfinite(merit):
             return False
         near = np.mean((self.archive - point) ** 2, axis=1) < _APART**2
-        alike = near & (np.abs(self.archive_merits - merit) < _NEWS * abs(merit))
+        alike = near & (np.abs(self.archive_merits - merit) < _SAME_OPTIMUM * abs(merit))
         self.archive_draws[alike] = draws = self.archive_draws[alike].max(initial=draws)
         if np.any(self.archive_merits[near] <= merit) or not merit < self.archive_merits[-1]:
             return False
@@ -137,19 +139,19 @@ class Restarts:
             ours[evolving[rows], kept] = new[rows, kept]
         wanted -= points[first:]
         size = np.nan_to_num(np.abs(merits[first:]), posinf=0.0) + 1e-300
-        ranks = np.argsort(np.argsort(merits[first:] + 10.0 * size * np.vecdot(wanted, wanted)))  # back to the wall
+        ranks = np.argsort(np.argsort(merits[first:] + _BOUND_PENALTY * size * np.vecdot(wanted, wanted)))
         for ours, new in zip(self._strategies, strategies.updated(normals, steps, ranks), strict=True):
             ours[adapting] = new
 
         self.age += 1
         for run in evolving[self.age[evolving] >= self.limit[evolving]].tolist():
-            self._hand_over(run)
+            self._start_cma(run)
         laps = np.where(self.style[adapting], _DEEPENING.lap, _EXPLORING.lap)
         for place in np.flatnonzero(self.age[adapting] % laps == 0).tolist():
-            self._race(adapting[place], float(np.median(merits[first + place])))
+            self._end_if_hopeless(adapting[place], float(np.median(merits[first + place])))
 
-    def _elite(self, random: np.random.Generator, count: int, tiring: int) -> int:
-        order = np.argsort(np.arange(count) + tiring * self.archive_draws[:count], kind="stable")
+    def _elite(self, random: np.random.Generator, count: int, demotion: int) -> int:
+        order = np.argsort(np.arange(count) + demotion * self.archive_draws[:count], kind="stable")
         return int(order[min(int(random.exponential(count * _ELITE * random.random() + 0.5)), count - 1)])
 
     def _begin(self, random: np.random.Generator, run: int) -> None:
@@ -160,10 +162,10 @@ class Restarts:
         self.style[run] = is_informed and random.random() < _DEEPENING_SHARE
         style = _STYLES[int(self.style[run])]
         if is_informed and draw > style.anywhere:
-            one, other = (self._elite(random, count, style.tiring) for _ in range(2))
+            one, other = (self._elite(random, count, style.demotion) for _ in range(2))
             centre, other = self.archive[one], other if other != one else int(random.integers(count))
-            self.goal[run] = self.archive_merits[one if style.tiring else 0]
-            self.archive_draws[one] += style.tiring > 0
+            self.goal[run] = self.archive_merits[one if style.demotion else 0]
+            self.archive_draws[one] += style.demotion > 0
             if draw < style.anywhere + style.between:
                 reach = np.maximum(np.abs(self.archive[other] - centre) * random.uniform(1.0, 3.0), 0.01)
             else:
@@ -200,7 +202,7 @@ class Restarts:
         self.champion[runs[better]] = points[better]
         self.champion_scores[runs[better]] = np.column_stack([each[leaders] for each in scores])[better]
 
-    def _hand_over(self, run: int) -> None:
+    def _start_cma(self, run: int) -> None:
         """CMA-ES starts at the best member, with the spread of the better half."""
         half = self.members[run, np.argsort(self.merits[run])[: self.members.shape[1] // 2]]
         offsets = self.low[run] + self.span[run] * half - self.best[run]
@@ -209,12 +211,12 @@ class Restarts:
         self.mean[run], self.sigma[run], self.path[run], self.step_path[run] = self.best[run], 0.5, 0.0, 0.0
         self.phase[run], self.age[run], self.mark[run] = _ADAPTING, 0, np.inf
 
-    def _race(self, run: int, median: float) -> None:
+    def _end_if_hopeless(self, run: int, median: float) -> None:
         """End the run, unless some more laps like its last would take it past its goal."""
         best, gain, self.mark[run] = float(self.best_merit[run]), float(self.mark[run]) - median, median
         behind = best - (_INFEASIBLE if best > _INFEASIBLE else float(self.goal[run]))
         least = _PROGRESS * abs(best - _INFEASIBLE * (best > _INFEASIBLE))
-        is_sound = 1e-14 < self.sigma[run] * np.sqrt(self.covariance[run].trace()) < 100.0
+        is_sound = _LEAST_SPREAD < self.sigma[run] * np.sqrt(self.covariance[run].trace()) < _MOST_SPREAD
         if not (
             _STYLES[int(self.style[run])].laps_ahead * gain > max(behind, least)
             and self.age[run] < _MOST_GENERATIONS

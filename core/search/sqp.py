@@ -1,4 +1,4 @@
-"""SciPy's SLSQP, with each Jacobian scored as one batch of central differences."""
+"""SciPy's SLSQP (Kraft, 1988), with each Jacobian scored as one batch of central differences."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,9 @@ from scipy.optimize import minimize
 from .scores import Scorer, Scores
 
 _ITERATION_LIMIT = 9  # SLSQP's exit mode
-_NUDGE = 1e-6
+_DIFFERENCE_STEP = 1e-6  # of a stretched variable
+_FAILED_COST, _FAILED_MARGIN = 1e6, -1e3  # where the model has no answer, so that the line search steps back
+_ACTIVE_BELOW = 1e-6  # `project` treats an inequality with a smaller margin as active
 _CLEARANCE = 1e-9
 """Inequalities are aimed this far inside, so that the answer passes a strict check."""
 
@@ -20,7 +22,7 @@ class Descent(NamedTuple):
     capped: bool = False  # whether the limit on iterations ended it
 
 
-class _Lost(Exception):
+class _NoAnswer(Exception):
     """The model has no answer around a point."""
 
 
@@ -31,9 +33,8 @@ def _columns(scores: Scores) -> np.ndarray:
 def jacobian(score: Scorer, point: np.ndarray, stretch: np.ndarray) -> np.ndarray:
     """Slopes (cost, residuals, margins; variables). They are one-sided at a bound, or where the model has no answer."""
     size = len(point)
-    ends = np.clip(
-        point + np.concatenate([np.diag(_NUDGE / stretch), np.diag(-_NUDGE / stretch), np.zeros((1, size))]), 0, 1
-    )
+    steps = _DIFFERENCE_STEP / stretch
+    ends = np.clip(point + np.concatenate([np.diag(steps), np.diag(-steps), np.zeros((1, size))]), 0, 1)
     values = _columns(score(ends))
     unknown = ~np.isfinite(values).all(axis=1)
     ends[unknown], values[unknown] = point, values[-1]
@@ -56,11 +57,9 @@ def descend(score: Scorer, start: np.ndarray, stretch: np.ndarray, iterations: i
         if remembered.get("values", (b"",))[0] != z.tobytes():
             scores = score(np.clip(z / stretch, 0.0, 1.0)[None])
             found = _columns(scores)[0] * weights
-            # A wall of large numbers makes the line search step back from where there is no answer.
-            remembered["values"] = (
-                z.tobytes(),
-                found if np.isfinite(found).all() else np.append(1e6, np.full(len(found) - 1, -1e3)),
-            )
+            if not np.isfinite(found).all():
+                found = np.append(_FAILED_COST, np.full(len(found) - 1, _FAILED_MARGIN))
+            remembered["values"] = z.tobytes(), found
             remembered["scores"] = b"", np.array([scores.cost[0], scores.violation[0]])
         return remembered["values"][1]
 
@@ -70,7 +69,7 @@ def descend(score: Scorer, start: np.ndarray, stretch: np.ndarray, iterations: i
             point = np.clip(z / stretch, 0.0, 1.0)
             found = jacobian(score, point, stretch) * weights[:, None] / stretch
             if not np.isfinite(found).all():
-                raise _Lost
+                raise _NoAnswer
             values(z)
             remembered["slopes"], reached = (z.tobytes(), np.ascontiguousarray(found)), point
             path.append(remembered["scores"][1])
@@ -92,9 +91,9 @@ def descend(score: Scorer, start: np.ndarray, stretch: np.ndarray, iterations: i
             constraints=constraints,
             options={"maxiter": iterations, "ftol": tolerance},
         )
-        reached = np.clip(found.x / stretch, 0.0, 1.0) if values(found.x)[0] < 1e6 else reached
+        reached = np.clip(found.x / stretch, 0.0, 1.0) if values(found.x)[0] < _FAILED_COST else reached
         capped = found.status == _ITERATION_LIMIT
-    except _Lost:
+    except _NoAnswer:
         pass
     return Descent(reached, len(path), np.array(path).reshape(-1, 2), capped)
 
@@ -109,7 +108,7 @@ def project(exact: Scorer, model: Scorer, point: np.ndarray, stretch: np.ndarray
             break
         if size < least:
             best, least = point, size
-        near = scores.margins[0] < 1e-6
+        near = scores.margins[0] < _ACTIVE_BELOW
         held = near | held if len(held) else near
         rows = np.concatenate([[False], np.ones(scores.residuals.shape[1], bool), held])
         errors = _columns(scores)[0] * np.concatenate(

@@ -17,7 +17,7 @@ class Rates(NamedTuple):
     rank_one: float
     rank_many: float
     damping: float
-    usual_length: float
+    expected_length: float  # of a standard normal vector
 
 
 @functools.cache
@@ -34,8 +34,8 @@ def rates_for(size: int, members: int) -> Rates:
     )
     weights = np.where(weights > 0, weights / good.sum(), -most_bad * weights / bad.sum())
     damping = 1 + step + 2 * max(0.0, math.sqrt((mass - 1) / (size + 1)) - 1)
-    usual_length = math.sqrt(size) * (1 - 1 / (4 * size) + 1 / (21 * size**2))
-    return Rates(weights, mass, path, step, rank_one, rank_many, damping, usual_length)
+    expected_length = math.sqrt(size) * (1 - 1 / (4 * size) + 1 / (21 * size**2))
+    return Rates(weights, mass, path, step, rank_one, rank_many, damping, expected_length)
 
 
 class Strategies(NamedTuple):
@@ -57,7 +57,7 @@ class Strategies(NamedTuple):
         good = np.maximum(weights, 0.0)[:, None]
         moved, whitened = (good @ steps)[:, 0], (good @ normals)[:, 0]
         step_path = (1 - rates.step) * self.step_path + math.sqrt(rates.step * (2 - rates.step) * rates.mass) * whitened
-        length = np.sqrt(np.vecdot(step_path, step_path)) / rates.usual_length
+        length = np.sqrt(np.vecdot(step_path, step_path)) / rates.expected_length
         is_steady = (length < 1.4 + 2 / (size + 1))[:, None]
         path = (1 - rates.path) * self.path + is_steady * math.sqrt(rates.path * (2 - rates.path) * rates.mass) * moved
         weights = rates.rank_many * np.where(weights > 0, weights, weights * size / np.vecdot(normals, normals))

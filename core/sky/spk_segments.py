@@ -24,12 +24,11 @@ from .timescales import DAY
 
 _ICRF, _ECLIPTIC, LAST_INERTIAL_FRAME = 1, 17, 21  # SPICE's codes
 
-_PAGE, _TERMS, _SHORTEST = 128 * DAY, 16, 0.01
+_PAGE, _TERMS = 128 * DAY, 16
+_SHORTEST = 0.01  # seconds: half the length of a record that is halved no further, as at a jump in the states
 _NODES = np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
-_CLOSE_ENOUGH, _NOISE = (
-    1e-11,
-    1e-8,
-)  # of the position or the velocity. A fit that halving does not help stops at the second
+_CLOSE_ENOUGH = 1e-11  # of the position or the velocity
+_NOISE = 1e-8  # a smaller error that halving does not reduce is the file's own
 _SPICE = threading.Lock()  # it has one state for the whole process
 
 

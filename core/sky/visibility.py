@@ -29,13 +29,11 @@ def past_limb(
     across = np.linalg.norm(aside, axis=-1)
     limb = np.arcsin(np.minimum(body.radius / distance, 1.0))
     outward = np.cos(limb) * np.vecdot(aside, pole) / np.maximum(across, 1e-300) - np.sin(limb) * np.vecdot(near, pole)
-    reach = far_radius * np.sqrt(
-        1.0 + stretch * (2.0 + stretch) * outward**2
-    )  # the stretched sphere's, towards the limb
+    # The stretched sphere's radius, towards the limb.
+    reach = far_radius * np.sqrt(1.0 + stretch * (2.0 + stretch) * outward**2)
     is_nearer = far_distance < distance * np.cos(limb)
-    return np.where(is_nearer, np.pi, np.arctan2(across, along) - limb), np.arcsin(
-        np.minimum(reach / far_distance, 1.0)
-    )
+    apparent_radius = np.arcsin(np.minimum(reach / far_distance, 1.0))
+    return np.where(is_nearer, np.pi, np.arctan2(across, along) - limb), apparent_radius
 
 
 def site_position(body: Body, latitude: np.ndarray, longitude: np.ndarray, height: np.ndarray) -> np.ndarray:

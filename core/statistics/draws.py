@@ -23,7 +23,10 @@ def random_draws(seed: int, name: str, cases: range) -> np.ndarray:
 
 
 def latin_draws(seed: int, name: str, cases: range, total: int) -> np.ndarray:
-    """One draw in each of `total` equal strata, which the cases visit in a random order."""
+    """One draw in each of `total` equal strata, which the cases visit in a random order.
+
+    This is Latin hypercube sampling (McKay, Beckman and Conover, 1979).
+    """
     keys = stream(seed, name, 1).generate_state(6, np.uint64)
     half = np.uint64(max(1, ((total - 1).bit_length() + 1) // 2))
     mask = (np.uint64(1) << half) - np.uint64(1)
@@ -38,7 +41,7 @@ def latin_draws(seed: int, name: str, cases: range, total: int) -> np.ndarray:
 
 
 def sobol_draws(seed: int, name: str, cases: range, dimension: int) -> np.ndarray:
-    """One coordinate of Sobol's sequence (Joe and Kuo's numbers, from SciPy), under Owen's scrambling."""
+    """One coordinate of Sobol's sequence (Joe and Kuo, 2008, from SciPy), under Owen's scrambling (1995)."""
     index = np.arange(cases.start, cases.stop, dtype=np.uint64)
     points, flips = np.zeros(len(cases), np.uint64), np.zeros(len(cases), np.uint64)
     for bit, direction in enumerate(_directions(dimension)[: (cases.stop - 1).bit_length()]):

@@ -10,7 +10,7 @@ from scipy import special
 
 CONFIDENCE = 0.95
 
-_MOST_HELD = 4096
+_MOST_HELD = 4096  # a window with no more values than this is kept and sorted, and not counted in bins
 _BINS_A_PASS = 3_000_000  # of all the readers together
 _LEAST_BINS, _MOST_BINS = 32, 1 << 14
 _SIGN = np.int64(-(2**63))
@@ -23,7 +23,7 @@ class Quantile(NamedTuple):
 
 
 def proportion_interval(successes: int, trials: int) -> tuple[float, float]:
-    """Clopper and Pearson's interval."""
+    """The exact binomial interval (Clopper and Pearson, 1934)."""
     tail, failures = (1.0 - CONFIDENCE) / 2.0, trials - successes
     low = special.betaincinv(successes, failures + 1, tail) if successes else 0.0
     return float(low), float(special.betaincinv(successes + 1, failures, 1.0 - tail) if failures else 1.0)

@@ -15,7 +15,8 @@ ANY_FAMILY = -1
 """Otherwise a family is 0 for the direct arc, or twice the revolutions, less 1 for the smaller axis."""
 
 _NEARLY_BACK = 0.03  # radians from a whole turn or a half one, within which a leg is also tried as a return
-_CRANKS, _BEAM = 15, 6
+_CRANKS = 15  # the crank angles tried for a resonant return, across those that the flyby can reach
+_BEAM = 6  # the ways of the leg before it, from whose excess velocities a return is tried
 _RETURNS_AT_ONCE = 256
 
 

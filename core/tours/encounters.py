@@ -12,7 +12,7 @@ from ..conics.hyperbolas import periapsis_burn
 from ..jit.lanes import Real
 from .flybys import powered_flybys
 
-BROKEN = 1e3  # km/s
+BROKEN = 1e3  # km/s: the penalty for breaking a limit, which is more than any real tour costs
 
 
 def speed_of(vectors: np.ndarray) -> np.ndarray:

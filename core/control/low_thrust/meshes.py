@@ -48,8 +48,8 @@ def straight_line(transfer: Transfer, depart: float, duration: float, revolution
     """Elements that change evenly with the longitude, and no thrust."""
     first, last = end_elements(transfer, depart, duration)
     sweep = max(least_sweep(transfer, depart, duration) + TURN * revolutions, 1e-3)
-    flattest = min(max(math.hypot(*each[1:3]) for each in (first, last)), 0.97)
-    count = _count(sweep * max(1.0, 0.5 / math.sqrt(1.0 - flattest)), _ROUGH_SEGMENTS)
+    most_e = min(max(math.hypot(*each[1:3]) for each in (first, last)), 0.97)
+    count = _count(sweep * max(1.0, 0.5 / math.sqrt(1.0 - most_e)), _ROUGH_SEGMENTS)
     longitudes, states = np.linspace(first[5], first[5] + sweep, count + 1), np.zeros((count + 1, 7))
     states[:, :5] = np.linspace(first[:5], last[:5], count + 1)
     states[:, 0] = np.geomspace(first[0], last[0], count + 1)

@@ -18,10 +18,11 @@ from .transfer import DV, TIME, Path, Transfer, closeness
 
 _OVERLOAD_PRICE = 30.0  # times the cost of the guess, for twice the thrust
 _INSIDE = 1.0 - 1e-9  # an inequality is aimed this far inside, so that the answer passes a strict check
+# Bounds on a node's state, which keep the iterates from the elements' singularities.
 _LOWEST = np.array([1e-3, -20.0, -20.0, -20.0, -20.0, -np.inf, -np.inf])
 _HIGHEST = np.array([1e3, 20.0, 20.0, 20.0, 20.0, np.inf, np.inf])
 _NEARLY_FEASIBLE = 1e-4  # a solver that stops short with defects below this has still found a path
-_GUARDED_BELOW = 2.0  # radii of the surface
+_GUARDED_BELOW = 2.0  # radii of the surface: periapses are constrained only if the guess has one below this
 
 
 class Form(NamedTuple):
@@ -126,7 +127,7 @@ class Program:
             "ipopt.bound_relax_factor": 0.0,
             "ipopt.mumps_permuting_scaling": 0,
             "ipopt.mumps_scaling": 0,
-            "ipopt.mumps_pivot_order": 6,
+            "ipopt.mumps_pivot_order": 6,  # QAMD, which sets dense rows aside
             "ipopt.mu_init": form.barrier,
             "ipopt.bound_push": min(form.barrier, 1e-2),
             "ipopt.slack_bound_push": min(form.barrier, 1e-2),

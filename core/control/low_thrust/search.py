@@ -25,9 +25,10 @@ _FINE = Form("throttled", 1, 1e-5, 150, 1e-2)
 _SWITCHED = Form("switched", 2, 1e-8, 100, 1e-5, is_corrected=True)
 _UNSWITCHED = Form("throttled", 2, 1e-8, 200, 1e-4, is_corrected=True)
 _CEILING = 6.0  # times the least-energy thrust: a far stronger engine is throttled to this until its burns are found
-_AS_GOOD_AS_FULL = 0.9
+_AS_GOOD_AS_FULL = 0.9  # a ceiling above this is taken as full thrust
 _MOST_CORRECTIONS = 6
-_NO_WORSE = 1.0 + 1e-4
+_WELL_WITHIN = 0.3  # of the accepted miss: below this, a further correction is not worth its solve
+_NO_WORSE = 1.0 + 1e-4  # times the fine mesh's cost: the most that the switched mesh may cost
 _FLAT = 1.001  # where counts on both sides cost less than this times the best, none between gains a quarter of that
 _RIVAL = 1.015  # the rough mesh may misjudge a cost by this factor
 _MOST_RIVALS, _SEGMENTS_OF_RIVALS = 4, 1500  # that go on to the fine mesh: by count, and by their rough segments
@@ -111,7 +112,7 @@ def _corrected(program: Program, miss: Miss, most_cost: float) -> tuple[Path, bo
         if not size < least:
             break
         best, least, offset = path, size, offset + error
-        if size < 0.3:
+        if size < _WELL_WITHIN:
             break
         path = program.solve(offset)
     return best or path, least < 1.0

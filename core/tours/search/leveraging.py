@@ -1,4 +1,4 @@
-"""Legs with a burn along the motion at an apse (Sims, Longuski and Staugler, 1997), grown from those without.
+"""V-infinity leveraging (Sims, Longuski and Staugler, 1997): legs with a burn at an apse, grown from those without.
 
 The two arcs share the apse. Given its angle and its radius, each follows from its other end in closed form. So the
 angle is stepped away from that of the unpowered leg, and the radius is solved for, to keep the time of flight.

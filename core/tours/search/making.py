@@ -31,7 +31,7 @@ from .table import (
 )
 
 _CELLS_AT_ONCE, _RETURNS_AT_ONCE = 1 << 17, 1 << 12
-_CRANKS = 24
+_CRANKS = 24  # the crank angles of a resonant return, round the whole circle
 _LEVERAGE = 2.5, 8.0  # the most by which a burn at an apse multiplies into an excess speed: of any leg, and of a return
 _RETURN_SLACK = 0.02  # radians, beside that of the spacing
 
@@ -186,11 +186,8 @@ class LegMaker:
 
     def _of_cells(self, rows: np.ndarray, columns: np.ndarray, families: np.ndarray) -> Iterator[np.ndarray]:
         start, end = self.start, self.end
-        first, last, times = (
-            start.states.take(rows, axis=0),
-            end.states.take(columns, axis=0),
-            end.dates[columns] - start.dates[rows],
-        )
+        first, last = start.states.take(rows, axis=0), end.states.take(columns, axis=0)
+        times = end.dates[columns] - start.dates[rows]
         here = self._excesses(first, last, times, families)
         legs = make_legs(rows, columns, *here)
         legs[:, FAMILY] = families
@@ -229,10 +226,8 @@ class LegMaker:
         found = leveraging.leveraged(
             self.mu, np.column_stack(parts), self.budget + burn_slack, spacing, self.period > 0
         )
-        source, excesses = (
-            found[:, leveraging.SOURCE].astype(np.intp),
-            [found[:, at : at + 3] for at in (leveraging.LEAVING, leveraging.ARRIVING)],
-        )
+        source = found[:, leveraging.SOURCE].astype(np.intp)
+        excesses = [found[:, at : at + 3] for at in (leveraging.LEAVING, leveraging.ARRIVING)]
         least = np.maximum(found[:, leveraging.BURN] - burn_slack, 0.0)
         kept = np.flatnonzero(
             least

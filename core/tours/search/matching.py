@@ -23,6 +23,8 @@ LEG, PARENT, TOTAL, ON_THE_WAY, LEAST, _NEXT = range(6)
 
 
 _SPEED_LEVEL = 0.05  # of its logarithm
+_SHARP_TURN_PENALTY = 3.0  # for each km/s by which a turn is too sharp, so that the nearest misses rank first
+_NEAR_FLOOR, _UNLIKE_SPEEDS = 0.02, 0.1  # shares at which the periapsis from the mean speed is too rough to use
 
 
 class Junction(NamedTuple):
@@ -52,20 +54,15 @@ def _direction(legs: np.ndarray, row: int, end: int) -> Vector:
 @kernel
 def _window(junction: Junction, before: np.ndarray, row: int, after: Following, budget: float) -> tuple[int, int]:
     """The rows that leave on the leg's date of arrival, at speeds that the budget could reach."""
-    first, stop, speed = (
-        after.firsts[int(before[row, ARRIVE])],
-        after.firsts[int(before[row, ARRIVE]) + 1],
-        before[row, IN + SPEED],
-    )
+    date, speed = int(before[row, ARRIVE]), before[row, IN + SPEED]
+    first, stop = after.firsts[date], after.firsts[date + 1]
     if junction.is_free:
         return first, stop
-    reach, slack = (
-        math.sqrt(speed * speed + 2.0 * junction.mu / junction.floor),
-        before[row, IN + SPEED_SLACK] + junction.most_slack,
-    )
-    escape_squared = reach * reach - speed * speed
-    low = math.sqrt(max(max(reach - budget, 0.0) ** 2 - escape_squared, 0.0)) - 2.0 * slack
-    high = math.sqrt((reach + budget) ** 2 - escape_squared) + slack
+    periapsis_speed = math.sqrt(speed * speed + 2.0 * junction.mu / junction.floor)
+    slack = before[row, IN + SPEED_SLACK] + junction.most_slack
+    escape_squared = periapsis_speed * periapsis_speed - speed * speed
+    low = math.sqrt(max(max(periapsis_speed - budget, 0.0) ** 2 - escape_squared, 0.0)) - 2.0 * slack
+    high = math.sqrt((periapsis_speed + budget) ** 2 - escape_squared) + slack
     return _first_above(after.legs, first, stop, low), _first_above(after.legs, first, stop, high)
 
 
@@ -85,10 +82,8 @@ def _least_cost(junction: Junction, before: np.ndarray, row: int, after: np.ndar
     first, second = float(before[row, IN + SPEED]), float(after[other, OUT + SPEED])
     slack = before[row, IN + SPEED_SLACK] + after[other, OUT + SPEED_SLACK]
     angle = before[row, IN + ANGLE_SLACK] + after[other, OUT + ANGLE_SLACK]
-    chord, gap = (
-        norm(subtract(_direction(before, row, IN), _direction(after, other, OUT))),
-        max(abs(first - second) - slack, 0.0),
-    )
+    chord = norm(subtract(_direction(before, row, IN), _direction(after, other, OUT)))
+    gap = max(abs(first - second) - slack, 0.0)
     slow, fast = min(first, second), max(first, second)
     if not junction.mu:
         return math.hypot(gap, max(slow - slack, 0.0) * max(chord - angle, 0.0))
@@ -110,7 +105,7 @@ def _cost(junction: Junction, before: np.ndarray, row: int, after: np.ndarray, o
         return norm(subtract(scale(first, incoming), scale(second, outgoing))), 0.0
     sine = min(0.5 * norm(subtract(incoming, outgoing)), 1.0 - 1e-9)
     periapsis = junction.mu * (1.0 - sine) / (sine * first * second + 1e-300)
-    if abs(periapsis / junction.floor - 1.0) < 0.02 or abs(first - second) > 0.1 * first:  # the mean speed will not do
+    if abs(periapsis / junction.floor - 1.0) < _NEAR_FLOOR or abs(first - second) > _UNLIKE_SPEEDS * first:
         periapsis = powered_flyby(junction.mu, scale(first, incoming), scale(second, outgoing))[0]
     escape_squared = 2.0 * junction.mu / max(periapsis, junction.floor)
     burn = abs(math.sqrt(first * first + escape_squared) - math.sqrt(second * second + escape_squared))
@@ -236,10 +231,8 @@ def _extend(
             for parent in range(first, stop):
                 if given[parent, LEAST] + least + others[other, TO_GO] > budget:
                     continue
-                on_the_way, total = (
-                    given[parent, ON_THE_WAY] + burn,
-                    given[parent, TOTAL] + burn + others[other, END_COST] + 3.0 * beyond,
-                )
+                on_the_way = given[parent, ON_THE_WAY] + burn
+                total = given[parent, TOTAL] + burn + others[other, END_COST] + _SHARP_TURN_PENALTY * beyond
                 if total < BROKEN and (beyond > 0.0 or on_the_way > budget):
                     total += BROKEN
                 if used == len(labels):
