@@ -155,7 +155,8 @@ def _mean_rates(
     a, normal, given = stages[-1, AXIS], unit(read(stages, -1, NORMAL)), read(stages, -1, ECCENTRICITY)
     apse = add(given, scale(-dot(given, normal), normal))
     e, mu, j2_r2 = norm(apse), physics.mu, _j2_r2(physics)
-    first = unit(apse if e > _CIRCULAR_BELOW else cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.5 else (0.0, 1.0, 0.0)))
+    aside = (1.0, 0.0, 0.0) if abs(normal[0]) < 0.5 else (0.0, 1.0, 0.0)
+    first = unit(apse if e > _CIRCULAR_BELOW else cross(normal, aside))
     second, points = cross(normal, first), _count_points(physics, a, e)
     semilatus, motion = a * (1.0 - e * e), math.sqrt(mu / a**3)
     momentum, zero = math.sqrt(mu * semilatus), 0.0 * row(work, _LANE)
@@ -207,11 +208,15 @@ def _next_step(physics: Physics, piece: float, floor: float, stages: np.ndarray)
     a, apse, fall = stages[-1, AXIS], read(stages, -1, ECCENTRICITY), abs(stages[0, AXIS])
     e, j2_r2, motion = norm(apse), abs(_j2_r2(physics)), math.sqrt(physics.mu / a**3)
     period, periapsis, oblateness = math.tau / motion, a * (1.0 - e), j2_r2 / (a * (1.0 - e * e)) ** 2
-    sinking = max(a * dot(apse, read(stages, 0, ECCENTRICITY)) / (e + _CIRCULAR_BELOW) - stages[0, AXIS] * (1.0 - e), 1e-300)
+    sinking = max(
+        a * dot(apse, read(stages, 0, ECCENTRICITY)) / (e + _CIRCULAR_BELOW) - stages[0, AXIS] * (1.0 - e), 1e-300
+    )
     # The height of the periapsis, less its short-period terms.
     clearance = periapsis - floor - 3.0 * j2_r2 / periapsis - 3.0 * stages[0, _PERTURBATION] * a
     decay_scale = _decay_scale(physics, a, e) if physics.air.scale_height else 0.1 * a
-    is_gentle = stages[0, _PERTURBATION] < _MOST_PERTURBATION and oblateness < _MOST_OBLATENESS and e < _MOST_ECCENTRICITY
+    is_gentle = (
+        stages[0, _PERTURBATION] < _MOST_PERTURBATION and oblateness < _MOST_OBLATENESS and e < _MOST_ECCENTRICITY
+    )
     decays_slowly = fall * period < _MOST_DECAY * decay_scale and sinking * period < 0.5 * clearance
     if not (is_gentle and period < 2.0 * piece and decays_slowly):
         return 0.0

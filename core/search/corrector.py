@@ -159,7 +159,9 @@ def _newton(
             steps.append((trial[0], found[0], bool(kept[0])))
         x[active[kept]], f[active[kept]], slopes[active[kept]] = trial[kept], found[kept], found_slopes[kept]
         stale = active[~kept & ~fresh[active]]  # a failed step on updated slopes blames them, not the radius
-        change = np.where(kept, np.clip(0.5 / np.maximum(nonlinearity, 1e-9), 0.7, 4.0), np.where(fresh[active], 0.25, 1.0))
+        change = np.where(
+            kept, np.clip(0.5 / np.maximum(nonlinearity, 1e-9), 0.7, 4.0), np.where(fresh[active], 0.25, 1.0)
+        )
         grown = np.maximum(change * moved, (nonlinearity < 0.5) * radius[active])
         radius[active] = np.minimum(np.where(kept, grown, change * moved), longest)
         met = np.abs(f[active]).max(axis=1) <= 1.0
