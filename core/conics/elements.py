@@ -16,6 +16,10 @@ from .kepler import coast_states
 _ROUNDING = 1e-14
 """An eccentricity, or the sine of an inclination, below this is rounding error and has no direction."""
 
+_NEARLY_PARABOLIC = 1e-6  # |1 - e|, below which Kepler's equation loses six digits or more near periapsis
+_SERIES_BELOW, _SERIES_TERMS = 1e-3, 6  # the variable of the series that serves there, and enough terms for that
+_MOST_TANGENT = 1e5  # of half the true anomaly: farther out, the rounding of e spoils that variable
+
 
 class Elements(NamedTuple):
     periapsis: Real
@@ -85,10 +89,19 @@ def mean_anomaly_of(orbit: Elements) -> np.ndarray:
 
 def time_to_periapsis(mu: float, orbit: Elements) -> np.ndarray:
     """To the nearest one, and so negative after it."""
-    e, half = orbit.e, np.tan(0.5 * orbit.true_anomaly) * np.sqrt(np.abs((1.0 - orbit.e) / (1.0 + orbit.e)))
+    e, tangent = orbit.e, np.tan(0.5 * orbit.true_anomaly)
+    ratio = (1.0 - e) / (1.0 + e)
+    half = tangent * np.sqrt(np.abs(ratio))
     eccentric, hyperbolic = 2.0 * np.arctan(half), 2.0 * np.arctanh(np.where(e > 1.0, half, 0.0))
     mean_anomaly = np.where(e > 1.0, e * np.sinh(hyperbolic) - hyperbolic, eccentric - e * np.sin(eccentric))
-    return -mean_anomaly * np.sqrt(np.abs(orbit.a) ** 3 / mu)
+    with np.errstate(invalid="ignore"):
+        since = mean_anomaly * np.sqrt(np.abs(orbit.a) ** 3 / mu)
+    near = (np.abs(1.0 - e) < _NEARLY_PARABOLIC) & (half * half < _SERIES_BELOW) & (np.abs(tangent) < _MOST_TANGENT)
+    if np.any(near):  # Barker's equation is the first term
+        x = np.where(near, -ratio * tangent * tangent, 0.0)
+        series = sum((k + 1) * x**k * (tangent / (2 * k + 1) + tangent**3 / (2 * k + 3)) for k in range(_SERIES_TERMS))
+        since = np.where(near, 2.0 * np.sqrt(orbit.periapsis**3 / (mu * (1.0 + e))) * series, since)
+    return -since
 
 
 def true_anomaly_of(e: np.ndarray, mean_anomaly: np.ndarray) -> np.ndarray:

@@ -4,7 +4,13 @@ from numpy.linalg import norm
 from truth import edge_case, fly
 
 from orbitsweep import kepler
-from orbitsweep.core.conics.elements import Elements, elements_from_state, state_from_elements, state_from_mean_anomaly
+from orbitsweep.core.conics.elements import (
+    Elements,
+    elements_from_state,
+    state_from_elements,
+    state_from_mean_anomaly,
+    time_to_periapsis,
+)
 
 
 @pytest.mark.parametrize("name", ["near-parabolic-retrograde", "extreme-hyperbola"])
@@ -72,3 +78,10 @@ def test_kepler_past_a_close_periapsis_from_far_away():
     energy = 0.5 * norm(velocity, axis=1) ** 2 - mu / norm(position, axis=1)
     np.testing.assert_allclose(energy, 0.5 * norm(v) ** 2 - mu / norm(r), rtol=1e-8)
     np.testing.assert_allclose(kepler(mu, r, v, 14843706.0)[0], fly(mu, [*r, *v], 14843706.0)[:3], rtol=1e-6)
+
+
+@pytest.mark.parametrize("excess", [0, 2e-16, -2e-16, 1e-13, -1e-13, 9e-7, -9e-7, 2e-6, -2e-6])
+def test_the_time_to_periapsis_on_and_beside_a_parabola(excess):
+    times = np.array([-3e5, -40, -0.3, 1e-3, 2, 3e5])
+    states = np.hstack(kepler(1.0, [1, 0, 0], [0, np.sqrt(2 + excess), 0], -times))
+    np.testing.assert_allclose(time_to_periapsis(1.0, elements_from_state(1.0, states)), times, rtol=1e-9)
