@@ -54,7 +54,9 @@ def _joined(radii: tuple[float, float], sweep: float, time: float, angle: float,
         e1, before = _arc(radii[0], apse, angle, trig[0], trig[1])
         e2, after = _arc(radii[1], apse, sweep - angle, trig[2], trig[3])
         error = (before + after) / time - 1.0
-        if not abs(error) > _TIME_WITHIN and not math.isnan(earlier):
+        if math.isnan(error):  # an arc is no ellipse
+            break
+        if abs(error) <= _TIME_WITHIN and not math.isnan(earlier):
             return apse, e1, e2, before / time, trig
         slope = 1.0 / apse if math.isnan(earlier) else (error - earlier_error) / (apse - earlier)
         earlier, earlier_error = apse, error
