@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import status
+from .. import interrupts, status
 from ..integrators.driver import Records
 from ..jit.lanes import Real
 from . import columns
@@ -15,7 +15,10 @@ from .setting import Dynamics, FinalStates
 DEAD_TIME = 1e-3
 """A crossing within this many seconds of the start is the one that the flight starts from, and is not counted."""
 
-_MOST_CHECKS = 1000  # in one step
+_CHECKS_AT_ONCE = 1 << 18  # which bounds the memory, however many intervals a step is long
+_POINTS_BEFORE_AN_EVENT = 32  # of a step that ends in an impact: a graze between two of them is about a centimetre deep
+_ON_THE_CENTER, _ON_A_THIRD_BODY = 1e-9, 1e-6
+"""Of a radius: an event this little under a surface is on it. A third body's place has the rounding of its date."""
 _RESOLUTION = 1e-9  # seconds, of a crossing's time
 _SLOPE_SHARE = 1e-3  # of the time between checks, over which a slope is taken
 
@@ -25,7 +28,7 @@ class Event(NamedTuple):
     """Of the cases' numbers, their dates, and rows of position, velocity and mass."""
     direction: int = 0  # 1 counts only where it rises with time, and -1 only where it falls
     stop_at: int | np.ndarray = 0  # the crossing that ends the flight, for all cases or for each; 0 for none
-    interval: float = np.inf  # the longest time between checks; every step is checked at least once
+    interval: float = np.inf  # the longest time between checks, down to DEAD_TIME; every step has at least one
     jump: float = np.inf  # a larger change between checks is a wrap of an angle, not a crossing
     skipped_way: int = 0  # a crossing that rises (1) or falls (-1) is not counted
     skipped_until: Real = 0.0  # in this many seconds from the start, for all cases or for each
@@ -62,8 +65,10 @@ def propagate_until(
             found.append(Crossings(case, np.full(len(case), number), elapsed, reached, way))
             passes = seen[number, case] + 1 + np.arange(len(case)) - np.searchsorted(case, case)
             seen[number] += np.bincount(case, minlength=len(cases))
-            lost = np.linalg.norm(reached[:, :3], axis=1) < dynamics.rules.floor * dynamics.physics.surface * (1 - 1e-9)
-            lost |= reached[:, 6] < cases[case, columns.DRY_MASS]
+            lost, hit = reached[:, 6] < cases[case, columns.DRY_MASS], codes[case] == status.IMPACT
+            if hit.any():
+                local, epochs = np.searchsorted(rows, case[hit]), cases[case[hit], columns.EPOCH]
+                lost[hit] |= _follows_impact(dynamics, records, local, epochs, elapsed[hit])
             ends = (
                 (passes == np.broadcast_to(event.stop_at, len(cases))[case]) & (np.abs(elapsed) < stops[case]) & ~lost
             )
@@ -76,35 +81,61 @@ def propagate_until(
     return Stopped(final_states(cases, codes), by, Crossings(*(column[order] for column in crossings)))
 
 
+def _follows_impact(
+    dynamics: Dynamics, records: Records, local: np.ndarray, epochs: np.ndarray, elapsed: np.ndarray
+) -> np.ndarray:
+    """For recorded cases whose last step has an impact: whether that has happened by these times."""
+    last, shares = records.counts[local] - 1, np.linspace(0.0, 1.0, _POINTS_BEFORE_AN_EVENT)
+    start = records.steps[local, last, 0]
+    is_in_last = np.abs(elapsed) > np.abs(start)
+    times = start[:, None] + ((elapsed - start) * is_in_last)[:, None] * shares
+    states = records.at(local.repeat(len(shares)), last.repeat(len(shares)), times.ravel())
+    positions, sources, physics = states[:, :3].reshape(*times.shape, 3), dynamics.sources, dynamics.physics
+    floor = dynamics.rules.floor
+    is_inside = np.linalg.norm(positions, axis=-1) < floor * physics.surface * (1.0 - _ON_THE_CENTER)
+    for body, radius in zip(sources.bodies, physics.bodies.radii, strict=True):
+        places = sources.ephemeris.states(body, sources.center, epochs[:, None] + times)[..., :3]
+        is_inside |= np.linalg.norm(positions - places, axis=-1) < floor * radius * (1.0 - _ON_A_THIRD_BODY)
+    return is_in_last & is_inside.any(axis=1)
+
+
 def _cross(event: Event, records: Records, rows: np.ndarray, epochs: np.ndarray) -> tuple[np.ndarray, ...]:
     """The case, time, state and way of each crossing in the recorded steps."""
     local, step = np.nonzero(np.arange(records.steps.shape[1]) < records.counts[:, None])
     start, length = records.steps[local, step, 0], records.steps[local, step, 1]
-    checks = np.clip(np.ceil(np.abs(length) / event.interval), records.method.checks, _MOST_CHECKS).astype(int)
+    checks = np.maximum(np.ceil(np.abs(length) / max(event.interval, DEAD_TIME)), records.method.checks).astype(int)
     points = checks + (step == records.counts[local] - 1)  # a case's last step is checked at its end as well
-    owner = np.repeat(np.arange(len(local)), points)
-    times = start[owner] + length[owner] * (np.arange(len(owner)) - (np.cumsum(points) - points)[owner]) / checks[owner]
+    firsts, total = np.cumsum(points) - points, int(points.sum())
 
     def value(steps: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
         case = rows[local[steps]]
         return event.function(case, epochs[case] + elapsed, records.at(local[steps], step[steps], elapsed))
 
-    values = value(owner, times)
-    if event.grazes:
-        places, turns = _turning_points(value, owner, times, values, local, _SLOPE_SHARE * length / checks)
-        values = np.insert(values, places + 1, value(owner[places], turns))
-        owner, times = np.insert(owner, places + 1, owner[places]), np.insert(times, places + 1, turns)
-    before, after = values[:-1], values[1:]
-    crosses = (before != 0) & (np.sign(before) * after <= 0) & (np.abs(after - before) < event.jump)
-    crosses &= (local[owner[:-1]] == local[owner[1:]]) & (event.direction * length[owner[:-1]] * before <= 0)
-    at = np.flatnonzero(crosses)
-    roots = _roots(
-        lambda which, elapsed: value(owner[at[which]], elapsed), times[at], times[at + 1], before[at], after[at]
-    )
-    way = -np.sign(before[at] * length[owner[at]])
-    skipped_until = np.broadcast_to(event.skipped_until, len(epochs))[rows[local[owner[at]]]]
+    def between(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The step, time and way of each crossing between these consecutive checks."""
+        interrupts.check()
+        owner = np.searchsorted(firsts, numbers, "right") - 1
+        times = start[owner] + length[owner] * (numbers - firsts[owner]) / checks[owner]
+        values = value(owner, times)
+        if event.grazes:
+            places, turns = _turning_points(value, owner, times, values, local, _SLOPE_SHARE * length / checks)
+            values = np.insert(values, places + 1, value(owner[places], turns))
+            owner, times = np.insert(owner, places + 1, owner[places]), np.insert(times, places + 1, turns)
+        before, after = values[:-1], values[1:]
+        crosses = (before != 0) & (np.sign(before) * after <= 0) & (np.abs(after - before) < event.jump)
+        crosses &= (local[owner[:-1]] == local[owner[1:]]) & (event.direction * length[owner[:-1]] * before <= 0)
+        at = np.flatnonzero(crosses)
+        roots = _roots(
+            lambda which, elapsed: value(owner[at[which]], elapsed), times[at], times[at + 1], before[at], after[at]
+        )
+        return owner[at], roots, -np.sign(before[at] * length[owner[at]])
+
+    starts = range(0, max(total - 1, 1), _CHECKS_AT_ONCE)  # each group ends on the check that starts the next
+    found = [between(np.arange(first, min(first + _CHECKS_AT_ONCE + 1, total))) for first in starts]
+    steps, roots, way = map(np.concatenate, zip(*found, strict=True))
+    skipped_until = np.broadcast_to(event.skipped_until, len(epochs))[rows[local[steps]]]
     counted = np.abs(roots) > np.maximum(DEAD_TIME, skipped_until * (way == event.skipped_way))
-    steps, roots = owner[at[counted]], roots[counted]
+    steps, roots = steps[counted], roots[counted]
     return rows[local[steps]], roots, records.at(local[steps], step[steps], roots), way[counted]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from .. import status
 from ..batches import cross
 from ..dynamics.propagation import propagate
-from ..dynamics.setting import Dynamics
+from ..dynamics.setting import Dynamics, FinalStates
 from ..lambert.arcs import Arc, Families, arcs_of
 
 MISS = 1e-11
@@ -50,9 +50,12 @@ class Problems:
             self.dynamics.physics.mu, self.r1, aim, self.time, self.normal, Families(self.revolutions, self.large)
         )
 
+    def propagate(self, v1: np.ndarray) -> FinalStates:
+        return propagate(self.dynamics, np.hstack([self.r1, v1]), self.epoch, self.time)
+
     def shoot(self, v1: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The miss; the miss over what is accepted; and rows of the final velocity and the lowest radius."""
-        end = propagate(self.dynamics, np.concatenate([self.r1, v1], axis=1), self.epoch, self.time)
+        end = self.propagate(v1)
         miss = end.states[:, :3] - self.r2
         accepted = max(MISS, 10.0 * self.dynamics.rules.tolerance) * np.linalg.norm(self.r2, axis=1)
         return miss, np.linalg.norm(miss, axis=1) / accepted, np.column_stack([end.states[:, 3:], end.lowest])
@@ -66,7 +69,7 @@ class PerturbedArc(Arc):
 def rough_lambert(problems: Problems) -> tuple[PerturbedArc, np.ndarray]:
     """For searches: arcs whose aim is moved once and not checked, and a speed by which each may be out."""
     first = problems.two_body(problems.r2)
-    end = propagate(problems.dynamics, np.hstack([problems.r1, first.v1]), problems.epoch, problems.time)
+    end = problems.propagate(first.v1)
     codes = np.where(first.ok, end.codes, first.codes)
     if problems.dynamics.is_keplerian:
         return PerturbedArc(codes, first.v1, first.v2, end.lowest), np.zeros(len(codes))
@@ -78,18 +81,14 @@ def rough_lambert(problems: Problems) -> tuple[PerturbedArc, np.ndarray]:
 
 
 def perturbed_lambert(problems: Problems, persist: bool = True) -> PerturbedArc:
-    """Without `persist`, there is no homotopy. An arc that dips into the body is an impact."""
+    """Without `persist`, there is no homotopy. An arc that dips into the centre or a third body is an impact."""
     dynamics = problems.dynamics
-    problems = replace(problems, dynamics=dynamics.ruled(floor=_TRIAL_FLOOR * dynamics.rules.floor, escape_radius=np.inf))
+    lenient = dynamics.ruled(floor=_TRIAL_FLOOR * dynamics.rules.floor, escape_radius=np.inf)
+    problems = replace(problems, dynamics=lenient)
     guess = problems.two_body(problems.r2)
     v1, ends, codes = guess.v1.copy(), np.full((len(guess.v1), 4), np.nan), guess.codes.copy()
     rows = np.flatnonzero(guess.ok)
-    first = propagate(
-        problems.dynamics.take(rows),
-        np.hstack([problems.r1[rows], v1[rows]]),
-        problems.epoch[rows],
-        problems.time[rows],
-    )
+    first = problems.take(rows).propagate(v1[rows])
     codes[rows] = first.codes
     rows = rows[first.ok]
     v1[rows], ends[rows] = _move_aim(problems.take(rows), v1[rows], first.states[first.ok, :3])
@@ -104,6 +103,10 @@ def perturbed_lambert(problems: Problems, persist: bool = True) -> PerturbedArc:
             rows = unsolved()
     codes[ends[:, 3] < dynamics.rules.floor * dynamics.physics.surface] = status.IMPACT
     codes[rows] = status.NOT_CONVERGED
+    if dynamics.sources.bodies and dynamics.rules.floor:  # `lowest` is of the centre alone, so fly with the true floor
+        rows = np.flatnonzero(codes == status.OK)
+        checked = replace(problems, dynamics=dynamics.ruled(escape_radius=np.inf)).take(rows).propagate(v1[rows])
+        codes[rows[checked.codes == status.IMPACT]] = status.IMPACT
     v1[codes != status.OK], ends[codes != status.OK] = np.nan, np.nan
     return PerturbedArc(codes, v1, ends[:, :3], ends[:, 3])
 

@@ -18,7 +18,18 @@ from ..jit.decorators import entry, inlined, kernel
 from ..jit.elementary import larger, smaller
 from ..jit.lanes import Real, where
 from ..jit.vectors import Vector, add, dot, norm, scale
-from .driver import ACCEPTED, FREE, LENGTH, Batch, Method, unload_lanes, load_lanes, is_to_record, finish_step, next_record
+from .driver import (
+    ACCEPTED,
+    FREE,
+    LENGTH,
+    Batch,
+    Method,
+    finish_step,
+    is_to_record,
+    load_lanes,
+    next_record,
+    unload_lanes,
+)
 
 # SciPy's file of coefficients is read alone, because importing its package would add a third of a second to each start.
 tableau = SimpleNamespace(**runpy.run_path(str(Path(scipy.__file__).parent / "integrate/_ivp/dop853_coefficients.py")))
@@ -130,7 +141,7 @@ def _try_step(work: np.ndarray, physics: Physics, rules: Rules, piece: float, fi
     growth = where(growth > _LEAST_GROWTH, smaller(growth, _MOST_GROWTH), _LEAST_GROWTH)  # a NaN gets the least
     set_row(work, STEP, size * growth)
     stalled = size * growth < _STALLED * larger(abs(row(work, ELAPSED)), 1e-9 * abs(left))
-    finish_step(work, physics, rules, h, error <= 1.0, size == abs(left), stalled)
+    finish_step(work, physics, rules, per_reach, h, error <= 1.0, size == abs(left), stalled)
     for k in range(7):
         set_row(work, _NEW_STATE + k, row(work, TRIAL + k))
     if dense:

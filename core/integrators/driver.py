@@ -18,12 +18,16 @@ from ..jit.elementary import smaller
 from ..jit.lanes import Real, Truth, any_lane, where
 from ..jit.vectors import dot, norm
 from ..jit.workspace import workspace
+from .grazes import clearance_in_step
 
 LENGTH, ACCEPTED, LANE_CODE, OCCUPIED, FREE = range(OWN, OWN + 5)
 """Rows: the last step's length and whether it was accepted, the lane's code after it, and whether it has a case."""
 
 _EVALUATIONS_AT_ONCE = 5_000_000
 """Over the cost of the forces: the evaluations between looks at Ctrl-C, which take about a tenth of a second."""
+
+_NEAR_A_BODY = 2.0
+"""Radii. A third body's gravity keeps the steps beside it short, so the step of a graze ends within this."""
 
 
 class Signals(NamedTuple):
@@ -162,19 +166,36 @@ def _lowest_in_step(work: np.ndarray, h: Real) -> Real:
 
 
 @inlined
+def _hits_third_body(work: np.ndarray, physics: Physics, floor: float, per_reach: float, h: Real) -> Truth:
+    clearance = row(work, CLEARANCE)
+    is_near = clearance < (_NEAR_A_BODY * floor) ** 2
+    if any_lane(is_near):
+        clearance = where(is_near, smaller(clearance, clearance_in_step(work, physics.bodies, per_reach, h)), clearance)
+    return clearance < floor * floor
+
+
+@inlined
 def finish_step(
-    work: np.ndarray, physics: Physics, rules: Rules, h: Real, accepted: Truth, ends: Truth, stalled: Truth
+    work: np.ndarray,
+    physics: Physics,
+    rules: Rules,
+    per_reach: float,
+    h: Real,
+    accepted: Truth,
+    ends: Truth,
+    stalled: Truth,
 ) -> None:
-    """Set LENGTH, ACCEPTED and LANE_CODE after a step from STATE to TRIAL, which `ends` the flight if it is accepted."""
+    """Set LENGTH, ACCEPTED and LANE_CODE after a step from STATE to TRIAL, which `ends` the flight if accepted."""
     lowest, r = where(accepted, _lowest_in_step(work, h), row(work, LOWEST)), rows(work, TRIAL)
     set_row(work, LOWEST, lowest)
     set_row(work, STEPS_LEFT, row(work, STEPS_LEFT) - 1.0)
     code = where(stalled, status.NOT_CONVERGED, FLYING)
-    code = where(accepted & (row(work, TRIAL + MASS) < row(work, DRY_MASS)), status.OUT_OF_PROPELLANT, code)
     code = where(row(work, STEPS_LEFT) <= 0.0, status.STEP_BUDGET, code)
-    code = where(accepted & ends & ~(code == status.OUT_OF_PROPELLANT), status.OK, code)
+    code = where(accepted & ends, status.OK, code)
+    code = where(accepted & (row(work, TRIAL + MASS) < row(work, DRY_MASS)), status.OUT_OF_PROPELLANT, code)
     code = where(accepted & (dot(r, r) > rules.escape_radius * rules.escape_radius), status.ESCAPE, code)
-    hit = (lowest < rules.floor * physics.surface) | (accepted & (row(work, CLEARANCE) < rules.floor * rules.floor))
+    hit = accepted & _hits_third_body(work, physics, rules.floor, per_reach, h)
+    hit = hit | (lowest < rules.floor * physics.surface)
     set_row(work, LANE_CODE, where(hit, status.IMPACT, code))
     set_row(work, LENGTH, h)
     set_row(work, ACCEPTED, where(accepted, 1.0, 0.0))

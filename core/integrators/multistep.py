@@ -32,7 +32,19 @@ from ..jit.decorators import entry, inlined, kernel
 from ..jit.elementary import larger, nearest_whole, smaller
 from ..jit.lanes import Real, Truth, any_lane, rough_power, where
 from ..jit.vectors import Vector, add, combine, dot, norm, scale, subtract
-from .driver import OCCUPIED, FREE, LENGTH, LANE_CODE, Batch, Method, unload_lanes, load_lanes, is_to_record, finish_step, next_record
+from .driver import (
+    FREE,
+    LANE_CODE,
+    LENGTH,
+    OCCUPIED,
+    Batch,
+    Method,
+    finish_step,
+    is_to_record,
+    load_lanes,
+    next_record,
+    unload_lanes,
+)
 
 ORDER = 12  # of the predictor, at most
 
@@ -225,7 +237,7 @@ def _take_steps(work: np.ndarray, physics: Physics, rules: Rules, piece: float, 
             step = where(at_edge, smaller(step, _in_ticks(0.3 * size)), step)
             set_row(work, _LIT, where(accepted, row(work, SUNLIT), row(work, _LIT)))
         set_row(work, STEP, step)
-        finish_step(work, physics, rules, h, accepted, ends, ~accepted & (size <= _TICK))
+        finish_step(work, physics, rules, per_reach, h, accepted, ends, ~accepted & (size <= _TICK))
         _commit(work, accepted, h, ends, newest, is_steady)
         leaves_piece = abs(row(work, PIECE_START) + row(work, ELAPSED)) > 0.5 * piece - 1e-3
         if any_lane(occupied & (leaves_piece | ~(row(work, LANE_CODE) == FLYING))):

@@ -305,3 +305,56 @@ def test_bad_forces(forces, message):
     with pytest.raises(InputError) as caught:
         propagate(LEO, 1, forces)
     assert message in str(caught.value)
+
+
+def _past_the_moon(altitudes, before):
+    """States that have `before` seconds to go to these heights over the Moon, and their date."""
+    date, low = read_date(EPOCH).tdb, MOON.radius + np.array(altitudes)
+    states = np.outer(low, [1, 0, 0, 0, 0, 0]) + open_ephemeris().states(MOON, EARTH, date)
+    states[:, 4] += 2.6
+    free = dynamics_of({"bodies": ["moon"]}).ruled(floor=0.0)
+    return propagation.propagate(free, states, date, -np.asarray(before)).states, date - before
+
+
+@pytest.mark.parametrize("forces", [{}, NO_AIR, NO_AIR | {"tolerance": 1e-14}], ids=["Taylor", "multistep", "DOP853"])
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_graze_of_a_third_body_inside_one_step_is_an_impact(forces, way):
+    states, dates = _past_the_moon([-0.005, 0.005] * 8, way * np.linspace(3000, 4000, 16))
+    end = propagation.propagate(dynamics_of(forces | {"bodies": ["moon"]}), states, dates, way * 3e5)
+    assert (end.status == "impact").tolist() == [True, False] * 8
+
+
+@pytest.mark.parametrize(("after", "statuses"), [(-10, ["ok", "ok"]), (0, ["impact", "ok"]), (10, ["impact", "ok"])])
+def test_an_event_in_the_step_of_an_impact_stops_a_flight_only_if_it_comes_first(after, statuses):
+    """Each first flight is under a surface for a few seconds."""
+    states, dates = _past_the_moon([-0.005, 0.005], 3000.0)
+    timed = Event(lambda _, tdb, __: tdb - (dates + 3000.0 + after), stop_at=1)
+    found = propagate_until(dynamics_of({"bodies": ["moon"]}), states, dates, 6000.0, [timed])
+    assert found.end.status.tolist() == statuses
+    lowest = [[EARTH.radius + each, 0, 0, 0, 9, 0] for each in (-0.02, 0.02)]
+    states = propagation.propagate(dynamics_of({}).ruled(floor=0.0), np.array(lowest), 0.0, -3000.0).states
+    assert propagate_until(dynamics_of({}), states, dates, 6000.0, [timed]).end.status.tolist() == statuses
+
+
+def test_a_perturbed_lambert_arc_through_a_third_body_is_an_impact():
+    dynamics, date = dynamics_of({"bodies": ["moon"]}), read_date(EPOCH).tdb
+    moon = open_ephemeris().states(MOON, EARTH, date + np.array([0.0, 600.0]))[:, :3]
+    aside = np.outer([0.85, 1.2], [MOON.radius, 0, 0])
+    r1, r2 = moon[0] + aside - [0, 0, 5000], moon[1] + aside + [0, 0, 5000]
+    given = np.full(2, date), r1, r2, np.full(2, 600.0), np.cross(r1, r2), np.zeros(2, int), np.zeros(2, bool)
+    assert perturbed_lambert(Problems(dynamics, *given)).status.tolist() == ["impact", "ok"]
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_an_event_is_checked_at_its_interval_however_long_the_step(way, monkeypatch):
+    monkeypatch.setattr("orbitsweep.core.dynamics.events._CHECKS_AT_ONCE", 777, raising=False)
+    far = np.array([[1e6, 0, 0, 0, 0.6, 0], [0, 2e6, 0, -0.4, 0, 0]])
+    wave = Event(lambda _, dates, __: np.cos(np.pi * dates / 10.0), interval=7.0)
+    found = propagate_until(dynamics_of({}), far, 0.0, way * 1e5, [wave]).crossings
+    np.testing.assert_allclose(found.elapsed, np.tile(way * np.arange(5.0, 1e5, 10.0), 2), atol=1e-6, rtol=0)
+
+
+def test_the_last_step_of_the_budget_may_also_run_out_of_propellant():
+    forces = {"mass": "100 kg", "thrust": {"force": "20 N", "isp": "300 s", "direction": [1, 0, 0], "axes": "vnc"}}
+    dynamics = replace(dynamics_of(forces), dry_mass=99.999).ruled(most_steps=1)
+    assert propagation.propagate(dynamics, LEO[None], 0.0, 1.0).status.tolist() == ["out_of_propellant"]
