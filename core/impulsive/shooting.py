@@ -11,12 +11,21 @@ import numpy as np
 from .. import status
 from ..batches import cross
 from ..dynamics.propagation import propagate
-from ..dynamics.setting import Dynamics
+from ..dynamics.setting import Dynamics, FinalStates
 from ..lambert.arcs import Arc, Families, arcs_of
 
 MISS = 1e-11
 """The miss that is accepted, as a share of the target's distance, if the integrator's tolerance allows it."""
+REFERENCE_FLOOR = 0.3
+"""Of a body's radius. A path that the craft does not fly may pass under the surface, but not near the singularity."""
+
+_TRIAL_FLOOR = 0.7  # of the floor: a trial may dip under the surface on the way to an arc that clears it
+_MOST_AIMS, _AIM_GAIN = 12, 0.2  # moving the aim goes on while each move leaves less than this share of the miss
+_MOST_NEWTON_STEPS = 20
+_DIFFERENCE_STEP = 1e-8  # of the speed: about the root of the machine's precision, as suits a forward difference
+_BACKTRACK, _LEAST_SHARE = 0.3, 2e-3  # of a Newton step: what is kept after a failure, and where the case is given up
 _HOMOTOPY_STEPS = 8
+_SAME_TURNS = 0.3  # revolutions, by which an arc may differ from its two-body guess
 
 
 @dataclass(frozen=True)
@@ -41,9 +50,12 @@ class Problems:
             self.dynamics.physics.mu, self.r1, aim, self.time, self.normal, Families(self.revolutions, self.large)
         )
 
+    def propagate(self, v1: np.ndarray) -> FinalStates:
+        return propagate(self.dynamics, np.hstack([self.r1, v1]), self.epoch, self.time)
+
     def shoot(self, v1: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The miss; the miss over what is accepted; and rows of the final velocity and the lowest radius."""
-        end = propagate(self.dynamics, np.concatenate([self.r1, v1], axis=1), self.epoch, self.time)
+        end = self.propagate(v1)
         miss = end.states[:, :3] - self.r2
         accepted = max(MISS, 10.0 * self.dynamics.rules.tolerance) * np.linalg.norm(self.r2, axis=1)
         return miss, np.linalg.norm(miss, axis=1) / accepted, np.column_stack([end.states[:, 3:], end.lowest])
@@ -57,7 +69,7 @@ class PerturbedArc(Arc):
 def rough_lambert(problems: Problems) -> tuple[PerturbedArc, np.ndarray]:
     """For searches: arcs whose aim is moved once and not checked, and a speed by which each may be out."""
     first = problems.two_body(problems.r2)
-    end = propagate(problems.dynamics, np.hstack([problems.r1, first.v1]), problems.epoch, problems.time)
+    end = problems.propagate(first.v1)
     codes = np.where(first.ok, end.codes, first.codes)
     if problems.dynamics.is_keplerian:
         return PerturbedArc(codes, first.v1, first.v2, end.lowest), np.zeros(len(codes))
@@ -69,18 +81,14 @@ def rough_lambert(problems: Problems) -> tuple[PerturbedArc, np.ndarray]:
 
 
 def perturbed_lambert(problems: Problems, persist: bool = True) -> PerturbedArc:
-    """Without `persist`, there is no homotopy. An arc that dips into the body is an impact."""
+    """Without `persist`, there is no homotopy. An arc that dips into the centre or a third body is an impact."""
     dynamics = problems.dynamics
-    problems = replace(problems, dynamics=dynamics.ruled(floor=0.7 * dynamics.rules.floor, escape_radius=np.inf))
+    lenient = dynamics.ruled(floor=_TRIAL_FLOOR * dynamics.rules.floor, escape_radius=np.inf)
+    problems = replace(problems, dynamics=lenient)
     guess = problems.two_body(problems.r2)
     v1, ends, codes = guess.v1.copy(), np.full((len(guess.v1), 4), np.nan), guess.codes.copy()
     rows = np.flatnonzero(guess.ok)
-    first = propagate(
-        problems.dynamics.take(rows),
-        np.hstack([problems.r1[rows], v1[rows]]),
-        problems.epoch[rows],
-        problems.time[rows],
-    )
+    first = problems.take(rows).propagate(v1[rows])
     codes[rows] = first.codes
     rows = rows[first.ok]
     v1[rows], ends[rows] = _move_aim(problems.take(rows), v1[rows], first.states[first.ok, :3])
@@ -95,6 +103,10 @@ def perturbed_lambert(problems: Problems, persist: bool = True) -> PerturbedArc:
             rows = unsolved()
     codes[ends[:, 3] < dynamics.rules.floor * dynamics.physics.surface] = status.IMPACT
     codes[rows] = status.NOT_CONVERGED
+    if dynamics.sources.bodies and dynamics.rules.floor:  # `lowest` is of the centre alone, so fly with the true floor
+        rows = np.flatnonzero(codes == status.OK)
+        checked = replace(problems, dynamics=dynamics.ruled(escape_radius=np.inf)).take(rows).propagate(v1[rows])
+        codes[rows[checked.codes == status.IMPACT]] = status.IMPACT
     v1[codes != status.OK], ends[codes != status.OK] = np.nan, np.nan
     return PerturbedArc(codes, v1, ends[:, :3], ends[:, 3])
 
@@ -103,7 +115,7 @@ def _move_aim(problems: Problems, v1: np.ndarray, reached: np.ndarray) -> tuple[
     """The best velocities found, and the ends of those that arrive."""
     aim, ends = 2.0 * problems.r2 - reached, np.full((len(v1), 4), np.nan)
     active, best = np.arange(len(v1)), np.full(len(v1), np.inf)
-    for _ in range(12):
+    for _ in range(_MOST_AIMS):
         if not len(active):
             break
         some = problems.take(active)
@@ -112,7 +124,7 @@ def _move_aim(problems: Problems, v1: np.ndarray, reached: np.ndarray) -> tuple[
         v1[active[size < best[active]]] = trial[size < best[active]]
         ends[active[size <= 1.0]] = end[size <= 1.0]
         aim[active] -= miss
-        going_well = (size > 1.0) & (size < 0.2 * best[active])
+        going_well = (size > 1.0) & (size < _AIM_GAIN * best[active])
         best[active], active = size, active[going_well]
     return v1, ends
 
@@ -122,11 +134,11 @@ def _newton(problems: Problems, v1: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     count = len(v1)
     v1, ends, active = v1.copy(), np.full((count, 4), np.nan), np.arange(count)
     step, share, best = np.zeros((count, 3)), np.ones(count), np.full(count, np.inf)
-    for _ in range(20):
+    for _ in range(_MOST_NEWTON_STEPS):
         if not len(active):
             break
         trial = v1[active] + share[active, None] * step[active]
-        nudge = 1e-8 * np.linalg.norm(trial, axis=1)[:, None, None]
+        nudge = _DIFFERENCE_STEP * np.linalg.norm(trial, axis=1)[:, None, None]
         nudged = trial[:, None] + nudge * np.eye(4, 3, -1)
         flown = problems.take(np.repeat(active, 4)).shoot(nudged.reshape(-1, 3))
         miss, size, end = flown[0].reshape(-1, 4, 3), flown[1][::4], flown[2][::4]
@@ -136,12 +148,12 @@ def _newton(problems: Problems, v1: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         moved = active[better]
         v1[moved], best[moved] = trial[better], size[better]
         step[moved] = -np.linalg.solve(slopes[better], miss[better, 0, :, None])[..., 0]
-        share[active] *= 0.3
+        share[active] *= _BACKTRACK
         share[moved] = 1.0 / np.maximum(
             1.0, 10.0 * np.linalg.norm(step[moved], axis=1) / np.linalg.norm(v1[moved], axis=1)
         )
         ends[active[size <= 1.0]], v1[active[size <= 1.0]] = end[size <= 1.0], trial[size <= 1.0]
-        active = active[~(size <= 1.0) & (share[active] > 2e-3) & np.isfinite(best[active])]
+        active = active[~(size <= 1.0) & (share[active] > _LEAST_SHARE) & np.isfinite(best[active])]
     return v1, ends
 
 
@@ -164,4 +176,4 @@ def _same_family(problems: Problems, guess: np.ndarray, v1: np.ndarray) -> np.nd
         problems.time * np.maximum(2.0 * mu / radius - np.vecdot(v, v), 0.0) ** 1.5 / (2.0 * np.pi * mu)
         for v in (guess, v1)
     ]
-    return (np.abs(turns[0] - turns[1]) < 0.3) & (np.vecdot(cross(problems.r1, v1), problems.normal) >= 0)
+    return (np.abs(turns[0] - turns[1]) < _SAME_TURNS) & (np.vecdot(cross(problems.r1, v1), problems.normal) >= 0)
