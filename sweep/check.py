@@ -17,8 +17,8 @@ from ..results.text import counted, format_duration, format_size
 from .terminal import print_warnings
 
 PATIENCE_SECONDS = 120.0  # for one case
-_SILENT_SECONDS = 3.0
-_SECONDS_A_CORE = 60.0
+_SILENT_SECONDS = 3.0  # of timing, before the user is told how to skip it
+_SECONDS_A_CORE = 60.0  # the least work that repays a worker's start
 
 
 def print_check(source: str, settings: Sequence[str], with_timing: bool) -> None:

@@ -10,7 +10,7 @@ from ..results.outages import StorageError
 from ..results.store import Store
 
 PROGRESS = ".progress"
-_SEAL_BYTES = 8
+_CHECKSUM_BYTES = 8
 
 
 @dataclass
@@ -26,7 +26,7 @@ class StoredCheckpoint:
     def name(self) -> str:
         return f"{PROGRESS}/{self.shard}"
 
-    def _seal(self, progress: bytes) -> bytes:
+    def _checksum(self, progress: bytes) -> bytes:
         return xxhash.xxh3_64_digest(f"{self.job_hash} {REVISION} {self.shard}".encode() + progress)
 
     def read(self) -> bytes | None:
@@ -35,10 +35,10 @@ class StoredCheckpoint:
             self.exists = True
         except OSError:
             return None
-        seal, progress = data[:_SEAL_BYTES], data[_SEAL_BYTES:]
-        return progress if seal == self._seal(progress) else None
+        checksum, progress = data[:_CHECKSUM_BYTES], data[_CHECKSUM_BYTES:]
+        return progress if checksum == self._checksum(progress) else None
 
     def write(self, progress: bytes) -> None:
         with contextlib.suppress(StorageError):
-            self.store.write(self.name, self._seal(progress) + progress)
+            self.store.write(self.name, self._checksum(progress) + progress)
             self.exists = True

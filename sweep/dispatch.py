@@ -34,6 +34,7 @@ WORTH_RAY_SECONDS = 10.0
 _WORTH_SHARING_SECONDS = 0.05  # of reading
 _WORTH_THREADS_SECONDS = 1.5
 _SLOW_SECONDS = 3.0  # of work whose pace is still unknown
+_MOST_WORKERS_A_CPU = 8  # on one machine. More is taken for a forgotten --address
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Placement:
             raise InputError("inline runs in this one process. Leave out --address and --workers.", "--engine")
         if self.shard_timeout is not None and not self.shard_timeout > 0:
             raise InputError(f"is {self.shard_timeout:g}. Give a positive number of seconds.", "--shard-timeout")
-        if self.address is None and (self.workers or 1) > 8 * usable_cpus():
+        if self.address is None and (self.workers or 1) > _MOST_WORKERS_A_CPU * usable_cpus():
             problem = (
                 f"is {self.workers}, and this machine has {counted(usable_cpus(), 'CPU')}. Lower it, or give --address."
             )
@@ -106,7 +107,7 @@ class Crew(Readers):
             self._pool, self._may_move, self._is_told_ray = None, False, False
 
     def count_cores(self) -> int:
-        """That the run has, if it can use them."""
+        """How many cores the run may use. It joins a cluster to count them."""
         has_cluster = self._placement.address or (self._has_cluster and self._placement.engine != "inline")
         if has_cluster and not self._placement.workers:
             cluster = self._on_ray(self._cpus).staff.cluster

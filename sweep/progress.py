@@ -10,6 +10,8 @@ from ..results.text import format_duration
 
 _RATE_WINDOW_SECONDS = 60.0
 _REDRAW_SECONDS = 0.2
+_FIRST_LINE_SECONDS = 5.0  # a shorter run adds nothing to a batch log
+_LINE_SHARE, _LEAST_LINE_SECONDS, _MOST_LINE_SECONDS = 0.25, 10.0, 300.0  # lines thin out with the time taken so far
 
 
 def in_notebook() -> bool:
@@ -66,7 +68,7 @@ class Progress:
             self._task = self._bar.add_task(str(pace), total=pace.total, completed=pace.done)
             self._bar.start()
         else:
-            self._next += 5.0
+            self._next += _FIRST_LINE_SECONDS
 
     def _for_notebook(self) -> dict[str, str]:
         pace = self._pace
@@ -83,7 +85,7 @@ class Progress:
             self._bar.update(self._task, total=pace.total, completed=pace.done, description=str(pace))
         else:
             print(pace, file=sys.stderr, flush=True)
-            self._next = now + min(max(10.0, 0.25 * (now - self._started)), 300.0)
+            self._next = now + min(max(_LEAST_LINE_SECONDS, _LINE_SHARE * (now - self._started)), _MOST_LINE_SECONDS)
 
     def close(self) -> None:
         if self._cell is not None:

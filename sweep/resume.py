@@ -27,8 +27,8 @@ from .same_job import ELSEWHERE, require_comparable, require_same_job, require_v
 log = logging.getLogger("orbitsweep")
 
 _DRAFT = re.compile(r"\..+\.[0-9a-f]{8}\.tmp")
-_READERS = 3
-_SECONDS_A_PART, _SECONDS_A_BYTE = 3e-4, 1e-9
+_READERS = 3  # threads
+_SECONDS_A_PART, _SECONDS_A_BYTE = 3e-4, 1e-9  # to check them, which tells whether workers should help
 
 Notes = dict[str, Any]
 

@@ -11,7 +11,11 @@ from ..jobs.study import Plan
 from .worker import Receipt
 
 MOST_ATTEMPTS = 4
-LEAST_DEADLINE = 900.0
+LEAST_DEADLINE = 900.0  # seconds
+_DEADLINE_MARGIN = 20.0  # times the expected or the slowest shard's time, so that a slow node is not taken for hung
+_DEADLINE_GROWTH = 4  # at each retry, in case the shard is only slow
+_CALLS_LEFT_A_WORKER = 4  # bundles shrink to leave this many, so that the workers end together
+_SHARDS_TIMED = 9  # the latest, whose median is the pace
 _MOST_FAULTS_IN_A_ROW = 3
 IF_THE_CASES_FAULT = "If the cases themselves are the cause, add --store-faults to store them as failed rows."
 
@@ -28,7 +32,7 @@ class Scheduler:
         self._again: deque[Shard] = deque()
         self._attempts: Counter[int] = Counter()
         self._slowest = 0.0
-        self._recent: deque[Timing] = deque(maxlen=9)
+        self._recent: deque[Timing] = deque(maxlen=_SHARDS_TIMED)
         self.pace = 0.0
         """The seconds that a shard takes of late, or 0 if unknown."""
 
@@ -59,12 +63,12 @@ class Scheduler:
             return [self.agenda.again(self._again.popleft())]
         wanted = 1
         if self.pace and seconds >= 2 * self.pace and not self.plan.is_cut_freely:
-            wanted = max(1, int(min(seconds / self.pace, self.left / (4 * workers))))
+            wanted = max(1, int(min(seconds / self.pace, self.left / (_CALLS_LEFT_A_WORKER * workers))))
         ready = self.agenda.count_ready(wanted * workers if wanted > 1 else 1)
         return [self.agenda.take(workers) for _ in range(min(ready, max(1, ready // workers)))]
 
     def deadline(self, bundle: list[Shard]) -> float:
-        """The seconds after which a bundle is taken to hang. Unless the user set it, each retry has four times more.
+        """The seconds after which a bundle is taken to hang. Unless the user set it, each retry has longer.
 
         Users' code has none, since each of its cases is timed alone.
         """
@@ -74,8 +78,8 @@ class Scheduler:
         if self.timeout is not None:
             return self.timeout * len(bundle) + allowance
         expected = sum(map(self.plan.expected_seconds, bundle))
-        first = max(LEAST_DEADLINE, 20.0 * max(expected, self._slowest)) + allowance
-        return first * 4 ** self._attempts[bundle[0].number]
+        first = max(LEAST_DEADLINE, _DEADLINE_MARGIN * max(expected, self._slowest)) + allowance
+        return first * _DEADLINE_GROWTH ** self._attempts[bundle[0].number]
 
     def give_back(self, bundle: list[Shard]) -> None:
         """Shards that never started."""

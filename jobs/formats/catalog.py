@@ -44,6 +44,11 @@ WANTED = Wanted(lambda names: {"e", "i"} <= names and bool(names & {"a", "q"}), 
 _CALENDAR = r"^(?P<year>-?\d{3,4})[-/ ] ?(?P<month>\d\d?)[-/ ] ?(?P<day>\d\d?(?:\.\d*)?)$"
 _VERY_ECCENTRIC = 0.9  # above which the passage of perihelion matters most, and below which the period does
 _SLACK = 3.0  # times their roundings, by which two forms may differ and still agree
+_SIZE_MARGIN = 10.0  # how many times less rounded the other of a and q must be, to replace the usual one
+_SAME_PERIHELION, _SAME_ANOMALY = 1e-6, 1e-5  # relative, and radians: closer forms agree, however many digits they have
+_NOTABLE_ERROR = 0.05  # of the perihelion, relative, that the rounding of e may cause without a warning
+_CLOCK_ROUNDING = 30.0  # seconds: a time of day may be given to the minute only
+_LARGEST_PERIHELION, _FARTHEST_EPOCH = 1e5 * AU, 1e11  # km, and seconds from J2000: beyond these a unit is wrong
 _ROWS_AT_ONCE = 1 << 16
 
 
@@ -85,9 +90,9 @@ def catalog_of(sheet: Sheet) -> Catalog:
         (~((i >= 0) & (i <= np.pi)), "i is not between 0 and 180 deg"),
         (np.isnan(periapsis), "it has neither a nor q"),
         (~(periapsis > 0), "a, q and e make no orbit"),
-        (periapsis > 1e5 * AU, "the orbit is larger than 100,000 au (put any unit but au in the title)"),
+        (periapsis > _LARGEST_PERIHELION, "the orbit is larger than 100,000 au (put any unit but au in the title)"),
         (np.isnan(epochs), "it has neither ma with epoch, nor tp"),
-        (np.abs(epochs) > 1e11, "its date is over 3,000 years away (epoch is a JD, and epoch_mjd an MJD)"),
+        (np.abs(epochs) > _FARTHEST_EPOCH, "its date is over 3,000 years away (epoch is a JD, and epoch_mjd an MJD)"),
         (~np.isfinite(states).all(axis=1), "its elements are not finite"),
         *(
             (_says_otherwise(sheet, name, pattern), f"its {name} is not {words}")
@@ -98,7 +103,7 @@ def catalog_of(sheet: Sheet) -> Catalog:
             sheet.complain(int(row), problem)
     if len(sheet.problems) == len(sheet):
         raise InputError(f"has no usable row; {sheet.problems[0]}. Correct it.")
-    del i, node, argument, e, e_error, periapsis, size_error, anomaly  # the names need their room
+    del i, node, argument, e, e_error, periapsis, size_error, anomaly  # free their memory before the names are made
     return Catalog(_names(sheet), epochs, states, dict(sorted(sheet.problems.items())), sheet.warnings)
 
 
@@ -153,19 +158,23 @@ def _perihelion_column(sheet: Sheet, a: np.ndarray) -> _Rounded:
 
 
 def _periapsis(sheet: Sheet, e: np.ndarray, e_error: np.ndarray) -> _Rounded:
-    """Its error is the share by which the semi-major axis may be out."""
+    """From a or from q. Its `error` is the relative error of the semi-major axis."""
     a, a_error = _optional(sheet, ("a",), units.LENGTH, "au")
     q, q_error = _perihelion_column(sheet, a)
     a_share, q_share, through_e = a_error / np.abs(a), q_error / q, e_error / np.abs(1.0 - e)
-    by_q = np.where(e > _VERY_ECCENTRIC, q_share < 10.0 * (a_share + through_e), 10.0 * (q_share + through_e) < a_share)
+    by_q = np.where(
+        e > _VERY_ECCENTRIC,
+        q_share < _SIZE_MARGIN * (a_share + through_e),
+        _SIZE_MARGIN * (q_share + through_e) < a_share,
+    )
     by_q = np.isnan(a) | (np.isfinite(q) & (by_q | ~(a * (1.0 - e) > 0)))
-    allowed = _SLACK * (q_error + a_error * np.abs(1.0 - e) + np.abs(a) * e_error) + 1e-6 * q
+    allowed = _SLACK * (q_error + a_error * np.abs(1.0 - e) + np.abs(a) * e_error) + _SAME_PERIHELION * q
     sheet.warn(
         np.abs(a * (1.0 - e) - q) > allowed,
         "a, e and q disagree by more than their rounding, so one of a and q is wrong",
     )
     sheet.warn(
-        ~by_q & (e > _VERY_ECCENTRIC) & (through_e > 0.05),
+        ~by_q & (e > _VERY_ECCENTRIC) & (through_e > _NOTABLE_ERROR),
         "e is too rounded to give the perihelion from a. Add the column q",
     )
     return _Rounded(np.where(by_q, q, a * (1.0 - e)), np.where(by_q, q_share + through_e, a_share))
@@ -183,7 +192,7 @@ def _place(sheet: Sheet, e: np.ndarray, periapsis: np.ndarray, size_error: np.nd
     by_anomaly = np.isfinite(anomaly + epoch) & (e != 1.0) & ~by_passage
     apart = motion * (epoch - passage) - anomaly
     apart = np.where(e < 1.0, (apart + math.pi) % math.tau - math.pi, apart)
-    disagree = np.abs(apart) > _SLACK * (anomaly_error + motion * (passage_error + drift)) + 1e-5
+    disagree = np.abs(apart) > _SLACK * (anomaly_error + motion * (passage_error + drift)) + _SAME_ANOMALY
     sheet.warn(disagree, "ma at the epoch and tp disagree by more than their rounding, so one of them is wrong")
     is_loose = by_anomaly & is_eccentric & (anomaly_error / motion > timescales.DAY)
     sheet.warn(is_loose, "ma is too rounded to give the day of perihelion. Add the column tp")
@@ -217,13 +226,16 @@ def _date_column(sheet: Sheet, column: int, unit: str) -> _Rounded:
         if scale == "TDB" and compute.match_substring_regex(texts, f"{_CALENDAR}|^$").false_count == 0:
             return _Rounded(_calendar_dates(sheet, column), error)
         has_time = compute.match_substring(texts, ":").to_numpy(zero_copy_only=False)
-        return _Rounded(read_dates(sheet, column, scale="TDB"), np.where(has_time, 30.0, error))
+        return _Rounded(read_dates(sheet, column, scale="TDB"), np.where(has_time, _CLOCK_ROUNDING, error))
     origin = next((ORIGINS[name] for name in ("MJD2000", "MODJULIAN", "MJD") if name in unit), ORIGINS["JD"])
     return _Rounded(timescales.to_tdb(*on_scale((sheet.numbers(column) - origin) * timescales.DAY, scale)), error)
 
 
 def _calendar_dates(sheet: Sheet, column: int) -> np.ndarray:
-    """As astronomers write them: with a year 0, and on the Julian calendar before 1582 (Meeus, chapter 7)."""
+    """As astronomers write them: with a year 0, and on the Julian calendar before 1582.
+
+    The formula is from Meeus, Astronomical Algorithms, chapter 7.
+    """
     parts = compute.extract_regex(sheet.strings(column), _CALENDAR)
     year, month, day = (
         compute.struct_field(parts, k).cast(pa.float64()).to_numpy(zero_copy_only=False) for k in range(3)

@@ -16,7 +16,8 @@ from ..schema.files import InputFile, decode_ascii
 
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?")
 _KINDS = {"gfct": CONSTANT, "trnd": TREND, "dot": TREND, "acos": COSINE, "asin": SINE}
-_ALWAYS = 1e13  # seconds
+_ALWAYS = 1e13  # seconds from J2000, either way: the span of a term that states none
+_HEADER_WITHIN = 200_000  # characters
 
 Lines = Iterator[tuple[int, str]]
 
@@ -43,9 +44,9 @@ def read_field(file: InputFile, mu: float, radius: float) -> Harmonics:
     """Up to MOST_DEGREE. The body's constants only tell the units of a PDS file, which does not state them."""
     text = decode_ascii(file.content).lower()
     lines = ((number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(" \t\x1a"))
-    if re.search(r"(?:^|\n)\s*end_of_head", text[:200_000]):
+    if re.search(r"(?:^|\n)\s*end_of_head", text[:_HEADER_WITHIN]):
         return _whole(_read_icgem(lines))
-    if re.search(r"(?:^|\n)potfield", text[:200_000]):
+    if re.search(r"(?:^|\n)potfield", text[:_HEADER_WITHIN]):
         return _whole(_read_cof(lines))
     if re.match(rf"(?:\s*{_NUMBER.pattern}\s*,){{5}}", text):
         return _whole(_read_pds(lines, mu, radius))
@@ -149,6 +150,7 @@ def _read_pds(lines: Lines, mu: float, radius: float) -> _Found:
 
 
 def _normalised(n: int, m: int, value: float) -> float:
+    """The value times sqrt((n + m)! / ((2 - [m = 0]) (2n + 1) (n - m)!)), in logarithms so that nothing overflows."""
     logarithm = 0.5 * (math.lgamma(n + m + 1) - math.lgamma(n - m + 1) - math.log((2 - (m == 0)) * (2 * n + 1)))
     return math.copysign(math.exp(min(math.log(abs(value)) + logarithm, 100.0)), value) if value else 0.0
 

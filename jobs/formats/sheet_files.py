@@ -22,8 +22,8 @@ from .sheets import Sheet, bare_name, plain_name
 from .workbook_cells import cells_without_values
 
 MOST_ROWS = 2_000_000
-_HEADER_WITHIN = 50
-_ROWS_AT_ONCE = 512  # few enough that Python's collector of garbage has little to look through
+_HEADER_WITHIN = 50  # rows that are not empty
+_ROWS_AT_ONCE = 512  # few enough that Python's garbage collector has little to look through
 _PIECES_JOINED = 256  # the memory of small pieces is not given back to the system
 _USUAL_UNIT = re.compile(
     r"au|[ck]?m|kg|m?t|lb[mf]?|deg\w*|°|rad\w*|d|days?|h|hr|min|s|sec|yr|[mk]?n|%|utc|tdb|m?jd|\(?k?m\S*/\S+",

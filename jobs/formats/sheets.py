@@ -104,7 +104,7 @@ class Sheet:
             texts = compute.replace_substring_regex(compute.replace_substring_regex(texts, _CONTROLS, ""), _SPACES, " ")
             texts = compute.replace_substring_regex(
                 compute.ascii_trim_whitespace(texts), r"^'([=+\-@])", r"\1"
-            )  # as exports defuse
+            )  # exports put an apostrophe before text that looks like a formula
         if pa.types.is_string(cells.type):
             self.cells[column] = texts
             self._tidied.add(column)

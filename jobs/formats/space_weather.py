@@ -20,7 +20,8 @@ from .sheet_files import Wanted, read_sheet
 _COLUMNS = ("date", "f10_7_obs", "f10_7_obs_center81", "ap_avg")
 _KIND = "f10_7_data_type"
 _MJD_ZERO = date(1858, 11, 17).toordinal()
-_LEAST_FLUX, _MOST_AP = 40.0, 400.0
+_LEAST_FLUX = 40.0  # solar flux units: well below the quiet Sun's, so a lower value is a mistake
+_MOST_AP = 400.0  # the top of its scale
 _LONGEST_FORECAST_GAP = 100  # days
 
 

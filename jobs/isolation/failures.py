@@ -71,7 +71,8 @@ class Patience:
     slowest: float = 0.0
 
     FIRST, FEW, MANY = 7200.0, 900.0, 60.0  # the least seconds, by how many have ended
-    MANY_FROM, MARGIN = 100, 100.0
+    MANY_FROM = 100  # cases that have ended
+    MARGIN = 100.0  # times the slowest of those
 
     def limit(self, timeout: float | None = None) -> float:
         least = self.MANY if self.ended >= self.MANY_FROM else self.FEW if self.ended else self.FIRST

@@ -15,6 +15,7 @@ from .sections import check_keys, inside, read_key
 from .units import shown
 
 MOST_POINTS = 100_000_000
+_STOP_SLACK = 1e-9  # of a step: rounding must not drop a last point that falls on `stop`
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ def read_axis(raw: Any, measure: Measure) -> Axis:
         steps = (stop - start) / step
         if steps >= MOST_POINTS:
             raise InputError(f"makes {steps:.3g} points, and the limit is {MOST_POINTS:,}. Take a longer step.", "step")
-        size = math.floor(steps + 1e-9 + 4 * math.ulp(stop) / step * (steps > 0)) + 1
+        size = math.floor(steps + _STOP_SLACK + 4 * math.ulp(stop) / step * (steps > 0)) + 1
     if measure.dimension == units.COUNT and step != round(step):
         raise InputError("must hold whole numbers. Change its step or count.")
     return Axis(measure, size, start, step, scale=scale, stop=stop)

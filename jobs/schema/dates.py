@@ -17,7 +17,7 @@ SCALE_NAMES = {name + ending: name for name in timescales.SCALES for ending in (
 SCALE_NAMES |= {"UT": "UTC", "GMT": "UTC", "TDT": "TT", "TDTG": "TT", "ET": "TDB", "A1": "A1"}
 ORIGINS = {"MJD2000": 0.5, "MJD": timescales.J2000_MJD, "JD": timescales.J2000_JD, "MODJULIAN": 21545.0}
 """What each count of days reads at J2000. The last is GMAT's, which follows a scale's name."""
-A1_AHEAD_OF_TAI = 0.0343817
+A1_AHEAD_OF_TAI = 0.0343817  # seconds
 DAY_FIRST, MONTH_FIRST = "day first", "month first"
 
 _SCALE = "|".join(sorted(SCALE_NAMES, key=len, reverse=True))

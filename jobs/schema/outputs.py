@@ -8,6 +8,8 @@ from ...core.sky import timescales
 from . import units
 from .units import Dimension
 
+_MOST_HEADLINES = 9  # more would crowd an answer and its plots
+
 
 class Output(NamedTuple):
     """A numeric result of a model."""
@@ -64,4 +66,4 @@ def find_output(name: str, outputs: list[Output]) -> Output:
 def headline_columns(outputs: list[Output]) -> list[str]:
     """The few outputs that an answer prints and a report plots."""
     usual = [each for each in outputs if not each.of_failure]
-    return [output.column for output in [each for each in usual if each.headline] or usual][:9]
+    return [output.column for output in [each for each in usual if each.headline] or usual][:_MOST_HEADLINES]

@@ -15,7 +15,8 @@ from ...core.errors import MachineFault, RunError
 from ...jobs.agenda import Shard, Timing, useful_pieces
 from ..worker import Assignment, Receipt, Reply
 
-_MOST_LEADERS = 256
+_MOST_LEADERS = 256  # each is a thread of the driver
+_PIECES_A_WORKER = 4  # of a batch, so that uneven evaluations leave few workers idle
 
 
 class Task:
@@ -77,7 +78,7 @@ class Leaders:
             return
 
     def _spread(self, task: Callable[[Any, np.ndarray], Any], points: np.ndarray, whole: bool) -> list[Any]:
-        pieces = 1 if whole else min(self._pieces(len(points)), 4 * -(-self.workers // self.count))
+        pieces = 1 if whole else min(self._pieces(len(points)), _PIECES_A_WORKER * -(-self.workers // self.count))
         shared = Task(task, reads=False)
         errands = [Errand(shared, each) for each in np.array_split(points, pieces)]
         for errand in errands:

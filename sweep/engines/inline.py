@@ -12,7 +12,8 @@ from ...jobs.agenda import Shard
 from ..scheduler import Scheduler
 from ..worker import Assignment, Receipt
 
-_QUICK_SECONDS = 0.5
+_QUICK_SECONDS = 0.5  # a shard this short is stored while the next runs
+_LONGEST_ALARM = 1e8  # seconds: a far longer one would overflow the timer
 
 
 class _Overdue(BaseException):
@@ -71,7 +72,7 @@ def _alarm(seconds: float) -> Iterator[None]:
         raise _Overdue
 
     earlier = signal.signal(signal.SIGALRM, ring)
-    signal.setitimer(signal.ITIMER_REAL, min(seconds, 1e8))
+    signal.setitimer(signal.ITIMER_REAL, min(seconds, _LONGEST_ALARM))
     try:
         yield
     finally:

@@ -19,26 +19,27 @@ from .errands import Errand
 
 MOST_THREADS = 8
 """They share one interpreter, so more CPUs are better fed by Ray's actors."""
-_SECONDS_TO_JUDGE = 1.0
-_BUSY_ENOUGH = 0.95
+_SECONDS_TO_JUDGE, _RECEIPTS_TO_JUDGE = 1.0, 64  # of work for each thread, or else this many shards
+_BUSY_ENOUGH = 0.95  # CPU time over wall time, above which a thread hardly waits for the GIL
+_GIL_CROWDED = 0.6  # the share of the time for which threads that feed child processes may hold the GIL between them
 
 
 class Contention:
-    """Whether threads wait for the interpreter. Compiled code and child processes run without it."""
+    """Whether threads wait for the interpreter's lock (the GIL). Compiled code and child processes run without it."""
 
     def __init__(self, runs_users_code: bool) -> None:
-        self._runs_users_code, self._recent = runs_users_code, deque[Receipt](maxlen=64)
+        self._runs_users_code, self._recent = runs_users_code, deque[Receipt](maxlen=_RECEIPTS_TO_JUDGE)
 
     def lost_share(self, receipt: Receipt, threads: int) -> float:
         """The share of the threads' time that Ray's actors would save, as far as this and earlier receipts show."""
         self._recent.extend([receipt] * receipt.advance.is_warm)
         seconds = sum(each.seconds for each in self._recent)
-        if seconds < _SECONDS_TO_JUDGE * threads and len(self._recent) < 64:
+        if seconds < _SECONDS_TO_JUDGE * threads and len(self._recent) < _RECEIPTS_TO_JUDGE:
             return 0.0
         busy = sum(each.cpu_seconds for each in self._recent) / seconds
         if self._runs_users_code:  # a thread should do little but wait for its child
-            return 0.5 * (busy * threads > 0.6)
-        return 2.0 * (1.0 - busy) * (busy < _BUSY_ENOUGH)  # passing the interpreter round burns as much as it waits
+            return 0.5 * (busy * threads > _GIL_CROWDED)
+        return 2.0 * (1.0 - busy) * (busy < _BUSY_ENOUGH)  # switching the GIL costs as much again as the wait
 
 
 class ThreadWorker:

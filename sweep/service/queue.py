@@ -23,7 +23,8 @@ from .submissions import ACTIVE, Record, Shelf, Submission, id_for
 
 log = logging.getLogger("orbitsweep")
 
-_MOST_SMALL = 2
+_MOST_SMALL = 2  # jobs that run at once
+_STOP_SECONDS = 20  # that a cancelled job is given to stop
 
 
 class Refused(Exception):
@@ -56,7 +57,7 @@ class Queue:
             self._closing = True
             for running in self._running.values():
                 running.cancelled.set()
-            self._changed.wait_for(lambda: not self._running, timeout=20)
+            self._changed.wait_for(lambda: not self._running, timeout=_STOP_SECONDS)
 
     def records(self) -> list[Record]:
         with self._changed:
@@ -108,7 +109,9 @@ class Queue:
 
     def delete(self, record: Record) -> None:
         with self._changed:
-            self._changed.wait_for(lambda: record.state in ACTIVE or record.id not in self._running, timeout=20)
+            self._changed.wait_for(
+                lambda: record.state in ACTIVE or record.id not in self._running, timeout=_STOP_SECONDS
+            )
             if record.state in ACTIVE or record.id in self._running:
                 raise Refused(409, "the job is still queued or running. Cancel it first.")
             for other in self._records.values():

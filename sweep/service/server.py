@@ -22,6 +22,10 @@ from .submissions import Shelf
 
 log = logging.getLogger("orbitsweep")
 
+_MOST_LARGE_JOBS = 4  # that share the CPUs at once
+_SHUTDOWN_SECONDS = 3
+_KEEP_ALIVE_SECONDS = 60  # longer than clients keep an idle connection
+
 
 def serve(
     root: Path, host: str, port: int, address: str | None, allow_code: bool, most_queued: int, most_cases: int
@@ -45,9 +49,8 @@ def serve(
         stack.enter_context(connect(address, usable_cpus()))
         with tempfile.TemporaryDirectory() as scratch:  # load the usual libraries and kernels before the first job
             run("mars-2028", scratch, "inline", report=False, settings=["study.depart.step=99 d"])
-        queue = Queue(
-            Shelf(root.absolute(), allow_code), 4 if address else min(4, usable_cpus()), most_queued, most_cases
-        )
+        most_large = _MOST_LARGE_JOBS if address else min(_MOST_LARGE_JOBS, usable_cpus())
+        queue = Queue(Shelf(root.absolute(), allow_code), most_large, most_queued, most_cases)
         stack.callback(queue.close)
         queue.start()
         print(
@@ -56,8 +59,8 @@ def serve(
         )
         log.warning("The token is in %s.", root / "token")
         waits: dict[str, Any] = {
-            "timeout_graceful_shutdown": 3,
-            "timeout_keep_alive": 60,
-        }  # longer than clients keep one
+            "timeout_graceful_shutdown": _SHUTDOWN_SECONDS,
+            "timeout_keep_alive": _KEEP_ALIVE_SECONDS,
+        }
         config = uvicorn.Config(create_app(queue, token), log_level="warning", ws="none", **waits)
         uvicorn.Server(config).run([listener])

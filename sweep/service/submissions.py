@@ -21,7 +21,7 @@ from ...jobs.job import Job, make_job
 from ...jobs.schema.files import Folder
 from ...jobs.schema.sections import inside
 from ...jobs.source import parse_source
-from ...results.run import SUMMARY
+from ...results.run import MANIFEST, SUMMARY
 from ...results.store import Store, write_atomically
 
 ACTIVE = ("queued", "running")
@@ -152,7 +152,7 @@ class Shelf:
         return store
 
     def describe(self, record: Record) -> dict[str, Any]:
-        manifest = self.store(record).read_json("manifest.json") or {}
+        manifest = self.store(record).read_json(MANIFEST) or {}
         own = {key: getattr(record, key) for key in ("id", "name", "state", "error", "submitted", "cases")}
         summary = (record.state == "done" and _outcome(self.store(record).root, record.submitted)) or {}
         return own | {

@@ -1,4 +1,4 @@
-"""The CCSDS's messages OPM, OMM and OEM, as text or as XML."""
+"""The Orbit Data Messages OPM, OMM and OEM (CCSDS 502.0-B), as KVN text or as XML."""
 
 import re
 from typing import Any
@@ -22,6 +22,7 @@ MARK = re.compile(r"CCSDS_O[PME]M_VERS|<(?:\w+:)?(?:opm|omm|oem|ndm)\b")
 _KEYWORD = re.compile(r"^[ \t]*([A-Z][A-Z_\d]*)[ \t]*(?:=|$)(.*)", re.MULTILINE)
 _FRAMES = INERTIAL | OF_THE_EARTH
 _AXES = ("x", "y", "z", "x_dot", "y_dot", "z_dot")
+_SAME_EPOCH = 1e-3  # seconds: a covariance's date may be written with fewer digits than its state's
 _OTHER_NAMES = {"eclipj2000": "ecliptic", "icrs": "icrf", "ej2000": "icrf", "ecef": "itrf"}
 
 
@@ -193,6 +194,6 @@ def _from_oem(message: Any, request: Request) -> Found:
     number, tdb, state, notes = state_at(arcs, request.epoch)
     about, matrices = segments[number].metadata, segments[number].data.covariance_matrix
     covariance = next(
-        (each for each in matrices if abs(read_date(each.epoch, scale=_scale(about)).tdb - tdb) < 1e-3), None
+        (each for each in matrices if abs(read_date(each.epoch, scale=_scale(about)).tdb - tdb) < _SAME_EPOCH), None
     )
     return _found(about, tdb, state, covariance, notes)

@@ -15,6 +15,8 @@ Item = TypeVar("Item")
 SOLAR_SYSTEM_BARYCENTER = "0"
 _SAME_DATE = 1e-4  # seconds: a Julian date is no finer
 _NOTABLE, _TOO_COARSE = 1e-6, 1e-3  # errors of interpolation, as shares of the radius
+_EARLIEST, _LATEST = -6e10, 2e11  # seconds from J2000: about the years 100 and 8000
+_LAGRANGE_POINTS, _HERMITE_POINTS = 10, 4  # for polynomials of degree 9 and 7
 
 
 class Request(NamedTuple):
@@ -81,7 +83,7 @@ def state_at(arcs: Sequence[Arc], epoch: Date | None) -> tuple[int, float, np.nd
         max(min(arc.dates.max(), arc.usable[1]) for arc in arcs),
         sum(len(arc.dates) for arc in arcs),
     )
-    if not -6e10 < first <= last < 2e11:
+    if not _EARLIEST < first <= last < _LATEST:
         raise InputError("has a date outside the years 100 to 8000. Check its dates.")
     tdb, span = epoch.tdb if epoch else float(first), f"{format_date(first, 'UTC')} to {format_date(last, 'UTC')}"
     notes = [f"it has states from {span}, and the first is used. Set `epoch` for another"] * (not epoch and count > 1)
@@ -108,7 +110,7 @@ def _interpolated(times: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, fl
     """At time 0, by Lagrange's or Hermite's polynomial: whichever changes less when its farthest point is left out."""
     from scipy.interpolate import KroghInterpolator
 
-    nearest = np.argsort(np.abs(times))[:10]
+    nearest = np.argsort(np.abs(times))[:_LAGRANGE_POINTS]
     unit, has_velocity = np.abs(times[nearest]).max() or 1.0, np.isfinite(states).all()
 
     def lagrange(rows: np.ndarray) -> np.ndarray:
@@ -129,7 +131,8 @@ def _interpolated(times: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, fl
     with np.errstate(all="ignore"):
         tried = [with_error(lagrange(nearest), lagrange(nearest[:-1]))] if len(times) > 2 else [(states[0], np.inf)]
         if has_velocity and len(times) > 2:
-            tried.append(with_error(hermite(nearest[:4]), hermite(nearest[: min(len(times), 4) - 1])))
+            rows = nearest[:_HERMITE_POINTS]
+            tried.append(with_error(hermite(rows), hermite(rows[:-1])))
         elif has_velocity:  # the error of a cubic's slope, on a circle
             angle = np.ptp(times) * np.linalg.norm(states[0, 3:]) / np.linalg.norm(states[0, :3])
             tried.append((hermite(nearest), float(angle**3 / 100)))

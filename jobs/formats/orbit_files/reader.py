@@ -12,6 +12,8 @@ from ....core.sky.ephemeris import open_ephemeris
 from . import ccsds, jpl, sp3, tle
 from .found import SOLAR_SYSTEM_BARYCENTER, Found, Request, choose_object
 
+_MARK_WITHIN = 10_000  # characters from the start, in which a format must show itself
+
 
 def read_orbit_file(text: str, request: Request) -> Found:
     with np.errstate(all="ignore"):  # what is not finite is refused where it is used
@@ -27,13 +29,13 @@ def _read(text: str, request: Request) -> Found:
         return _read_json(text, request)
     if "$$SOE" in text:
         return jpl.read_horizons(text, request)
-    if ccsds.MARK.search(text, 0, 10_000):
+    if ccsds.MARK.search(text, 0, _MARK_WITHIN):
         return ccsds.read_message(text, request)
     if sp3.MARK.match(text):
         return sp3.read_sp3(text, request)
-    if tle.FIRST_LINE.search(text, 0, 10_000):
+    if tle.FIRST_LINE.search(text, 0, _MARK_WITHIN):
         return tle.read_tle(text.split("\n"), request)
-    if "JDTDB" in text[:10_000]:
+    if "JDTDB" in text[:_MARK_WITHIN]:
         return jpl.read_bare_vectors(text, request)
     raise InputError(
         "is not an OPM, OMM, OEM, TLE or SP3 file, a table from Horizons, or the Small-Body Database's JSON."

@@ -1,4 +1,7 @@
-"""Two-line element sets, and the same elements in an OMM, through SGP4."""
+"""Two-line element sets, and the same elements in an OMM, through SGP4.
+
+The `sgp4` package is the code of Vallado and others, "Revisiting Spacetrack Report #3" (2006).
+"""
 
 import math
 import re
@@ -16,7 +19,8 @@ from ...schema.dates import read_date
 from .found import Found, Request, choose_object
 
 FIRST_LINE = re.compile(r"^\s*1 +[0-9A-Z]{1,5}[A-Z ] .*\n\s*2 ", re.MULTILINE)
-_FRESH_DAYS = 7.0
+_FRESH_DAYS = 7.0  # farther from its epoch, a set gets a warning
+_MINUTES_A_DAY = 1440.0
 _SGP4_EPOCH = 2433281.5  # the Julian date from which it counts days
 
 
@@ -73,14 +77,16 @@ def from_mean_elements(keys: Mapping[str, Any], request: Request) -> Found:
             f"needs EPOCH, MEAN_MOTION, ECCENTRICITY, BSTAR and {', '.join(angles)} for SGP4. Correct it."
         ) from None
     elements, days = Satrec(), utc / DAY + (J2000_JD - _SGP4_EPOCH)
-    elements.sgp4init(WGS72, "i", 0, days, drag, 0.0, 0.0, e, argp, i, anomaly, motion * math.tau / 1440.0, raan)
+    elements.sgp4init(
+        WGS72, "i", 0, days, drag, 0.0, 0.0, e, argp, i, anomaly, motion * math.tau / _MINUTES_A_DAY, raan
+    )
     return _propagated(elements, keys.get("OBJECT_NAME"), request)
 
 
 def _propagated(elements: Satrec, name: str | None, request: Request) -> Found:
     tdb = request.epoch.tdb if request.epoch else float(to_tdb(_utc(elements), "UTC"))
     days = float(from_tdb(tdb, "UTC") - _utc(elements)) / DAY if request.epoch else 0.0
-    code, position, velocity = elements.sgp4_tsince(1440.0 * days)
+    code, position, velocity = elements.sgp4_tsince(_MINUTES_A_DAY * days)
     if code or not np.isfinite([*position, *velocity]).all():
         raise InputError(
             f"gives no state at that date: {SGP4_ERRORS.get(code, 'it is not finite')}. Use a set nearer to it."

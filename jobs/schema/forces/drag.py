@@ -1,4 +1,4 @@
-"""`forces.drag`: the air, and the space weather that heats it."""
+"""`forces.drag`: atmospheric drag, and the space weather that sets the density."""
 
 from collections.abc import Iterator
 from typing import Annotated, Any

@@ -15,7 +15,7 @@ from ..sections import Section, inside
 
 _SAME_MASS = 0.05  # the two nearest in mass of the planets and large moons, Ganymede and Titan, differ by 10 %
 _SAME_SIZE = 2.0  # as a factor: a small body's reference sphere may be its mean one or its outermost
-_DEGREE_WITH_DE440_MU = 4
+_DEGREE_WITH_DE440_MU = 4  # up to here the Earth's built-in field keeps DE440's GM, as `zonal` does
 
 
 class Gravity(Section):

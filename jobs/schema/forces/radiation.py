@@ -16,7 +16,7 @@ SHADOWS = {"none": NO_SHADOW, "cylindrical": CYLINDER, "conical": CONE}
 class Radiation(Surface):
     cr: Coefficient = 1.3
     shadow: Annotated[str, one_of(*SHADOWS)] = "conical"
-    pressure: Annotated[Real, Measure(units.PRESSURE, least=0)] = 4.56e-6 * units.PRESSURE.to_core
+    pressure: Annotated[Real, Measure(units.PRESSURE, least=0)] = 4.56e-6 * units.PRESSURE.to_core  # at 1 au
 
     def felt_by(self, craft: Spacecraft) -> dict[str, Real]:
         area = own_or(craft.radiation_area, self.area_for(craft.mass))
