@@ -82,12 +82,24 @@ def call_once(key: str, inputs: dict[str, Any], count: int) -> Iterator[Results]
         )
 
     found = call(slice(0, count))
-    same = [] if isinstance(found, str) or count == 1 else [name for name, each in found.items() if not each.strides[0]]
-    for row in (0, count - 1) if same else ():  # one number for all may be a constant, or a sum over the batch
+    is_mixed = not isinstance(found, str) and count > 1 and _mixes_cases(found, count, call)
+    yield "ValueError: it mixes the cases of a batch" if is_mixed else found
+
+
+def _mixes_cases(found: dict[str, Any], count: int, call: Callable[[slice], Results]) -> bool:
+    """Where a batch's outputs can be read in two ways, calling the function for single cases tells which is right.
+
+    One number for all may be a constant, or a sum over the batch. A square array may have its cases along either axis.
+    """
+    same = [name for name, each in found.items() if not each.strides[0]]
+    has_square = any(
+        name.endswith(f".{count - 1}") and f"{name.rpartition('.')[0]}.{count}" not in found for name in found
+    )
+    for row in (0, count - 1) if same or has_square else ():
         alone = call(slice(row, row + 1))
-        if isinstance(alone, str) or isinstance(found, str) or any(alone.get(name) != found[name][0] for name in same):
-            found = "ValueError: it mixes the cases of a batch"
-    yield found
+        if isinstance(alone, str) or any(alone.get(name) != found[name][0] for name in same):
+            return True
+    return False
 
 
 def _call(key: str, arguments: dict[str, Any], count: int | None) -> Results:

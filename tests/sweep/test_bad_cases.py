@@ -178,6 +178,15 @@ def test_each_row_has_its_own_cases_value_or_none(run, tmp_path, body, vectorize
     assert list(rows["status"] == "ok") == list(np.isfinite(expected))
 
 
+def test_a_square_output_is_not_read_along_the_wrong_axis(run, tmp_path):
+    source = "import numpy as np\ndef f(x, axis): return {'y': np.stack([x, 10 * x], axis)}"
+    (tmp_path / "f.py").write_text(source)
+    model = {"kind": "python", "function": f"{tmp_path}/f.py:f", "vectorized": True, "outputs": ["y.0", "y.1"]}
+    study = {"kind": "grid", "vary": {"inputs.x": [1, 2]}}
+    rows = run({"model": model | {"inputs": {"x": 1.0, "axis": 0}}, "study": study}).table("cases")
+    assert all("has shape (2, 1)" in status for status in rows["status"])
+
+
 def test_a_search_says_that_evaluations_failed(run, tmp_path):
     (tmp_path / "f.py").write_text("def f(x, k):\n    assert x > 1\n    return {'y': k * x}")
     model = {"kind": "python", "function": f"{tmp_path}/f.py:f", "inputs": {"x": {"min": 0, "max": 4}, "k": 1.0}}
