@@ -13,6 +13,7 @@ from ..results.store import Store
 from .engines.workers import Usage
 from .failed_cases import FailedCases
 from .resume import Stored
+from .same_job import beyond_the_hash
 from .scheduler import Scheduler
 from .worker import Receipt
 
@@ -53,7 +54,7 @@ class Ledger:
         for earlier in self._earlier_runs[-1:]:  # format 1 kept the versions of the last run alone
             earlier.setdefault("versions", (stored.manifest or {}).get("versions"))
             earlier["cases"] += _count_unrecorded(stored)
-        self._saving = threading.Lock()
+        self._saving, self._beyond_the_hash = threading.Lock(), beyond_the_hash(job)
         self._versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
 
     def record(self, receipt: Receipt) -> None:
@@ -115,6 +116,6 @@ class Ledger:
             "job_hash": job.hash,
             "job": job.meaning,
             "inputs_from": str(job.folder.path.absolute()) if job.folder and job.folder.named else None,
-            "inputs": {file.name: file.digest for file in job.files},
+            **self._beyond_the_hash,
             "versions": self._versions,
         }

@@ -5,6 +5,7 @@ from typing import Any
 from ..core.errors import InputError
 from ..jobs.job import Job
 from ..jobs.revisions import REVISION, corrections
+from ..jobs.schema.paths import default_tables
 from ..results.run import JOB, MANIFEST, PLOTS, REPORT, SUMMARY, Run, read_manifest, written_fields
 from ..results.store import Store
 from .failed_cases import FAILED
@@ -43,17 +44,27 @@ def require_vacant(job: Job, store: Store) -> None:
         raise InputError(f"is not a run folder, and its {name} would be overwritten. {ELSEWHERE}", file=store.label)
 
 
+def beyond_the_hash(job: Job) -> dict[str, Any]:
+    """For the manifest: what else decides the rows. The hash has only the name of a file that a grid's axis names."""
+    return {
+        "inputs": {file.name: file.digest for file in job.files},
+        "default_tables": default_tables({"model": job.model, "study": job.study}),
+    }
+
+
 def require_same_job(job: Job, store: Store, manifest: dict[str, Any]) -> None:
-    then, now = manifest["job"], job.meaning
+    then, now, more = manifest["job"], job.meaning, beyond_the_hash(job)
+    for name, digest in more["inputs"].items():
+        if manifest["inputs"].get(name, digest) != digest:
+            problem = f"was run on another version of {name}. Restore that file to resume. {_OR_REPLACE}"
+            raise InputError(problem, file=store.label)
     growing = [f"study.{name}" for name in job.study.extendable]
     changed = [path for path in now | then if now.get(path) != then.get(path)]
     changed = [path for path in changed if not (path in growing and now.get(path, 0) > then.get(path, 0))]
+    if "default_tables" in manifest:  # earlier releases did not record them
+        changed += sorted(set(manifest["default_tables"]) ^ set(more["default_tables"]))
     if not changed:
         return
-    for file in job.files:
-        if manifest["inputs"].get(file.name, file.digest) != file.digest:
-            problem = f"was run on another version of {file.name}. Restore that file to resume. {_OR_REPLACE}"
-            raise InputError(problem, file=store.label)
     try:
         old = written_fields(Run(store).job_text)
     except (OSError, ValueError):

@@ -223,6 +223,16 @@ def meaning(value: Any, path: str = "") -> Iterator[tuple[str, Any]]:
         yield path, _plain(value)
 
 
+def default_tables(node: Any) -> list[str]:
+    """The optional tables that are given with default values only. They decide rows, yet `meaning` shows nothing."""
+    return sorted(
+        f"{path}.{key}"
+        for path, table in tables_in(node)
+        for key, info in type(table).model_fields.items()
+        if info.default is None and isinstance(inner := getattr(table, key), Section) and not any(meaning(inner))
+    )
+
+
 def _plain(value: Any) -> Any:
     if hasattr(value, "meaning"):
         return value.meaning

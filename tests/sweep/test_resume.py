@@ -3,6 +3,7 @@ import shutil
 import signal
 import threading
 
+import input_files as made
 import psutil
 import pytest
 from support import (
@@ -10,7 +11,9 @@ from support import (
     assert_all_ended,
     assert_same_tables,
     call,
+    changed,
     count_parts,
+    earth_orbit,
     files_in,
     finish,
     manifest,
@@ -24,6 +27,7 @@ from orbitsweep.results import lock
 from orbitsweep.results.store import Store
 
 INLINE = ("--engine", "inline")
+COAST = {"model": {"kind": "coast", "orbit": earth_orbit(), "duration": "60 s", "forces": {}}}
 
 
 def test_a_driver_killed_twice_finishes_with_the_same_rows_and_leaves_nothing(tmp_path, undisturbed):
@@ -121,6 +125,24 @@ def test_a_different_job_is_refused_by_name_and_nothing_changes(tmp_path):
     assert files_in(tmp_path) == before
     (tmp_path / "manifest.json").unlink()
     assert "of a different job" in call("run", "mars-2028", "--out", tmp_path).err
+
+
+def test_a_table_of_default_values_makes_a_different_job(run):
+    with_field = changed(COAST, model__forces={"gravity": {"degree": 4}})
+    for first, then in ((COAST, with_field), (with_field, COAST)):
+        folder = run(first).path
+        with pytest.raises(orbitsweep.InputError, match=r"different job: model\.forces\.gravity\.degree was"):
+            run(then, folder)
+        assert run(first, folder).manifest["runs"][-1]["cases"] == 0
+
+
+def test_a_changed_file_that_only_a_grid_names_is_refused(run, tmp_path):
+    (path := tmp_path / "orbit.txt").write_text(made.opm())
+    job = COAST | {"study": {"kind": "grid", "vary": {"orbit": [{"file": str(path)}]}}}
+    folder = run(job).path
+    path.write_text(made.omm())
+    with pytest.raises(orbitsweep.InputError, match=r"another version of .*orbit\.txt"):
+        run(job, folder)
 
 
 def test_a_users_own_files_are_never_overwritten(tmp_path):
