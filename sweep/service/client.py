@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
     from ...jobs.source import JobSource
     from ...results.run import Run
+    from ...results.store import Store
 
 
 class Client:
@@ -104,16 +105,42 @@ class Client:
 
     def fetch(self, job_id: str, out: str | os.PathLike[str] | None = None) -> "Run":
         """Copy the run folder to `out`, by default runs/<id>, which must be new or hold the same job."""
-        from ...results.run import MANIFEST, Run, read_manifest
+        from ...results.run import MANIFEST, Run
         from ...results.store import Store
 
         manifest = self._job("GET", job_id, f"/files/{MANIFEST}").json()
         store = Store(os.path.join("runs", job_id) if out is None else out)
-        if store.names() and (read_manifest(store) or {}).get("job_hash") != manifest["job_hash"]:
-            raise InputError("holds something other than this job. Choose another --out.", file=store.label)
+        names = self._job("GET", job_id, "/files").json()
+        stale = _stale_parts(store, manifest, set(names))
         store.write_json(MANIFEST, manifest | {"state": "interrupted"})  # until all of it is here
-        for name in self._job("GET", job_id, "/files").json():
+        for name in stale:
+            store.remove(name)
+        for name in names:
             if name != MANIFEST and not any(part[0] in "./" for part in PurePosixPath(name).parts):
                 store.write(name, self._job("GET", job_id, f"/files/{quote(name)}").content)
         store.write_json(MANIFEST, manifest)
         return Run(store)
+
+
+def _stale_parts(store: "Store", fetched: dict[str, Any], names: set[str]) -> list[str]:
+    """The parts in the folder that the service's run no longer has. Raises InputError if it cannot take that run.
+
+    Another run of the same job may have cut its cases at other places, so its parts would repeat the fetched rows.
+    """
+    from ...results.parts import part_name
+    from ...results.run import read_manifest, stored_labels
+
+    if not store.names():
+        return []
+    own = read_manifest(store)
+    if own is None or own["job_hash"] != fetched["job_hash"]:
+        raise InputError("holds something other than this job. Choose another --out.", file=store.label)
+    stored = (part_name(table, label) for table in own["tables"] for label in stored_labels(store, table))
+    stale = [name for name in stored if name not in names]
+    here, there = ({each["started_utc"] for each in manifest["runs"]} for manifest in (own, fetched))
+    is_earlier_copy = here <= there
+    if not is_earlier_copy and (stale or own["cases_done"] > fetched["cases_done"]):
+        raise InputError(
+            "holds another run of this job, with parts of its own. Choose another --out.", file=store.label
+        )
+    return stale

@@ -33,6 +33,23 @@ def service(tmp_path_factory):
     running.end()
 
 
+def test_a_fetch_never_mixes_the_parts_of_two_runs(run, monkeypatch, tmp_path):
+    served, own = Path(run(SMALL).path), Path(run(SMALL).path)
+
+    def reply(_method, _job_id, path):
+        if path == "/files":
+            return httpx.Response(200, json=[each.relative_to(served).as_posix() for each in served.rglob("[!.]*.*")])
+        return httpx.Response(200, content=(served / path.removeprefix("/files/")).read_bytes())
+
+    monkeypatch.setattr(client := orbitsweep.Client("127.0.0.1:9", "token"), "_job", reply)
+    copy = Path(client.fetch("id", tmp_path / "copy").path)
+    for folder in (own, copy):  # as if it had been cut at another place
+        (folder / "cells/part-00000007.parquet").write_bytes(min(folder.glob("cells/*")).read_bytes())
+    with pytest.raises(orbitsweep.InputError, match="holds another run of this job"):
+        client.fetch("id", own)
+    assert len(client.fetch("id", copy).table("cells")) == len(orbitsweep.open_run(served).table("cells"))
+
+
 def test_from_submission_to_report_on_the_command_line(service, mars, tmp_path):
     remote = "--server", service.url, "--token-file", service.root / "token"
     reply = call("submit", "mars-2028", "--wait", *remote)
