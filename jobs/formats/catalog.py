@@ -42,6 +42,7 @@ _COLUMNS = {
 WANTED = Wanted(lambda names: {"e", "i"} <= names and bool(names & {"a", "q"}), _HEADER, _NAMES, _COLUMNS)
 
 _CALENDAR = r"^(?P<year>-?\d{3,4})[-/ ] ?(?P<month>\d\d?)[-/ ] ?(?P<day>\d\d?(?:\.\d*)?)$"
+_LIKE_A_SCALE = re.compile(r"UT|GMT|TAI|A1|GPS|TT|TDT|TC[BG]")  # other than TDB
 _VERY_ECCENTRIC = 0.9  # above which the passage of perihelion matters most, and below which the period does
 _SLACK = 3.0  # times their roundings, by which two forms may differ and still agree
 _SIZE_MARGIN = 10.0  # how many times less rounded the other of a and q must be, to replace the usual one
@@ -219,14 +220,20 @@ def _date_column(sheet: Sheet, column: int, unit: str) -> _Rounded:
     texts, error = sheet.strings(column), sheet.rounding(column) * timescales.DAY
     some, unit = [text for text in texts[:1000].to_pylist() if text], f"{unit} {sheet.unit(column)}".upper()
     are_numbers = 2 * sum(bool(re.fullmatch(r"[\d.,' E+]+", text.upper())) for text in some) >= len(some)
-    scale = next(
-        (SCALE_NAMES[word] for word in re.findall(r"\w+", re.sub("M?JD", " ", unit)) if word in SCALE_NAMES), "TDB"
-    )
+    words = re.findall(r"\w+", re.sub("M?JD", " ", unit))
+    scale = next((SCALE_NAMES[word] for word in words if word in SCALE_NAMES), "TDB")
+    unread_scales = [
+        f"{sheet.titles[column]} is taken to be on {scale}. Write any other scale as a separate word, as in (JD UTC)"
+        for word in words
+        if word not in SCALE_NAMES and _LIKE_A_SCALE.search(word)
+    ]
     if bare_name(sheet.titles[column]).lower().endswith("cal") or not are_numbers:
         if scale == "TDB" and compute.match_substring_regex(texts, f"{_CALENDAR}|^$").false_count == 0:
+            sheet.warnings += unread_scales
             return _Rounded(_calendar_dates(sheet, column), error)
         has_time = compute.match_substring(texts, ":").to_numpy(zero_copy_only=False)
         return _Rounded(read_dates(sheet, column, scale="TDB"), np.where(has_time, _CLOCK_ROUNDING, error))
+    sheet.warnings += unread_scales
     origin = next((ORIGINS[name] for name in ("MJD2000", "MODJULIAN", "MJD") if name in unit), ORIGINS["JD"])
     return _Rounded(timescales.to_tdb(*on_scale((sheet.numbers(column) - origin) * timescales.DAY, scale)), error)
 

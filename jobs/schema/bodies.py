@@ -84,7 +84,12 @@ class OwnBodies:
             raise InputError(
                 f"is {shown(raw)}. Write a table for each body of your own. Third bodies go in forces.bodies."
             )
-        return cls({name.strip().lower(): read_key(raw, name, BodyKeys.read) for name in raw})
+        tables: dict[str, BodyKeys] = {}
+        for name in raw:
+            if name.strip().lower() in tables:
+                raise InputError("is given twice, since letter case does not count. Keep one table.", name)
+            tables[name.strip().lower()] = read_key(raw, name, BodyKeys.read)
+        return cls(tables)
 
     @property
     def meaning(self) -> dict[str, Any]:

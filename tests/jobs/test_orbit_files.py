@@ -124,8 +124,14 @@ def test_a_covariance_disperses_a_monte_carlo(run, file, frame, errors):
         (made.opm().replace("TIME_SYSTEM", "REF_FRAME = ITRF\nTIME_SYSTEM"), {}, "line 8 has REF_FRAME twice"),
         (made.opm().replace("\nZ = ", "\nZ = 1,"), {}, "which is not a number"),
         (made.oem().replace("STOP_TIME", USABLE + "STOP_TIME"), {"epoch": "2000-01-08T12:00 TDB"}, "no usable state"),
+        (made.horizons("csv") + made.horizons("vectors"), {"name": "Stone"}, "holds 2 of Horizons' tables"),
+        (made.omm().replace("BSTAR", "EPHEMERIS_TYPE = 4\nBSTAR"), {}, "is for SGP4-XP"),
+        (made.omm().replace("TEME", "ITRF"), {}, "SGP4 needs TEME"),
+        (json.dumps(made.MEAN_ELEMENTS | {"EPHEMERIS_TYPE": "4"}), {}, "is for SGP4-XP"),
+        (json.dumps(made.MEAN_ELEMENTS | {"MEAN_ELEMENT_THEORY": "DSST"}), {}, "has the MEAN_ELEMENT_THEORY DSST"),
+        (json.dumps(made.MEAN_ELEMENTS | {"TIME_SYSTEM": "TAI"}), {}, "SGP4 needs UTC"),
     ],
-    ids=range(12),
+    ids=range(18),
 )
 def test_a_bad_orbit_file(refusal, file, text, keys, message):
     assert message in refusal(coast({"file": file(text), **keys}))
@@ -173,6 +179,17 @@ def test_each_form_of_catalogue(catalog, text, within):
 def test_a_catalogue_that_contradicts_itself_is_warned_of(catalog):
     assert "ma at the epoch and tp disagree" in catalog(made.catalog(tp=made.PERIHELION_JD + 3)).warnings[0]
     assert "a, e and q disagree" in catalog(made.catalog(a="1.6000")).warnings[0]
+
+
+@pytest.mark.parametrize(("unit", "is_read"), [("JD UTC", True), ("days", True), ("JD_UTC", False), ("TCB", False)])
+def test_a_time_scale_that_a_catalogue_does_not_read_is_warned_of(catalog, unit, is_read):
+    found = catalog(f"name,epoch ({unit}),a,e,i,om,w,ma\nRock,2460000.5,1.5,0.2,3,4,5,6\n")
+    assert ("is taken to be on TDB" in "".join(found.warnings)) != is_read
+
+
+def test_a_body_given_twice_is_refused(refusal):
+    bodies = {"Rock": {"mu": "1 km^3/s^2"}, "rock": {"radius": "1 km"}}
+    assert "bodies.rock: is given twice" in refusal(changed(coast(earth_orbit()), model__bodies=bodies))
 
 
 def test_no_row_of_a_catalogue_is_lost_or_taken_for_what_it_is_not(catalog):

@@ -16,7 +16,7 @@ from ...schema.dates import read_date
 from ..date_columns import dates_of
 from ..sheets import PLAIN_NUMBER
 from .found import SOLAR_SYSTEM_BARYCENTER, Arc, Found, Request, choose_object, refuse_another_epoch, state_at
-from .tle import from_mean_elements
+from .tle import THEORIES, from_mean_elements
 
 MARK = re.compile(r"CCSDS_O[PME]M_VERS|<(?:\w+:)?(?:opm|omm|oem|ndm)\b")
 _KEYWORD = re.compile(r"^[ \t]*([A-Z][A-Z_\d]*)[ \t]*(?:=|$)(.*)", re.MULTILINE)
@@ -147,9 +147,14 @@ def _from_omm(message: Any, request: Request) -> Found:
     about, data = message.segment.metadata, message.segment.data
     elements, theory = data.mean_elements, about.mean_element_theory.upper()
     is_dated = str(about.time_system).upper() in timescales.SCALES
-    if theory in ("SGP4", "SGP/SGP4", "TLE"):
+    if theory in THEORIES:
         keys = {name.upper(): getattr(elements, name) for name in dir(elements) if name[0] != "_"}
-        keys |= {"BSTAR": getattr(data.tle_parameters, "bstar", None), "EPOCH": f"{elements.epoch} {_scale(about)}"}
+        keys |= {name.upper(): getattr(data.tle_parameters, name, None) for name in ("bstar", "ephemeris_type")}
+        keys |= {
+            "EPOCH": f"{elements.epoch} {_scale(about)}",
+            "CENTER_NAME": about.center_name,
+            "REF_FRAME": about.ref_frame,
+        }
         found = from_mean_elements(keys, request)
         return _found(
             about,

@@ -22,6 +22,8 @@ _MARS = {"499": "mars"}  # which is within a metre of its barycentre
 
 
 def read_horizons(text: str, request: Request) -> Found:
+    if (tables := text.count("$$SOE")) > 1:
+        raise InputError(f"holds {tables:,} of Horizons' tables. Save each in a file of its own.")
     head, _, rest = text.partition("$$SOE")
     said = {
         key.strip(): value.strip()

@@ -22,6 +22,13 @@ FIRST_LINE = re.compile(r"^\s*1 +[0-9A-Z]{1,5}[A-Z ] .*\n\s*2 ", re.MULTILINE)
 _FRESH_DAYS = 7.0  # farther from its epoch, a set gets a warning
 _MINUTES_A_DAY = 1440.0
 _SGP4_EPOCH = 2433281.5  # the Julian date from which it counts days
+THEORIES = ("SGP4", "SGP/SGP4", "TLE")
+_SGP4_ASSUMES = {
+    "MEAN_ELEMENT_THEORY": THEORIES,
+    "CENTER_NAME": ("EARTH",),
+    "REF_FRAME": ("TEME",),
+    "TIME_SYSTEM": ("UTC",),
+}
 
 
 def read_tle(lines: Sequence[str], request: Request) -> Found:
@@ -56,9 +63,13 @@ def _parsed(first: str, second: str) -> Satrec:
         raise InputError(
             f"fails the checksum of line {line[0]}, which would end in {io.compute_checksum(line)}. Copy it again."
         )
-    if first[62:63] == "4":
-        raise InputError("is for SGP4-XP, which is not known. Give a plain SGP4 set, or a state.")
+    _refuse_sgp4_xp(first[62:63])
     return elements
+
+
+def _refuse_sgp4_xp(ephemeris_type: Any) -> None:
+    if str(ephemeris_type).strip() == "4":
+        raise InputError("is for SGP4-XP, which is not known. Give a plain SGP4 set, or a state.")
 
 
 def _utc(elements: Satrec) -> float:
@@ -67,6 +78,12 @@ def _utc(elements: Satrec) -> float:
 
 def from_mean_elements(keys: Mapping[str, Any], request: Request) -> Found:
     """By the keywords of an OMM."""
+    _refuse_sgp4_xp(keys.get("EPHEMERIS_TYPE"))
+    for key, known in _SGP4_ASSUMES.items():
+        if keys.get(key) and str(keys[key]).strip().upper() not in known:
+            raise InputError(
+                f"has the {key} {keys[key]}, and SGP4 needs {known[0]}. Give a plain SGP4 set, or a state."
+            )
     angles = ("ARG_OF_PERICENTER", "INCLINATION", "MEAN_ANOMALY", "RA_OF_ASC_NODE")
     try:
         argp, i, anomaly, raan = (math.radians(float(keys[name])) for name in angles)
