@@ -16,8 +16,8 @@ from ...statuses import INFEASIBLE, Statuses
 from ...study import Finding, NumberedPlan, Product, Study, Tables, plan_inner
 from ...timing import Estimate, Stopwatch
 from ..optimize.in_memory import run_in_memory
-from ..optimize.plan import OptimizePlan
 from ..optimize.problem import left_to_optimiser
+from ..optimize.problem_plan import ProblemPlan
 from ..optimize.summary import best_of, doubts_about
 from .points import Points
 from .summary import sum_up_grid
@@ -58,7 +58,7 @@ class TradePlan(NumberedPlan):
         )
         self.seconds, self.stored_bytes = len(points) * max(plan.seconds for plan in plans), 2e4 * len(points)
 
-    def _plan(self, model: Model) -> Any:
+    def _plan(self, model: Model) -> ProblemPlan:
         return plan_inner(self.each, model, self.seed)
 
     def size(self, shard: int) -> int:
@@ -84,9 +84,7 @@ class TradePlan(NumberedPlan):
 
     def estimate(self, stopwatch: Stopwatch) -> Estimate:
         plan, neighbours = self._plan(self.variants[0]), len(self.needs(self.shards - 1)) - 1
-        each = (
-            plan.estimate(stopwatch, neighbours) if isinstance(plan, OptimizePlan) else plan.estimate(stopwatch)
-        ).seconds
+        each = plan.estimate_with(stopwatch, neighbours).seconds
         return Estimate(len(self.points) * each, self.shards, len(self.points))
 
     def run(self, shard: int, earlier: list[Tables]) -> Product:
@@ -115,17 +113,17 @@ class TradePlan(NumberedPlan):
         counts = statuses.counts() if earlier else Counter[str]()
         return Product({self.writes(shard)[0]: row}, counts, Counter(doubts), warnings)
 
-    def _reseed(self, plan: Any, best: dict[str, Any], neighbours: list[Tables]) -> dict[str, Any]:
-        if not isinstance(plan, OptimizePlan) or not neighbours:
+    def _reseed(self, plan: ProblemPlan, best: dict[str, Any], neighbours: list[Tables]) -> dict[str, Any]:
+        """The best of the point's own answer and of those polished from neighbours that have the same variables."""
+        if not neighbours:
             return best
         problem = plan.problem
         rows = pa.concat_tables(tables["first_pass"] for tables in neighbours)
-        unused = [name for name in self._names if name not in problem.names + [each.column for each in self.outputs]]
-        alike = np.isnan([rows[name].to_numpy() for name in unused]).all(axis=0)
-        points = problem.points_of(rows)
-        tried = [plan.polish(point, 4, 1).to_pylist()[0] for point in points[np.isfinite(points).all(axis=1) & alike]]
+        for name in set(self._names) - {*problem.names, *(each.column for each in self.outputs)}:
+            rows = rows.filter(np.isnan(rows[name].to_numpy()))
+        tried = plan.polish_from(rows)
         feasible = [row for row in (best, *tried) if row["feasible"]]
-        if not feasible:
+        if not (tried and feasible):
             return best
         costs = problem.sign * np.array([row[problem.objective.column] for row in feasible])
         same = [

@@ -1,9 +1,12 @@
-"""The island model as shards: one for each group of islands in each stint, which stores the group's whole state."""
+"""The island model as shards: one for each group of islands in each stint, which stores the group's whole state.
+
+An epoch is the generations between two migrations, and a stint is the epochs that one shard runs.
+"""
 
 import copy
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from time import monotonic, time
 from typing import Generic, NamedTuple, TypeVar
@@ -23,7 +26,8 @@ from .stage import ENDED, SPENT, Search, history_table, notes
 
 BREEDING_SECONDS = 3e-7  # of one member
 _GENERATION_SECONDS = 3e-4  # beside its members'
-_NOTES_A_STINT = 8
+_NOTES_A_STINT = 8  # rows of `history` for each island
+_ENDLESS = 10**15  # generations, of a stint that the clock ends
 _NUMBERS_OF_AN_OPEN_END = 50_000_000  # a part's name has eight digits
 _USUAL_STINTS_OF_AN_OPEN_END = 30
 _STINTS_BEFORE = 10  # where the search may end at any time, a stint is no longer than this share of those before it
@@ -157,37 +161,22 @@ class Archipelago(Search, Generic[Group]):
         return [(shard // self.groups - 1) * self.groups + group for group in self._heard(shard)]
 
     def run(self, shard: Shard, earlier: list[Tables]) -> Product:
-        """Migrants from other groups arrive at the start of a stint, and those of its own at every epoch."""
         (stint, group), began = divmod(shard.number, self.groups), monotonic()
-        own, epoch, states = self._groups[group], self._layout.epoch, [tables["search"] for tables in earlier]
+        own, states = self._groups[group], [tables["search"] for tables in earlier]
         heard = {k: self._unpack(state) for k, state in zip(self._heard(shard.number), states, strict=True)}
         islands = self._unpack(states[0]) if states else self._empty(len(own))
         ended = any(state["done"][0].as_py() for state in states)
         spent = max(shard.spent, states[0]["spent_s"][0].as_py() if states else 0.0)
         generations, history = self._to_run(stint, states), []
-        arrivals, score = np.zeros(len(own), int), self.problem.scorer(self.problem.searches[0])
-        reached, noted = generations.start, 0
-        for first in () if ended else generations[::epoch]:
-            if first > generations.start:
-                arrivals += self._immigrate(islands, own, {group: copy.deepcopy(islands)}, stint, first // epoch)
-            elif stint:
-                arrivals += self._immigrate(islands, own, heard, stint)
-            random = np.random.default_rng(stream(self.seed, "islands", first // epoch, group))
-            for reached in range(first + 1, min(first + epoch, generations.stop) + 1):
-                self._evolve(islands, own, random, score)
-                taken = monotonic() - began
-                ended = self._reaches_target(islands) or spent + taken >= (self.time or math.inf)
-                if self._layout.stint:
-                    is_due = (generations.stop - reached) % -(-len(generations) // _NOTES_A_STINT) == 0
-                else:
-                    is_due = taken * _NOTES_A_STINT >= (noted + 1) * shard.seconds and noted < _NOTES_A_STINT - 1
-                    is_due |= reached == first + epoch and taken >= shard.seconds
-                if ended or is_due:
-                    history += self._notes(islands, own, (first // epoch, reached), arrivals)
-                    arrivals, noted = np.zeros(len(own), int), noted + 1
-                if ended:
-                    break
-            if ended or (not self._layout.stint and monotonic() - began >= shard.seconds):
+        arrivals, reached, epoch = np.zeros(len(own), int), generations.start, self._layout.epoch
+        for first, reached in () if ended else self._advance(shard.number, islands, heard, generations, arrivals):
+            taken = monotonic() - began
+            ended = self._reaches_target(islands) or spent + taken >= (self.time or math.inf)
+            is_last = ended or (not self._layout.stint and reached == first + epoch and taken >= shard.seconds)
+            if is_last or self._is_note_due(generations, reached, len(history) // len(own), taken, shard.seconds):
+                history += self._notes(islands, own, (first // epoch, reached), arrivals)
+                arrivals[:] = 0
+            if is_last:
                 break
         spent, clock = (spent + monotonic() - began, time()) if self.time else (0.0, 0.0)
         progress = {"done": ended, "spent_s": spent, "clock_s": clock, "generation": reached}
@@ -197,11 +186,37 @@ class Archipelago(Search, Generic[Group]):
         cases = (reached - generations.start) * len(own) * self.members
         return Product(tables, cases=cases, marks={ENDED: ended, SPENT: spent})
 
+    def _advance(
+        self, shard: int, islands: Group, heard: dict[int, Group], generations: range, arrivals: np.ndarray
+    ) -> Iterator[tuple[int, int]]:
+        """Evolve the islands. After each generation, yield the count of them at which its epoch began, and by now.
+
+        Migrants from other groups arrive at the start of a stint, and those of its own at every epoch. Each island's
+        are added to `arrivals`.
+        """
+        (stint, group), epoch = divmod(shard, self.groups), self._layout.epoch
+        own, score = self._groups[group], self.problem.scorer(self.problem.searches[0])
+        for first in generations[::epoch]:
+            if first > generations.start:
+                arrivals += self._immigrate(islands, own, {group: copy.deepcopy(islands)}, stint, first // epoch)
+            elif stint:
+                arrivals += self._immigrate(islands, own, heard, stint)
+            random = np.random.default_rng(stream(self.seed, "islands", first // epoch, group))
+            for reached in range(first + 1, min(first + epoch, generations.stop) + 1):
+                self._evolve(islands, own, random, score)
+                yield first, reached
+
+    def _is_note_due(self, generations: range, reached: int, noted: int, taken: float, seconds: float) -> bool:
+        """Notes are evenly spaced in generations; or in time, if the stint is to last so many `seconds`."""
+        if self._layout.stint:
+            return (generations.stop - reached) % -(-len(generations) // _NOTES_A_STINT) == 0
+        return taken * _NOTES_A_STINT >= (noted + 1) * seconds and noted < _NOTES_A_STINT - 1
+
     def _to_run(self, stint: int, states: list[pa.Table]) -> range:
         if not self.is_open_ended:
             return self._generations(stint)
         first = states[0]["generation"][0].as_py() if states else 0
-        return range(first, first + (self._layout.epoch if self._layout.stint else 10**15))
+        return range(first, first + (self._layout.epoch if self._layout.stint else _ENDLESS))
 
     def _reaches_target(self, islands: Group) -> bool:
         if self.target is None:

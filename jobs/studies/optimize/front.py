@@ -23,10 +23,13 @@ from ...study import Finding, NumberedPlan, Product, Tables
 from ...timing import Estimate, Stopwatch
 from . import evaluations
 from .problem import Problem
-from .stage import notes, point_column, read_points
+from .problem_plan import ProblemPlan
+from .stage import count_statuses, notes, point_column, read_points
 
 MOST_OBJECTIVES, MOST_ISLANDS, MOST_MEMBERS = 6, 1024, 1000
-_EPOCHS, _REFINING, _MEMBERS, _MOST_PRINTED = 10, 2, 100, 11
+_EPOCHS, _REFINING = 10, 2  # of a search; and of those, the last ones, which refine the front
+_MEMBERS, _MOST_PRINTED = 100, 11
+_USUAL_SECONDS = 5.0  # of one core, which the default budget aims at
 _BREEDING_SECONDS = 1.5e-5  # for each child
 _STILL_MOVING = 0.03  # of the front's extent, by which its second half improved on its first
 
@@ -62,21 +65,21 @@ class FrontProblem(Problem):
         return self.costs_in(outcome.columns)
 
 
-class FrontPlan(NumberedPlan):
+class FrontPlan(ProblemPlan, NumberedPlan):
     """Between epochs each island meets the one before it in a ring. Its cases are the evaluations."""
 
     tables = ("candidates", "search")
     carried = ("search",)
+    problem: FrontProblem
 
     def __init__(
         self, problem: FrontProblem, budget: int | None, islands: int | None, members: int | None, seed: int
     ) -> None:
-        self.problem, self.seed, self.members = problem, seed, members or _MEMBERS
-        self.outputs, self.variants = problem.outputs, problem.binding.variants
-        self.warnings = problem.binding.warnings + problem.own_warnings
+        super().__init__(problem, seed)
+        self.members = members or _MEMBERS
         each = problem.searches[-1].seconds_per_case() + _BREEDING_SECONDS
         enough = self.members * max(250, 20 * problem.size)  # for one island to settle
-        budget = budget or int(np.clip(5.0 / each, enough * (islands or 1) / 4, enough * (islands or 4)))
+        budget = budget or int(np.clip(_USUAL_SECONDS / each, enough * (islands or 1) / 4, enough * (islands or 4)))
         self.islands = islands or int(np.clip(budget // enough, 1, MOST_ISLANDS))
         if not (4 <= self.members <= MOST_MEMBERS and self.islands <= MOST_ISLANDS):
             raise InputError(f"needs 4 to {MOST_MEMBERS:,} members on at most {MOST_ISLANDS:,} islands.", "study")
@@ -129,8 +132,7 @@ class FrontPlan(NumberedPlan):
             if "candidates" in self.writes(shard):
                 numbers = notes(shard % self.islands * self.members, self.members, "front", _EPOCHS * self.generations)
                 tables["candidates"] = problem.candidates(members.points, numbers)
-        statuses = tables["candidates"]["status"].to_pylist() if "candidates" in tables else []
-        return Product(tables, Counter(each.partition(":")[0] for each in statuses), warnings=made.warnings())
+        return Product(tables, count_statuses(tables), warnings=made.warnings())
 
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:
         problem, candidates = self.problem, run.arrow("candidates")
@@ -162,7 +164,10 @@ class FrontPlan(NumberedPlan):
         )
 
     def _unsettled(self, run: Run) -> list[str]:
-        """By how far the earlier front would have to move to match the later: Zitzler's additive epsilon."""
+        """A warning if the halfway front is far from the last, by the additive epsilon of Zitzler and others (2003).
+
+        The worst tenth of the points is left out, so that one new end of the front does not decide.
+        """
         halfway, last = (
             run.arrow("search", where=f"epoch == {k} and violation == 0") for k in (_EPOCHS // 2, _EPOCHS - 1)
         )

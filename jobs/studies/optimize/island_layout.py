@@ -7,15 +7,16 @@ import numpy as np
 
 from ...agenda import LONGEST_SHARD_SECONDS, USUAL_PARTS
 
-_COORDINATED_BATCH, _COORDINATED_LIVES, _COORDINATED_LONG_LIVES = 1024, 6, 50
+# A life is the generations in which a population converges, after which its island starts again.
 _BATCH = 640  # evaluations of a cheap model that are worth making at once
-_CHEAP_SECONDS = 1e-4
-_EPOCH_SECONDS = 0.5
+_CHEAP_SECONDS = 1e-4  # a costlier evaluation gains nothing from a larger batch
+_EPOCH_SECONDS = 0.5  # between migrations, by default
 _USUAL_ISLANDS = 80
 _LONG_LIVES = 10  # a budget buys more than the usual islands once each would have this many lives
+_COORDINATED_BATCH, _COORDINATED_LIVES, _COORDINATED_LONG_LIVES = 1024, 6, 50  # their like, for coordinated restarts
 _MOST_GROUPS = 1024
-_MOST_GROUPS_THAT_ALL_MEET = 32
-MOST_GENES = 10**8
+_MOST_GROUPS_THAT_ALL_MEET = 32  # since each then reads the state of every other
+MOST_GENES = 10**8  # variables of all the members of all the islands, which bounds the memory
 
 
 class IslandLayout(NamedTuple):

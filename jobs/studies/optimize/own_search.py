@@ -13,21 +13,20 @@ from ...optimizable import Find, OwnSearch
 from ...study import Finding, NumberedPlan, Product, Tables
 from ...timing import Estimate, Stopwatch
 from .problem import Problem
-from .stage import notes, point_column, read_points
+from .problem_plan import ProblemPlan
+from .stage import count_statuses, notes, point_column, read_points
 from .summary import sum_up
 
 _POLISH_STARTS = 6  # a polish takes about as long as this many starts
 
 
-class OwnSearchPlan(NumberedPlan):
+class OwnSearchPlan(ProblemPlan, NumberedPlan):
     tables = ("candidates", "search")
     carried = ("search",)
 
     def __init__(self, problem: Problem, search: OwnSearch, starts: int | None, polish: int | None, seed: int) -> None:
-        self.problem, self.search, self.seed = problem, search, seed
-        self.outputs, self.variants = problem.outputs, problem.binding.variants
-        self.warnings = problem.binding.warnings + problem.own_warnings
-        self.starts = search.count_starts(starts)
+        super().__init__(problem, seed)
+        self.search, self.starts = search, search.count_starts(starts)
         self.polishes = min(self.starts, search.polished if polish is None else polish)
         self.shards = self.cases = self.starts + self.polishes
         self.seconds = search.seconds * (self.starts + _POLISH_STARTS * self.polishes)
@@ -58,7 +57,7 @@ class OwnSearchPlan(NumberedPlan):
             )
         tables = self._tables(shard, find or self._stand_in(earlier[0]["search"]))
         tables = {name: table.slice(0, int(find is not None)) for name, table in tables.items()}
-        return Product(tables, Counter(each.partition(":")[0] for each in tables["candidates"]["status"].to_pylist()))
+        return Product(tables, count_statuses(tables))
 
     def _stand_in(self, stored: pa.Table) -> Find:
         """For the columns of a polish that has nothing to do."""

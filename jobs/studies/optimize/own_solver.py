@@ -12,16 +12,17 @@ from ...model import Model
 from ...optimizable import SelfSolving
 from ...study import Finding, NumberedPlan, Product, Tables
 from .problem import Problem
+from .problem_plan import ProblemPlan
 from .stage import notes, point_column, read_points
 from .summary import sum_up
 
 
-class OwnSolverPlan(NumberedPlan):
+class OwnSolverPlan(ProblemPlan, NumberedPlan):
     tables = ("candidates", "solutions")
 
     def __init__(self, problem: Problem, model: SelfSolving, starts: int, seed: int) -> None:
-        self.problem, self.model, self.seed = problem, model, seed
-        self.outputs, self.variants, self.warnings = problem.outputs, problem.binding.variants, problem.binding.warnings
+        super().__init__(problem, seed)
+        self.model = model
         self.shards = self.cases = starts
         self.seconds, self.stored_bytes = starts * model.seconds_per_case(), 1e5 * starts
 

@@ -13,20 +13,23 @@ from ....core.statistics.draws import stream
 from ....results.run import Run
 from ...agenda import Advance, Agenda, Shard, Timing
 from ...optimizable import hooks_of
-from ...study import Finding, Plan, Product, Tables
+from ...study import Finding, Product, Tables
 from ...timing import Estimate, Stopwatch
 from . import evaluations
 from .polishing import LEADERS, is_no_worse, polished
 from .problem import Problem
+from .problem_plan import ProblemPlan
 from .search_agenda import SearchAgenda
-from .stage import Search, notes, read_points
+from .stage import Search, count_statuses, notes, read_points
 from .summary import SAME_WITHIN, sum_up
 
 _POLISH_SECONDS = 0.5  # of a cheap model
 _POLISH_EVALUATIONS = 100  # for each variable, of a costly one
+_SMOOTH_SHARE = 0.15  # of those, which a polish by SQP alone needs
+_NEIGHBOUR_RANK = 4  # a neighbour's answer is polished as briefly as the fifth best find, since it starts near
 
 
-class OptimizePlan(Plan):
+class OptimizePlan(ProblemPlan):
     """Its cases are the search's evaluations, or its starts, and then the polishes."""
 
     tables = ("candidates", "history", "search")
@@ -36,9 +39,8 @@ class OptimizePlan(Plan):
     def __init__(
         self, problem: Problem, search: Search, polishes: int, proposals: int, smooth: bool, seed: int
     ) -> None:
-        self.problem, self.search, self.smooth, self.seed = problem, search, smooth, seed
-        self.outputs, self.variants = problem.outputs, problem.binding.variants
-        self.warnings = problem.binding.warnings + problem.own_warnings
+        super().__init__(problem, seed)
+        self.search, self.smooth = search, smooth
         self._most_polishes, self._proposals = polishes, proposals  # the latter are the last of the polishes
         self._follow_search()
 
@@ -76,14 +78,18 @@ class OptimizePlan(Plan):
             lambda count: self.problem.scorer(model)(points[:count]), most, model.seconds_per_case()
         )
 
-    def estimate(self, stopwatch: Stopwatch, more_polishes: int = 0) -> Estimate:
+    def estimate(self, stopwatch: Stopwatch) -> Estimate:
+        return self.estimate_with(stopwatch, 0)
+
+    def estimate_with(self, stopwatch: Stopwatch, answers: int) -> Estimate:
         rough = self._time_a_case(stopwatch, 0)
         fine = self._time_a_case(stopwatch, -1) if len(self.problem.searches) > 1 else rough
         search, found = self.search.estimate(rough, stopwatch)
-        polish = _POLISH_EVALUATIONS * self.problem.size * fine * (0.15 if self.smooth else 1.0) + 0.2 * _POLISH_SECONDS
+        share = _SMOOTH_SHARE if self.smooth else 1.0
+        polish = _POLISH_EVALUATIONS * self.problem.size * fine * share + 0.2 * _POLISH_SECONDS
         if found is not None:
             polish = stopwatch.time_if_quick(lambda: self.polish(found, LEADERS, 1), polish)
-        seconds = search.seconds + (self.polishes + more_polishes) * polish
+        seconds = search.seconds + (self.polishes + answers) * polish
         return search._replace(seconds=seconds, shards=search.shards + self.polishes)
 
     def expected_seconds(self, shard: Shard) -> float:
@@ -108,8 +114,7 @@ class OptimizePlan(Plan):
                 product = Product({"candidates": self._polish_one(rank, earlier)}, cases=1)
             else:
                 product = Product({"candidates": self.search.close(earlier[0], shard.needs[0])})
-        statuses = product.tables["candidates"]["status"].to_pylist() if "candidates" in product.tables else []
-        product.statuses, product.warnings = Counter(each.partition(":")[0] for each in statuses), made.warnings()
+        product.statuses, product.warnings = count_statuses(product.tables), made.warnings()
         product.timings = [Timing(made.count, time.perf_counter() - began)] * (made.count > 0 and rank < 0)
         return product
 
@@ -150,6 +155,10 @@ class OptimizePlan(Plan):
         end = polished(self.problem, point, rank if effort_of is None else effort_of, self.smooth, self.seed)
         about = self._notes(rank, end.iterations, found, not end.capped)
         return self.problem.candidates(end.point[None], about, self.problem.without_effect(end.point))
+
+    def polish_from(self, answers: pa.Table) -> list[dict[str, Any]]:
+        points = self.problem.points_of(answers)
+        return [self.polish(point, _NEIGHBOUR_RANK, 1).to_pylist()[0] for point in points if np.isfinite(point).all()]
 
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:
         problem = self.problem

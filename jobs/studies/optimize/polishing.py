@@ -15,6 +15,10 @@ LEADERS = 2
 
 _MOST_SUGGESTIONS = 3
 _NO_WORSE = 1e-6  # the share of its cost that a simpler design may add
+# SQP's tolerances: where it ends the polish; where CMA-ES follows; and on a rougher form, which only gives a start.
+_FINAL_TOLERANCE, _FINE_TOLERANCE, _ROUGH_TOLERANCE = 1e-10, 1e-9, 1e-7
+_MOST_FINAL_ITERATIONS = 160
+_CMA_SECONDS, _CMA_GENERATION_SECONDS = 0.5, 1e-3  # a cheap model gets more generations and members, up to these times
 
 
 class Polished(NamedTuple):
@@ -59,16 +63,17 @@ def _descend(problem: Problem, start: np.ndarray, rank: int, smooth: bool, seed:
     held = smooth or scorers[-1](point[None]).residuals.size > 0
     path, capped = [point], False
     for score in scorers[1:] or scorers:
-        tolerance = 1e-10 if held else 1e-9 if score is scorers[-1] else 1e-7
-        descent = descend(score, path[-1], problem.stretch, 160 if held else 30 + 8 * problem.size, tolerance)
+        tolerance = _FINAL_TOLERANCE if held else _FINE_TOLERANCE if score is scorers[-1] else _ROUGH_TOLERANCE
+        most = _MOST_FINAL_ITERATIONS if held else 30 + 8 * problem.size
+        descent = descend(score, path[-1], problem.stretch, most, tolerance)
         path.append(descent.point)
         iterations, capped = iterations + descent.iterations, descent.capped
     if held:
         point = project(with_settings(problem.scorer(problem.model)), scorers[-1], path[-1], problem.stretch)
     else:
         seconds = problem.searches[-1].seconds_per_case()
-        members = max(8 + 2 * problem.size, min(int(1e-3 / seconds), 8 * problem.size))
-        generations = int(np.clip(0.5 / (seconds * members), 60, 100 * problem.size)) // (1 + rank)
+        members = max(8 + 2 * problem.size, min(int(_CMA_GENERATION_SECONDS / seconds), 8 * problem.size))
+        generations = int(np.clip(_CMA_SECONDS / (seconds * members), 60, 100 * problem.size)) // (1 + rank)
         random = np.random.default_rng(stream(seed, "polish", rank))
         point = path[ranking(*scorers[-1](np.array(path))[:2])[0]]
         point, steps, capped = cma.polish(scorers[-1], point, random, generations, members)

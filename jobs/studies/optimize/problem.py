@@ -24,7 +24,9 @@ from ...variables import Variable
 from . import evaluations
 
 _END_CONDITIONS = "end_conditions"
-_PROBES = (0.0, 0.37, 1.0)  # shares of a range
+_PROBES = (0.0, 0.37, 1.0)  # shares of a range; not its middle, about which a score may be symmetric
+_UNCHANGED = 1e-12  # a smaller share of a score is rounding
+_HALF_STEP = 0.499  # widens a whole variable's range so that its ends get a fair share, and none rounds beyond them
 _EQUAL_WITHIN = 1e-8
 """How nearly an output must equal a bound that is both its min and its max, relative to that bound or to 1."""
 
@@ -90,7 +92,8 @@ class Problem:
         self._whole = self._steps > 0
         ranges = [(each.low, each.high) for each in (*(field.value for field in free), *self.goal.design)]
         bounds = np.reshape(ranges, (-1, 2))
-        self._low, self._span = bounds[:, 0] - 0.499 * self._steps, np.ptp(bounds, axis=1) + 0.998 * self._steps
+        self._low = bounds[:, 0] - _HALF_STEP * self._steps
+        self._span = np.ptp(bounds, axis=1) + 2.0 * _HALF_STEP * self._steps
         self.names = [field.column for field in self.fields] + [each.name for each in self.goal.design]
         scales = [self.goal.scales.get(field.path, span) for field, span in zip(free, self._span, strict=False)]
         self.size = len(self.names) - sum(each.is_setting for each in self.goal.design)
@@ -231,7 +234,7 @@ class Problem:
         trials = np.tile(point, (len(self.fields), len(_PROBES), 1))
         trials[np.arange(len(self.fields)), :, np.arange(len(self.fields))] = _PROBES
         scores = np.column_stack(self.scorer(self.searches[-1])(np.vstack([point, *trials])))
-        is_same = np.isclose(scores[1:], scores[0], rtol=1e-12, atol=0.0).reshape(len(self.fields), -1).all(axis=1)
+        is_same = np.isclose(scores[1:], scores[0], rtol=_UNCHANGED, atol=0.0).reshape(len(self.fields), -1).all(axis=1)
         return [no_effect_of(field.key) for field, same in zip(self.fields, np.ravel(is_same), strict=True) if same]
 
     def candidates(self, points: np.ndarray, notes: Mapping[str, Any], doubts: Sequence[str] = ()) -> pa.Table:

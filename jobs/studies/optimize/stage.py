@@ -1,6 +1,7 @@
 """What a global search hands to the polish, and the tables that they share."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -81,6 +82,12 @@ def notes(first: int, count: int, stage: str, iterations: Any, found: Any = 1, s
         **numbers,
         "settled": np.full(count, settled, bool),
     }
+
+
+def count_statuses(tables: Tables) -> Counter[str]:
+    """Of a shard's candidates, if it has any. The detail after a status's colon is left out."""
+    statuses = tables["candidates"]["status"].to_pylist() if "candidates" in tables else []
+    return Counter(each.partition(":")[0] for each in statuses)
 
 
 def history_table(rows: Sequence[tuple[Any, ...]]) -> pa.Table:

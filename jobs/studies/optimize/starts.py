@@ -16,9 +16,10 @@ from ...timing import Estimate, Stopwatch
 from .problem import Problem
 from .stage import Search, history_table, notes, point_column
 
-NEARLY_FEASIBLE = 1e-4
+_NEARLY_FEASIBLE = 1e-4  # starts that end with less violation rank by cost alone, since the polish removes it
 _STARTS_A_SHARD = "starts_a_shard"
-_TOLERANCE = 1e-6
+_TOLERANCE = 1e-6  # loose, since the best starts are polished
+_ITERATIONS_A_NOTE = 5  # between rows of `history`
 _TIMED_STARTS, _TIMED_SECONDS = 3, 3.0
 
 
@@ -93,11 +94,11 @@ class Starts(Search):
         score, ends, history = problem.scorer(problem.searches[0]), [], []
         for number, point in zip(numbers, self._first_points(numbers), strict=True):
             ends.append(descend(score, point, problem.stretch, self.iterations, _TOLERANCE))
-            steps = list(enumerate(ends[-1].path, 1))[::-5][::-1]
+            steps = list(enumerate(ends[-1].path, 1))[::-_ITERATIONS_A_NOTE][::-1]
             history += [(number, 0, k, k * (2 * problem.size + 2), problem.sign * c, v, 0, 0) for k, (c, v) in steps]
         points = np.array([end.point for end in ends])
         cost, violation = score(points)[:2]
-        lost = violation > NEARLY_FEASIBLE
+        lost = violation > _NEARLY_FEASIBLE
         search = {"cost": cost, "violation": np.where(lost, violation, 0.0)}
         search |= {"find": np.ones(len(points), bool), "point": point_column(points)}
         about = notes(

@@ -34,7 +34,8 @@ from .starts import Starts
 _ON_ISLANDS = LEAST_POPULATION | {"restarts": LEAST_POPULATION["de"]}
 METHODS = (*_ON_ISLANDS, "sqp")
 _OF_A_FRONT = {"kind", "objective", "maximize", "constraints", "evaluations", "islands", "population"}
-_USUAL_SECONDS = 5.0
+_USUAL_SECONDS = 5.0  # of one core, which the default budget aims at
+_POLISHED_STARTS = 6  # the fewest by default, since a start is only a rough descent
 _MOST_EARLIER_ROWS = 32
 _MOST_SHARDS = 1_000_000
 
@@ -155,10 +156,9 @@ class Optimize(Study):
                 search = Starts(problem, self.starts or problem.goal.starts, self.iterations, seed, seeds)
             else:
                 search = self._archipelago(problem, methods, seed, seeds)
-        polished = self.polish if self.polish is not None else max(problem.goal.polished, 6 * (methods == ["sqp"]))
-        return OptimizePlan(
-            problem, search, polished, problem.goal.proposals * (self.polish != 0), methods == ["sqp"], seed
-        )
+        smooth = methods == ["sqp"]
+        polished = max(problem.goal.polished, _POLISHED_STARTS * smooth) if self.polish is None else self.polish
+        return OptimizePlan(problem, search, polished, problem.goal.proposals * (self.polish != 0), smooth, seed)
 
     def _front(self, model: Model, names: list[str], maximize: bool | list[str] | None, seed: int) -> Plan:
         for key in sorted(self.model_fields_set - _OF_A_FRONT):

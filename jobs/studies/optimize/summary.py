@@ -21,8 +21,8 @@ SAME_WITHIN = 0.02
 _SAME_OBJECTIVE = 1e-3
 """Where there are no variables, so are answers whose objectives differ by less than this share."""
 
-_TIED = 1e-5
-_MOST_JOINED = 200
+_TIED = 1e-5  # objectives that differ by a smaller share are a tie
+_MOST_JOINED = 200  # optima that are compared with all the others, which takes quadratic time
 
 
 def in_order(problem: Problem, candidates: pa.Table) -> pa.Table:
@@ -51,7 +51,7 @@ def distinct_optima(problem: Problem, ordered: pa.Table) -> pa.Table:
 
 
 def _joined(problem: Problem, feasible: pa.Table, places: np.ndarray, leaders: np.ndarray) -> np.ndarray:
-    """The leaders, once those are one that differ only in what has no effect."""
+    """Each row's leader, after merging the optima that are tied or differ only in variables without effect."""
     objective, inert = feasible[problem.objective.column].to_numpy(), _without_effect(problem, feasible)
     for leader in np.unique(leaders)[:_MOST_JOINED]:
         if leaders[leader] == leader:
