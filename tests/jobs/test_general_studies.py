@@ -16,6 +16,7 @@ from support import (
 from truth import fly, reference
 
 import orbitsweep
+from orbitsweep.jobs.job import load_job
 
 IMPULSIVE = reference("impulsive")
 PAPER_EARTH = {"mu": "398600.4418 km^3/s^2", "radius": "6378.137 km"}
@@ -119,6 +120,20 @@ def test_draws_follow_their_laws(run, function, entry, law, sampler):
     drawn = done.table("cases").z
     assert stats.kstest(drawn, law.cdf).statistic < (0.025 if sampler == "random" else 0.00026)
     assert done.summary["statistics"]["z"]["p99"] == pytest.approx(drawn.quantile(0.99), rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("entry", "is_overwritten"),
+    [
+        ({"distribution": "uniform", "min": "7000 km", "max": "7100 km"}, True),
+        ({"distribution": "normal", "mean": "7000 km", "sigma": "1 km"}, True),
+        ({"distribution": "normal", "sigma": "1 km"}, False),
+    ],
+)
+def test_a_grid_warns_of_an_axis_that_its_samples_overwrite(entry, is_overwritten):
+    each = {"kind": "monte-carlo", "samples": 5, "vary": {"orbit.a": entry}}
+    job = load_job(INJECTION | {"study": {"kind": "grid", "vary": {"orbit.a": ["7000 km", "8000 km"]}, "each": each}})
+    assert any("study.vary.orbit.a does not move the samples" in text for text in job.warnings) == is_overwritten
 
 
 def test_correlated_fields_and_the_probability_of_success(run, function):
@@ -241,6 +256,7 @@ def test_axes_over_names_and_whole_numbers_by_product_zip_and_rows(run, tmp_path
         ({"orbit.a": {"distribution": "normal", "sigma": "-1 km"}}, "at least 0 km"),
         ({"orbit.a": {"distribution": "gauss", "sigma": "1 km"}}, 'distribution: "gauss" is not known'),
         ({"orbit.e": {"distribution": "uniform", "min": 1, "max": 0}}, "Swap them"),
+        ({"orbit.a": {"distribution": "log-normal", "sigma": 0, "max": "1 km"}}, "the median is outside min and max"),
         (
             {"p": {"fields": ["orbit.a", "orbit.e"], "covariance": [[1, 2], [2, 1]], "units": ["km", ""]}},
             "p.covariance: is not positive semi-definite",

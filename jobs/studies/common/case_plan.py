@@ -18,8 +18,8 @@ from ...statuses import is_abandoned
 from ...study import Plan, Product, Tables, joined
 from ...timing import Estimate, Stopwatch
 
-_MOST_TIMED = 1 << 16
-_LEAST_SECONDS_A_CORE = 0.05
+_MOST_TIMED = 1 << 16  # cases, for an estimate
+_LEAST_SECONDS_A_CORE = 0.05  # less work is not worth sending to a worker
 
 
 class CasePlan(Plan):
@@ -71,7 +71,7 @@ class CasePlan(Plan):
         return replace(joined(products), stalled=stalled)
 
     def _batches(self, shard: Shard) -> list[range]:
-        """A worker's first is as small as can be, so that loading the model does not pass for a stall."""
+        """A worker's first batch is as small as can be, so that loading the model is not mistaken for a stall."""
         assert shard.cases is not None
         first, stop = shard.cases.start, shard.cases.stop
         inside = [first + (stop - first) * k // shard.batches for k in range(1, shard.batches)]

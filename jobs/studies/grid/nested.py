@@ -1,11 +1,9 @@
 """A Monte Carlo at each point of a grid. Every sample of every point is a case of its own."""
 
-import functools
 from collections import Counter
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from ....core.errors import InputError
 from ....results.parts import make_table
@@ -16,9 +14,8 @@ from ...model import Model
 from ...probe import inert_keys
 from ...study import Finding, Plan, Product, plan_inner, require_few_enough
 from ..common.case_plan import CasePlan
-from ..monte_carlo.plan import MonteCarloPlan
+from ..monte_carlo.plan import MonteCarloPlan, merged
 from ..monte_carlo.study import MonteCarlo
-from ..monte_carlo.success import success_columns
 from .nested_summary import sum_up_points
 from .points import Points
 
@@ -42,6 +39,11 @@ def nested_plan(points: Points, model: Model, each: MonteCarlo, seed: int) -> Pl
     return plan.plan_of(plan.model_at(point), sample)
 
 
+def _under_each(warnings: list[str]) -> list[str]:
+    """A Monte Carlo's warnings, with its keys as a grid's job writes them."""
+    return [text.replace("study.vary", "study.each.vary") for text in warnings]
+
+
 class NestedPlan(CasePlan):
     """Each point draws the same random numbers, about its own nominal flight."""
 
@@ -56,9 +58,22 @@ class NestedPlan(CasePlan):
         plans = [self.plan_of(variant) for variant in self.variants[:_MOST_CHECKED]]
         self.first, self._plans = plans[0], dict[int, MonteCarloPlan]()
         self.outputs = list(dict.fromkeys(self.binding.outputs + self.first.deviations))
-        self.warnings = list(dict.fromkeys(points.warnings + self.binding.warnings + self.first.warnings))
+        own = _under_each(self.first.warnings) + self._overwritten_axes()
+        self.warnings = list(dict.fromkeys(points.warnings + self.binding.warnings + own))
         self.seconds = len(points) * max(plan.seconds for plan in plans)
         self.stored_bytes = len(points) * self.first.stored_bytes
+
+    def _overwritten_axes(self) -> list[str]:
+        """A warning for each swept field whose samples are drawn without regard to the point's value."""
+        swept = {each.path: each.key for each in self.binding.variables if each.varies}
+        return [
+            f"{swept[field.path]} does not move the samples of {field.path}, because study.each.vary.{each.name} draws "
+            "the same values at every point. To follow the point, use a distribution with no mean, median or mode "
+            "written, such as a normal one with only its sigma."
+            for each in self.first.dispersions
+            for field in each.fields
+            if field.path in swept and not each.is_relative
+        ]
 
     def plan_of(self, model: Model, replay: int | None = None) -> Any:
         return plan_inner(self.each.model_copy(update={"replay": replay}), model, self.seed)
@@ -86,19 +101,15 @@ class NestedPlan(CasePlan):
                 continue
             drawn, found = plan.sample(range(own[0], own[-1] + 1), own - own[0], numbers[rows])
             merge(outcome, rows, found)
-            for path, each in (merged := functools.reduce(dict.__or__, drawn)).items():
+            for path, each in (by_path := merged(drawn)).items():
                 values[path][rows] = each
-            warnings += inert_keys(plan.binding, merged, found) if numbers[rows[0]] == 0 else []
+            warnings += inert_keys(plan.binding, by_path, found) if numbers[rows[0]] == 0 else []
         columns: dict[str, Any] = {"case": numbers, "point": points, "sample": samples}
         dispersed = {name: each for v in variables for name, each in v.columns(values[v.path]).items()}
         columns |= {name + ".nominal" * (name in dispersed): each for name, each in self.points.at(points)[1].items()}
-        columns |= dispersed | self.binding.output_columns(outcome)
-        columns |= {output.column: outcome.columns[output.column] for output in self.first.deviations}
-        if self.first.criteria:
-            columns |= success_columns(self.first.criteria, outcome)
-        table: pa.Table = make_table(columns | {"status": outcome.statuses.column()})
-        warnings = [text.replace("study.vary", "study.each.vary") for text in warnings]
-        return Product({"samples": table}, outcome.statuses.counts(), count_doubts(outcome), warnings, outcome.remains)
+        columns |= dispersed | self.binding.output_columns(outcome) | self.first.derived_columns(outcome)
+        tables, counts = {"samples": make_table(columns)}, outcome.statuses.counts()
+        return Product(tables, counts, count_doubts(outcome), _under_each(warnings), outcome.remains)
 
     def rehearse(self, count: int) -> None:
         self.compute(range(count), slice(None))

@@ -1,5 +1,6 @@
 """The `grid` study: any model at every point of some axes, or of a table."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -93,10 +94,9 @@ class Grid(Study):
                     raise InputError(
                         f"has {series[-1].size} values, and the first axis {series[0].size}. To zip, make them equal."
                     )
-        require_few_enough(
-            int(np.prod([each.size for each in series][: 1 if self.combine == "zip" else None], dtype=object))
-        )
-        return Points(series, self.combine == "zip")
+        points = Points(series, self.combine == "zip")
+        require_few_enough(math.prod(points.shape))  # `len` would overflow
+        return points
 
 
 class GridPlan(CasePlan):

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from ....core.bodies.rotation import CENTURY
 from ....core.sky.timescales import DAY
 from ....core.statistics.quantiles import proportion_interval
 from ....results.blocks import Batch, Blocks
 from ...details import Detail, Plot, curves
 from ...schema.outputs import Output, find_output
 
-_YEAR = 365.25 * DAY
-_STEPS_A_YEAR = (1, 12, 365.25, 365.25 * 24)  # the first that gives enough rows
+_YEAR = CENTURY / 100  # Julian
+_STEPS_A_YEAR = (1, 12, _YEAR / DAY, 24 * _YEAR / DAY)  # the first that gives enough rows
 _LEAST_ROWS = 6
 
 

@@ -16,6 +16,9 @@ from ...schema.orbits import Orbit
 from ...schema.paths import Field, find_field, measured_fields, tables_in
 from ...schema.sections import check_keys, choose, inside, read_key
 
+END_SIGMAS = np.array([-3.0, 3.0])
+"""Where the ends of a dispersion are taken to lie, when a job is checked."""
+
 _OFFSETS = {"inertial": "offset", "rtn": "offset_rtn"}
 
 
@@ -24,6 +27,7 @@ class Correlated:
     name: str
     fields: tuple[Field, ...]
     root: np.ndarray  # the covariance is this times its transpose
+    is_relative = True  # as for `Independent`
 
     def draw(self, uniforms: list[np.ndarray]) -> list[np.ndarray]:
         normals = special.ndtri(uniforms)
@@ -34,7 +38,7 @@ class Correlated:
     def ends(self) -> list[np.ndarray]:
         """For each field, the values three standard deviations from its own."""
         sigmas = np.linalg.norm(self.root, axis=1)
-        return [field.value + np.array([-3.0, 3.0]) * sigma for field, sigma in zip(self.fields, sigmas, strict=True)]
+        return [field.value + END_SIGMAS * sigma for field, sigma in zip(self.fields, sigmas, strict=True)]
 
 
 def read_correlated(name: str, raw: dict[str, Any], model: Model) -> Correlated:

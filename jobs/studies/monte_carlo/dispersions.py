@@ -16,7 +16,7 @@ from ...schema.measures import Free, Measure
 from ...schema.paths import Field, find_field
 from ...schema.sections import check_keys, choose, read_key
 from ...schema.units import shown
-from .correlated import Correlated, read_correlated
+from .correlated import END_SIGMAS, Correlated, read_correlated
 
 
 @dataclass(frozen=True)
@@ -24,13 +24,14 @@ class Independent:
     name: str
     fields: tuple[Field]
     law: Callable[[np.ndarray], np.ndarray]
+    is_relative: bool  # whether its draws follow the model's own value
 
     def draw(self, uniforms: list[np.ndarray]) -> list[np.ndarray]:
         return [self.law(uniforms[0])]
 
     def ends(self) -> list[np.ndarray]:
         """Values near the two ends of what is drawn."""
-        return [self.law(special.ndtr(np.array([-3.0, 3.0])))]
+        return [self.law(special.ndtr(END_SIGMAS))]
 
 
 Dispersion = Independent | Correlated
@@ -60,9 +61,12 @@ class _Reader:
 
 def _normal(read: _Reader) -> Normal:
     sigma = read_key(read.raw, "sigma", Measure(read.field.measure.spread, least=0).read)
-    law = Normal(read.centre("mean"), sigma, *read.bounds(optional=True))
-    if sigma == 0 and not law.low <= law.mean <= law.high:
-        raise InputError("is zero, and the mean is outside min and max. Raise it.", "sigma")
+    return _within_bounds(Normal(read.centre("mean"), sigma, *read.bounds(optional=True)), "mean")
+
+
+def _within_bounds(law: Normal, centre: str) -> Normal:
+    if law.sigma == 0 and not law.low <= law.mean <= law.high:
+        raise InputError(f"is zero, and the {centre} is outside min and max. Raise it.", "sigma")
     return law
 
 
@@ -77,7 +81,8 @@ def _log_normal(read: _Reader) -> LogNormal:
     if median <= 0 or high <= 0 or read.field.measure.dimension == units.DATE:
         raise InputError("needs a quantity whose median and max are above zero. Choose another distribution.")
     sigma = read_key(read.raw, "sigma", Measure(units.NUMBER, least=0).read)
-    return LogNormal(Normal(math.log(median), sigma, math.log(low) if low > 0 else -math.inf, math.log(high)))
+    logarithm = Normal(math.log(median), sigma, math.log(low) if low > 0 else -math.inf, math.log(high))
+    return LogNormal(_within_bounds(logarithm, "median"))
 
 
 def _triangular(read: _Reader) -> Triangular:
@@ -108,4 +113,5 @@ def read_dispersion(name: str, raw: Any, model: Model) -> Dispersion:
         raise InputError('is a whole number, which cannot be drawn. Sweep it with a "grid".')
     reader, keys = read_key(raw, "distribution", lambda given: choose(given, _LAWS))
     check_keys(raw, ["distribution", *keys, "min", "max"])
-    return Independent(name, (field,), reader(_Reader(raw, field)))
+    is_relative = bool({"mean", "median", "mode"} & {*keys} - raw.keys())
+    return Independent(name, (field,), reader(_Reader(raw, field)), is_relative)

@@ -29,7 +29,7 @@ from .dispersions import Dispersion
 from .success import success_columns
 from .summary import sum_up
 
-_BLOCK_SECONDS = 0.004
+_BLOCK_SECONDS = 0.004  # the least work in a block of Sobol's sums, each of which stores rows
 _BLOCKS_BEFORE = 512  # a block grows once it has this many before it, so a run's last is a small share of its work
 _LARGEST_BLOCK = 1 << 14
 
@@ -46,7 +46,7 @@ class Sampling(NamedTuple):
 
 
 def _deviations(model: Model) -> list[Output]:
-    """Of a model that ends in a state. Where the time of that end varies too, they are mostly its doing."""
+    """The final position's RTN offsets from the nominal one. If the final time varies, they mostly show that."""
     end = model.end_state()
     axes = ("radial", "along", "cross") if end else ()
     return [Output(f"deviation_{axis}", units.LENGTH, bool(end and end.at_fixed_time), optional=True) for axis in axes]
@@ -138,7 +138,7 @@ class MonteCarloPlan(CasePlan):
         return found
 
     def _outcome(self, drawn: list[dict[str, np.ndarray]], count: int) -> Outcome:
-        outcome = self.binding(_merged(drawn), count)
+        outcome = self.binding(merged(drawn), count)
         if end := self.binding.model.end_state():
             if self._nominal is None:
                 nominal = settle(self.binding.model, evaluate_cases(self.binding.model, {}, 1))
@@ -147,6 +147,12 @@ class MonteCarloPlan(CasePlan):
             for output, axis in zip(self.deviations, rtn_axes(self._nominal), strict=True):
                 outcome.columns[output.column] = (apart * axis).sum(axis=1)
         return outcome
+
+    def derived_columns(self, outcome: Outcome) -> dict[str, Any]:
+        """The last columns of a table of samples: the deviations, the flags of success and the status."""
+        columns = {output.column: outcome.columns[output.column] for output in self.deviations}
+        flags = success_columns(self.criteria, outcome) if self.criteria else {}
+        return columns | flags | {"status": outcome.statuses.column()}
 
     def sample(
         self, cases: range, chosen: np.ndarray | slice, numbers: np.ndarray
@@ -159,15 +165,11 @@ class MonteCarloPlan(CasePlan):
         cases = cases if self.study.replay is None else range(self.study.replay, self.study.replay + 1)
         numbers = np.arange(cases.start, cases.stop)[chosen]
         drawn, outcome = self.sample(cases, chosen, numbers)
-        values = _merged(drawn)
+        values = merged(drawn)
         columns: dict[str, Any] = {"case": numbers}
         for variable in self.binding.variables:
             columns |= variable.columns(values[variable.path])
-        columns |= self.binding.output_columns(outcome)
-        columns |= {output.column: outcome.columns[output.column] for output in self.deviations}
-        if self.criteria:
-            columns |= success_columns(self.criteria, outcome)
-        tables = {"cases": make_table(columns | {"status": outcome.statuses.column()})}
+        tables = {"cases": make_table(columns | self.binding.output_columns(outcome) | self.derived_columns(outcome))}
         if self.sensitive:
             tables["sensitivity_sums"] = self._sensitivity_sums(cases, drawn, outcome)
         inert = inert_keys(self.binding, values, outcome) if cases.start == 0 and self.study.replay is None else []
@@ -199,7 +201,7 @@ class MonteCarloPlan(CasePlan):
                 tables["b_planes"] = b_plane_table(Blocks(run, "cases", self.cases), planes, self.cases)
             return replace(found, tables=tables)
         row = run.arrow("cases").to_pylist()[0]
-        model = self.binding.at(_merged(self._draw(range(row["case"], row["case"] + 1))))
+        model = self.binding.at(merged(self._draw(range(row["case"], row["case"] + 1))))
         found = one_case(row, model.numbered(np.array([row["case"]])))
         # A replay is asked for to look at a case, so it shows the row and succeeds whatever became of it.
         drawn = {name: row[name] for name in row if name in {each.column for each in self.binding.variables}}
@@ -209,5 +211,5 @@ class MonteCarloPlan(CasePlan):
         )
 
 
-def _merged(drawn: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+def merged(drawn: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
     return {path: values for each in drawn for path, values in each.items()}

@@ -95,7 +95,7 @@ def _is_enough(count: int, total: int) -> bool:
 
 
 def _of_samples_left_out(counts: dict[str, int], total: int) -> list[str]:
-    """Which samples have an answer depends on the inputs, so among those the inputs are no longer independent."""
+    """Sobol indices need independent inputs. Failures depend on the inputs, so leaving them out breaks that."""
     warnings = []
     for count in sorted(set(counts.values()) - {total}):
         names = ", ".join(name for name in counts if counts[name] == count)
