@@ -1,5 +1,7 @@
 """Tours with revolutions, returns, stays, small bodies and moons; and the search for them."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from numpy.linalg import norm
@@ -11,7 +13,9 @@ from orbitsweep.core.conics.hyperbolas import b_plane
 from orbitsweep.core.frames import icrf_to_ecliptic
 from orbitsweep.core.tours.search import leveraging
 from orbitsweep.jobs.job import load_job
+from orbitsweep.jobs.studies.flyby_search import plan as search_plan
 from orbitsweep.jobs.studies.flyby_search import pruning
+from orbitsweep.jobs.timing import Stopwatch
 
 CASES = ROOT / "tests/data/optimisers"
 SUN = 132712440041.27942
@@ -296,6 +300,21 @@ def test_drifting_beside_a_planet_is_no_flyby(run):
     model = {"kind": "flyby-tour", "sequence": ["earth", "earth", "venus"], "depart": "1973-10-01"}
     alone = run({"model": model | {"flight_times": ["37 d", "95 d"]}})
     assert any("patched conics do not describe it" in text for text in alone.summary["warnings"])
+
+
+def test_the_estimate_of_a_search_counts_the_time_of_its_joins(monkeypatch):
+    limits = {"c3": {"max": "130 km^2/s^2"}, "flight_time": {"max": "13 yr"}}
+    plan = load_job(searched("saturn", 1977, ["jupiter"], flybys=1, step="40 d", limits=limits, refine=0)).plan
+    now, join = [0.0], pruning.best_tours
+
+    def slow_join(*given):
+        now[0] += 100.0
+        return join(*given)
+
+    monkeypatch.setattr(pruning, "best_tours", slow_join)
+    monkeypatch.setattr(search_plan, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    assert plan.estimate(Stopwatch()).seconds == plan.seconds < 1
+    assert plan.estimate(Stopwatch(60)).seconds == pytest.approx(100 * (plan.shards - plan.first_launch_shard))
 
 
 def test_a_search_says_when_it_follows_only_the_most_promising(run, monkeypatch):

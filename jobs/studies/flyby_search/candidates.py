@@ -18,7 +18,9 @@ from .space import Hops, Space
 _SAME_FAMILY = 10, 20  # steps, between the launches of two tours and between their other dates
 _STEERING_STEPS = np.array([0.01, 0.015, 0.06, 0.01])  # a share of the excess speed; radians; and a share of the leg
 _STEERING_BOUNDS = np.array([[0.0, -np.inf, -np.inf, 0.01], [np.inf, np.inf, np.inf, 0.99]])
+_DATE_STEP = 0.7  # the first move of a date in refining, in steps of the grid
 _DATE_SCALE = 100.0  # days beyond a limit on a date, which count as much as twice another limit
+_LEAST_SCALE = 0.1  # in a limit's own unit, so that the excess over a limit of 0 is finite
 
 
 class Tours(NamedTuple):
@@ -45,6 +47,11 @@ class Judged(NamedTuple):
     @property
     def violation(self) -> np.ndarray:
         return np.where(np.isfinite(self.cost), sum(self.excesses.values(), np.zeros(len(self.cost))), np.inf)
+
+    def order(self, totals: np.ndarray) -> np.ndarray:
+        """The feasible tours by their cost, and then the others by their `totals` on the grid."""
+        is_broken = self.violation > 0
+        return np.lexsort((np.where(is_broken, totals, self.cost), is_broken))
 
 
 @dataclass
@@ -103,7 +110,7 @@ class Candidates:
                     excesses["min_flyby_vinf"] = excesses.get("min_flyby_vinf", 0.0) + (1.0 - slowest / least).clip(0.0)
             for limit in self.space.limits:
                 values, name = outcome.columns[limit.output.column], limit.output.name
-                size = max(abs(each) for each in (limit.low, limit.high, 0.1) if np.isfinite(each))
+                size = max(abs(each) for each in (limit.low, limit.high, _LEAST_SCALE) if np.isfinite(each))
                 beyond = np.maximum(np.maximum(limit.low - values, values - limit.high), 0.0)
                 excesses[name] = excesses.get(name, 0.0) + beyond / (
                     _DATE_SCALE if limit.output.dimension == units.DATE else size
@@ -139,7 +146,7 @@ class Candidates:
         turning = (
             _STEERING_STEPS * np.where(np.arange(4) == 0, np.nan_to_num(steering[..., :1], nan=1.0) + 0.1, 1.0)
         ).reshape(len(start), -1)
-        steps = np.hstack([np.full((len(start), 1 + len(self.sequence)), 0.7 * space.step), turning])
+        steps = np.hstack([np.full((len(start), 1 + len(self.sequence)), _DATE_STEP * space.step), turning])
         bounds = np.hstack([space.launches[[0, -1], None], self._time_bounds, np.tile(_STEERING_BOUNDS, len(steered))])
         is_free = bounds[1] > bounds[0]
         is_free[0] &= not keeps_launch

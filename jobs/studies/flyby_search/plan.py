@@ -5,6 +5,7 @@ sequences share it.
 """
 
 import bisect
+import time
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -25,7 +26,10 @@ from .space import Hop, Hops, Space, endings
 _SECONDS_A_CELL, _SECONDS_A_RETURN = 2e-7, 4e-6  # for each family; a return has its resonances and burns too
 _BLOCK_SECONDS = 1.5
 _MOST_LAUNCHES = 512  # of a band
-_LEGS_A_CELL = 0.1
+_LEGS_A_CELL = 0.1  # a guess at how many survive, for the size of the run
+_MOST_TIMED, _TIMED_SECONDS = 12, 10.0  # an estimate times so many bands of launches, or as many as start in this time
+_WORK_OF_BURNS = 2.0  # each leg that may have a deep-space burn about doubles a band's time
+_GOLDEN = (5.0**0.5 - 1.0) / 2.0  # steps of this share of a range cover it evenly, wherever they stop
 _THINNED = (
     "{} can be flown in so many ways that only the most promising were followed, so some of its tours may be missing. "
     "To follow all, lower study.limits.dv_on_the_way or take a longer study.step."
@@ -111,8 +115,44 @@ class SearchPlan(NumberedPlan):
         return sum(self._seconds_a_row(hop) * rows for hop, rows in self._rows(shard))
 
     def estimate(self, stopwatch: Stopwatch) -> Estimate:
-        """How many legs survive cannot be known without finding them, so this is the guess."""
-        return Estimate(self.seconds, self.shards, max(len(self.blocks) - self.first_launch_shard, 1))
+        """Most of the time goes on joining the legs that survive, and only running a shard tells how many do.
+
+        So it times a few bands of launches, each drawn with a chance in proportion to its likely work, and the
+        endings that those need.
+        """
+        first, timed = self.first_launch_shard, dict[int, float]()
+        work = np.array([self._likely_work(block) for block in self.blocks[first:]])
+        shares = (0.5 + _GOLDEN * np.arange(_MOST_TIMED)) % 1.0
+        drawn = (first + np.searchsorted(np.cumsum(work), shares * work.sum())).tolist()
+        stopwatch.time(lambda: self._time_shards(drawn, timed), self.seconds)
+        seconds = self.seconds
+        if earlier := [shard for shard in timed if shard < first]:
+            guessed = sum(map(self._seconds, earlier))
+            seconds = sum(map(self._seconds, range(first))) * sum(map(timed.__getitem__, earlier)) / (guessed or np.inf)
+            if paces := [timed[shard] / work[shard - first] for shard in drawn if shard in timed]:
+                seconds += float(np.mean(paces) * work.sum())
+        return Estimate(seconds, self.shards, max(len(work), 1))
+
+    def _likely_work(self, block: Block) -> float:
+        return len(block.dates) * len(block.hops) * _WORK_OF_BURNS ** sum(map(self.space.has_burns, block.hops))
+
+    def _time_shards(self, shards: list[int], timed: dict[int, float]) -> None:
+        """Note the seconds of as many as there is time for, and of those that they need, even if it is broken off."""
+        made, deadline = dict[int, Tables](), time.perf_counter() + _TIMED_SECONDS
+        timed.clear()
+
+        def make(shard: int) -> Tables:
+            if shard not in made:
+                earlier, began = [make(each) for each in self.needs(shard)], time.perf_counter()
+                try:
+                    made[shard] = self.run(shard, earlier).tables
+                finally:
+                    timed[shard] = time.perf_counter() - began
+            return made[shard]
+
+        for shard in shards:
+            if time.perf_counter() < deadline:
+                make(shard)
 
     def writes(self, shard: int) -> tuple[str, ...]:
         return self.carried if shard < self.first_launch_shard else self.launch_tables

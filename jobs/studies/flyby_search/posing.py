@@ -9,7 +9,7 @@ import numpy as np
 
 from ....core.bodies import SUN, Body
 from ....core.errors import InputError
-from ....core.sky.timescales import DAY
+from ....core.sky.timescales import DAY, J2000_MJD
 from ....core.tours.encounters import Flyby, Stop
 from ...schema.axes import Axis
 from ...schema.limits import Limit, read_limits
@@ -25,8 +25,11 @@ MOST_SEQUENCES, MOST_DATES = 5000, 200_000
 MOST_CELLS_A_PAIR = 5e7
 """The legs between two bodies that the tours of one launch may use, times their families. It bounds the memory."""
 USUAL_BUDGET = 1.0  # km/s on the way
-_STEPS_A_PERIOD = 75
-_SHORTEST, _LONGEST, _HOHMANNS = 0.1, 3.3, 1.6  # of a leg: in the quicker body's periods, and in Hohmann transfers
+_STEPS_A_PERIOD = 75  # by default: 5 days for the Earth
+_PERIODS, _HOHMANNS = (0.1, 3.3), (0.3, 1.6)
+"""A leg's shortest and longest times by default: in the quicker body's periods, or in Hohmann transfers."""
+_ALIKE = 1.3  # orbits whose sizes are within this ratio may cross, and so have no gap between them
+_MOST_LAUNCH_STEPS = 10.0  # launch dates that lie further apart are separate dates, and no grid
 
 Span = tuple[float, float]
 
@@ -85,7 +88,7 @@ class Question:
             for name in ("dv_on_the_way", "flight_time", "arrive")
         }
         longest = min(most["flight_time"] * DAY, max(sum(hop.longest for hop in each) for each in sequences))
-        last = min(launches[-1] + longest, (most["arrive"] - 51544.5) * DAY)
+        last = min(launches[-1] + longest, (most["arrive"] - J2000_MJD) * DAY)
         for stop in stops:
             model.require_covered(stop, launches[0], max(last, launches[0]), "study.limits.flight_time")
         step = (
@@ -100,7 +103,7 @@ class Question:
         launch_step = self.depart.core_step or (float(np.diff(launches).min()) if len(launches) > 1 else 0.0)
         space = Space(
             *(model, stops, model.encounters() if self.via is None else [*flybys], sequences),
-            *(launches, min(launch_step, 10.0 * step) or step, step, limits),
+            *(launches, min(launch_step, _MOST_LAUNCH_STEPS * step) or step, step, limits),
             *(max(most["dv_on_the_way"], 0.0), longest, last, self.fastest_flyby, self.burns_on, objective),
             self.slowest_flyby,
         )
@@ -148,20 +151,17 @@ class Question:
             return self.leg_times[leg % len(self.leg_times)]
         if not np.isfinite([start.period, end.period]).all():
             raise InputError("is missing, and has no default for a body on a hyperbola. Give it.", "study.leg_time")
-        quicker, hohmann = (
-            min(start.period, end.period),
-            0.5 * (0.5 * (start.period ** (2 / 3) + end.period ** (2 / 3))) ** 1.5,
-        )
-        return min(_SHORTEST * quicker, 0.3 * hohmann, self._dash(start, end)), max(
-            _LONGEST * quicker, _HOHMANNS * hohmann
-        )
+        quicker = min(start.period, end.period)
+        hohmann = 0.5 * (0.5 * (start.period ** (2 / 3) + end.period ** (2 / 3))) ** 1.5  # by Kepler's third law
+        shortest = min(_PERIODS[0] * quicker, _HOHMANNS[0] * hohmann, self._crossing_time(start, end))
+        return shortest, max(_PERIODS[1] * quicker, _HOHMANNS[1] * hohmann)
 
-    def _dash(self, start: Motion, end: Motion) -> float:
+    def _crossing_time(self, start: Motion, end: Motion) -> float:
         """The time to cross the gap between two orbits at the greatest speed; no limit for orbits that are alike."""
         inner, outer = sorted((self.model.mu * (each.period / math.tau) ** 2) ** (1 / 3) for each in (start, end))
         speed = max(start.speed, end.speed)
         excess = self.fastest_flyby or (FASTEST_ABOUT_THE_SUN if self.model.central_body == SUN else speed)
-        return (outer - inner) / (speed + excess) if outer > 1.3 * inner else math.inf
+        return (outer - inner) / (speed + excess) if outer > _ALIKE * inner else math.inf
 
     def _own_sequence(self, motions: list[Motion]) -> list[Hops]:
         stays, hops = self.model.stays_by_place, list[Hop]()

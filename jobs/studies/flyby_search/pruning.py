@@ -1,4 +1,8 @@
-"""The legs that lead to the target, and the tours that they make from each launch date."""
+"""The legs that lead to the target, and the tours that they make from each launch date.
+
+The method follows Star: Landau, Campagnola and Pellegrini, "Star searches for patched-conic trajectories", Journal of
+the Astronautical Sciences, 2022.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -28,7 +32,8 @@ from ....core.tours.search.table import (
 from ...tours import most_speeds
 from .space import Hop, Hops, Space
 
-_MOST_JOINS, _FEWEST_FOLLOWED = 5e6, 1500  # at one flyby, for one launch date
+_MOST_JOINS = 5e6  # at one flyby, for one launch date; beyond it, the search becomes a beam search
+_FEWEST_FOLLOWED = 1500  # the least width of that beam
 
 
 class Kept(NamedTuple):

@@ -20,6 +20,7 @@ from ...tours import TourModel, most_speeds
 
 _SPACING, _MOST_SLACK = 0.012, 0.04  # of a body's own speed: between levels of excess speed, and allowed for the grid
 _MOST_LEVELS = 100
+_ROUNDING = 1e-6  # steps, so that a last date which lies on the grid is kept
 FASTEST_ABOUT_THE_SUN = 25.0  # km/s, of a flyby
 
 
@@ -75,7 +76,7 @@ class Space:
         return self.launches[0] + self.step * np.arange(self.count_dates())
 
     def count_dates(self) -> int:
-        return max(int((self.last_arrival - self.launches[0]) / self.step + 1e-6), 0) + 1
+        return max(int((self.last_arrival - self.launches[0]) / self.step + _ROUNDING), 0) + 1
 
     def place_of(self, date: np.ndarray | float) -> np.ndarray:
         """Among the dates, as a number with a fraction."""

@@ -18,6 +18,7 @@ from .tables import tour_of
 
 FRONT = ["c3_km2_s2", "dv_on_the_way_km_s", "flight_time_d", "vinf_arrive_km_s"]
 _SAME_DV = 1e-4  # km/s: tours that differ by less are alike in their burns, so that rounding does not fill the front
+_ON_AN_EDGE = 1e-3  # of a step or a day, whichever is less
 _MOST_LINES = 12
 _KEYS = {"min_flyby_altitude": "model.min_flyby_altitude", "launcher": "the curve of model.launcher"}
 _KEYS |= {"leg_time": "study.leg_time", "max_flyby_vinf": "study.max_flyby_vinf", "capture_radius": "model.arrival"}
@@ -74,14 +75,11 @@ def sum_up(space: Space, run: Run, sequence_of: Callable[[int], Hops]) -> Findin
 def _on_edges(space: Space, sequence: Hops, encounters: pa.Table) -> Iterator[str]:
     tour = tour_of(sequence, encounters)
     spans = [("study.depart", tour.depart[0], *space.launches[[0, -1]])]
-    spans += [
-        (f"the times of leg {k}", time, *hop[2:4])
-        for k, (hop, time) in enumerate(zip(sequence, tour.times[0], strict=True), 1)
-        if not hop.is_stay
-    ]
+    legs = [(hop, time) for hop, time in zip(sequence, tour.times[0], strict=True) if not hop.is_stay]
+    spans += [(f"the times of leg {k}", time, hop.shortest, hop.longest) for k, (hop, time) in enumerate(legs, 1)]
     for name, value, *ends in spans:
         for word, end in zip(("start", "end"), ends, strict=True):
-            if ends[1] > ends[0] and abs(value - end) < 1e-3 * min(space.step, DAY):
+            if ends[1] > ends[0] and abs(value - end) < _ON_AN_EDGE * min(space.step, DAY):
                 yield f"The best tour lies at the {word} of {name}, so a better one may lie beyond it."
 
 

@@ -12,16 +12,13 @@ from ....results.parts import make_table
 from ...details import dated
 from ...schema import units
 from ...schema.outputs import Output
+from ..common.labels import labels
 from .candidates import Candidates, Judged, Tours
 from .space import Hops
 
 _STEERING = ("vinf_out_km_s", "pump_deg", "crank_deg", "burn_share")
 _STEERING_UNITS = np.array([1.0, np.degrees(1.0), np.degrees(1.0), 1.0])
 _FLYBY = ("altitude_km", "turn_deg", "b_dot_t_km", "b_dot_r_km", "dv_km_s")
-
-
-def labels(names: list[str], codes: np.ndarray) -> pa.Array:
-    return pa.DictionaryArray.from_arrays(codes.astype(np.int32).ravel(), pa.array(names, pa.string()))
 
 
 def output_columns(outputs: list[Output], tours: Tours, judged: Judged) -> dict[str, Any]:

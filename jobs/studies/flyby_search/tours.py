@@ -11,11 +11,12 @@ from ....results.run import Run
 from ...evaluation import count_doubts
 from ...schema.outputs import Output
 from ...study import Finding, Product
+from ..common.labels import labels
 from .candidates import Candidates, Judged
 from .plan import Found, SearchPlan, table_of_one
 from .space import Space
 from .summary import sum_up
-from .tables import encounter_table, labels, output_columns
+from .tables import encounter_table, output_columns
 
 _TOURS_A_SHARD = 10**9  # their numbers start at this times the band's
 _REFINING_SECONDS = 0.02  # of a family
@@ -40,10 +41,7 @@ class TourPlan(SearchPlan):
         space, tours, removed_by = self.space, found.tours, found.removed_by
         judged, on_grid = candidates.judged(tours), len(found.totals)
         if self.refine and on_grid:
-            is_broken = judged.violation > 0
-            leaders = candidates.leaders(
-                tours, np.lexsort((np.where(is_broken, found.totals, judged.cost), is_broken)), self.refine
-            )
+            leaders = candidates.leaders(tours, judged.order(found.totals), self.refine)
             refined = candidates.refined(tours.take(leaders), np.random.default_rng(stream(self.seed, "refine", shard)))
             again = candidates.judged(refined)
             tours = tours.joined(

@@ -11,6 +11,7 @@ from ...arcs import DLA, Arcs, concatenate
 from ...statuses import OUTSIDE_LIMITS, Statuses
 from ...study import Product
 from ..common.date_grid import DateGrid, Tile
+from ..common.labels import labels
 from .scoring import Scored, Scoring
 from .site import UNREACHABLE_DLA
 
@@ -50,7 +51,7 @@ def scan_days(scoring: Scoring, grid: DateGrid, targets: list[int], rows: range,
     patterns, codes = np.unique(binding, return_inverse=True)
     extra = {
         "least_c3_km2_s2": least_c3,
-        "binding": labels(codes, [scoring.name_rules(int(bits)) for bits in patterns]),
+        "binding": labels([scoring.name_rules(int(bits)) for bits in patterns], codes),
     }
     extra |= {UNREACHABLE_DLA: unreachable} if scoring.site else {}
     tables = {"days": arc_table(scoring, which, arcs.blanked(feasible == 0), extra, outcome)}
@@ -64,7 +65,7 @@ def _reduce(scoring: Scoring, scored: Scored, days: int) -> tuple[Arcs, np.ndarr
     """Each day's winner; and rows of its least C3 whatever the limits, the rules that bind, whether it is feasible,
     and UNREACHABLE_DLA.
 
-    A rule binds on an infeasible day if lifting that one alone would make the day feasible.
+    The rules that bind are those that block an infeasible day. Relax any one of them, and the day has a transfer.
     """
     cost, broken = scored.cost.reshape(days, -1), scored.broken.reshape(days, -1)
     best = cost.argmin(axis=1)
@@ -82,13 +83,9 @@ def _reduce(scoring: Scoring, scored: Scored, days: int) -> tuple[Arcs, np.ndarr
     )
 
 
-def labels(codes: np.ndarray, names: list[str]) -> pa.Array:
-    return pa.DictionaryArray.from_arrays(codes.astype(np.int32), pa.array(names, pa.string()))
-
-
 def target_labels(scoring: Scoring, which: np.ndarray) -> pa.Array:
     distinct, codes = np.unique(which, return_inverse=True)
-    return labels(codes, [scoring.targets.names[target] for target in distinct])
+    return labels([scoring.targets.names[target] for target in distinct], codes)
 
 
 def arc_table(

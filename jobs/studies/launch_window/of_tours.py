@@ -1,6 +1,5 @@
 """A launch window over a tour: each day's best is found on a grid of dates, and then refined off it."""
 
-import math
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
@@ -19,20 +18,25 @@ from ...details import dated
 from ...evaluation import count_doubts
 from ...schema.limits import Limit
 from ...schema.outputs import Output
+from ...schema.sections import inside
 from ...statuses import OUTSIDE_LIMITS
 from ...study import Finding, Product
 from ...tours import TourModel
+from ..common.labels import labels
 from ..flyby_search.candidates import Candidates
 from ..flyby_search.plan import Found, SearchPlan
 from ..flyby_search.posing import Question
 from ..flyby_search.space import Space
 from ..flyby_search.summary import limit_key
-from ..flyby_search.tables import encounter_table, labels, output_columns, tour_of
+from ..flyby_search.tables import encounter_table, output_columns, tour_of
 
 if TYPE_CHECKING:
     from .study import LaunchWindow
 
 _FAMILIES_A_DAY, _DAYS_A_SHARD = 3, 64
+_REFINING_SECONDS = 0.01  # of a family
+_MOST_LINES = 12
+_NEVER = 1e12  # seconds between the opportunities of an origin on a hyperbola, which has only one
 _ACROSS = ("c3_km2_s2", "dla_deg", "dv_on_the_way_km_s", "vinf_arrive_km_s")
 _IN_THE_MODEL = {"launcher": "launcher", "isp": "isp", "capture": "arrival", "parking": "free_vinf"}
 
@@ -43,16 +47,11 @@ def tour_window(study: "LaunchWindow", model: TourModel, seed: int) -> "TourWind
     ):
         fix = f"Use model.{_IN_THE_MODEL[key]}." if key in _IN_THE_MODEL else "Remove it."
         raise InputError(f"is not for a launch window over a tour. {fix}", f"study.{key}")
-    if not study.depart.core_step:
-        raise InputError("must be evenly spaced here. Write { start, stop, step }.", "study.depart")
-    length = None if study.period is None else max(1, math.ceil(study.period / study.depart.core_step - 1e-9))
-    if (length or 0) > study.depart.size:
-        raise InputError("is longer than the span of the departures. Shorten it, or widen depart.", "study.period")
+    with inside("study"):
+        length = study.period_length()
     axes = [(output, axis) for output, axis in ((FLIGHT_TIME, study.flight_time), (ARRIVE, study.arrive)) if axis]
-    if any(axis.size == 1 for _, axis in axes):
-        raise InputError(
-            "is one value, and a tour's must have room. Give a start and a stop.", f"study.{axes[0][0].name}"
-        )
+    for name in (output.name for output, axis in axes if axis.size == 1):
+        raise InputError("is one value, and a tour's must have room. Give a start and a stop.", f"study.{name}")
     spans = [Limit(output, *map(float, output.in_column_unit(np.array(axis.ends)))) for output, axis in axes]
     objective = study.objective if "objective" in study.model_fields_set else None
     question = Question(model, study.depart, study.limits, objective=objective, more_limits=spans)
@@ -69,13 +68,13 @@ class TourWindowPlan(SearchPlan):
     ) -> None:
         super().__init__(space, seed, _DAYS_A_SHARD)
         self.outputs, self._length, self._spacing, self._scale = outputs, length, spacing, scale
-        self.seconds += 0.01 * _FAMILIES_A_DAY * len(space.launches)
+        self.seconds += _REFINING_SECONDS * _FAMILIES_A_DAY * len(space.launches)
         self._target = space.stops[-1].name or "target"
 
     def of_launches(self, shard: int, candidates: Candidates, found: Found) -> Product:
         days, tours = np.array(self.blocks[shard].dates), found.tours
         judged, day_of = candidates.judged(tours), np.searchsorted(self.space.launches, tours.depart)
-        order = np.lexsort((np.where(judged.violation > 0, found.totals, judged.cost), judged.violation > 0))
+        order = judged.order(found.totals)
         leaders = [candidates.leaders(tours, order[day_of[order] == day], _FAMILIES_A_DAY) for day in days]
         if len(tours.depart):
             random = np.random.default_rng(stream(self.seed, "refine", shard))
@@ -108,12 +107,17 @@ class TourWindowPlan(SearchPlan):
         statuses = Counter({"ok": len(places), OUTSIDE_LIMITS: len(days) - len(places)})
         return Product(tables, +statuses, count_doubts(judged.outcome))
 
+    def _costs(self, days: pa.Table) -> np.ndarray:
+        """Infinite for a day without a tour."""
+        objective = self.space.objective
+        return np.nan_to_num(objective.sign * days[objective.column].to_numpy(), nan=np.inf, posinf=np.inf)
+
     def _period(
         self, number: int, span: range, days: pa.Table, across: list[Output]
     ) -> tuple[dict[str, Any], pa.Table]:
         """An opportunity's row of `periods`, and its days of `schedule`."""
         objective, days = self.space.objective, days.slice(span.start, len(span))
-        costs = np.nan_to_num(objective.sign * days[objective.column].to_numpy(), nan=np.inf, posinf=np.inf)
+        costs = self._costs(days)
         period, feasible = best_period(costs[:, None], self._length), int(np.isfinite(costs).sum())
         schedule = days.slice(period.first, period.length) if period else days.slice(0, 0)
         dates = timescales.from_mjd(schedule["depart_mjd_tdb"].to_numpy()) if period else np.full(1, np.nan)
@@ -147,17 +151,9 @@ class TourWindowPlan(SearchPlan):
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:
         space, days, objective = self.space, run.arrow("days"), self.space.objective
         across = [each for each in self.outputs if each.column in _ACROSS or each == objective]
-        costs = np.nan_to_num(objective.sign * days[objective.column].to_numpy(), nan=np.inf, posinf=np.inf)
-        spacing = (self._spacing or np.nan_to_num(space.motions[0].period, nan=1e12)) / np.diff(space.launches[:2]).max(
-            initial=1.0
-        )
-        rows, schedules = zip(
-            *(
-                self._period(number, span, days, across)
-                for number, span in enumerate(split_opportunities(costs, spacing), 1)
-            ),
-            strict=True,
-        )
+        spacing = self._spacing or np.nan_to_num(space.motions[0].period, nan=_NEVER)
+        spans = split_opportunities(self._costs(days), spacing / np.diff(space.launches[:2]).max(initial=1.0))
+        rows, schedules = zip(*(self._period(k, span, days, across) for k, span in enumerate(spans, 1)), strict=True)
         periods = pa.concat_tables(map(make_table, rows))
         worst = objective.sign * periods[f"worst_{objective.column}"].to_numpy()
         ranking = periods.take(np.lexsort((worst, -periods["departures"].to_numpy()))[:1]).add_column(
@@ -186,9 +182,9 @@ class TourWindowPlan(SearchPlan):
             flown = tour_of(sequence, run.arrow("encounters", where=f"tour == {tour}"))
             tables |= Candidates(space, sequence).model_of(flown, is_one_case=True).details()
         lines = [f"{'Best period, ' * (top['status'] == 'ok')}{self._described(top)}."]
-        lines += ["Each opportunity:", *(f"  {self._described(row)}" for row in periods.to_pylist()[:12])] * (
-            len(periods) > 1
-        )
+        if len(periods) > 1:
+            lines += ["Each opportunity:", *(f"  {self._described(row)}" for row in periods[:_MOST_LINES].to_pylist())]
+            lines += [f"  and {len(periods) - _MOST_LINES:,} more"] * (len(periods) > _MOST_LINES)
         return Finding("\n".join(lines), summary, tables)
 
     def _described(self, row: dict[str, Any]) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ....core.bodies.rotation import CENTURY
 from ....core.launch.periods import Period, best_period, longest_run, split_opportunities
 from ....core.launch.refine import refine
 from ....core.sky import timescales
@@ -17,8 +18,10 @@ from ..common.date_grid import DateGrid
 from .days import arc_table, score_tile, target_labels
 from .scoring import Scoring
 
-_LONGEST_SPACING = 3 * 365.25 * timescales.DAY
+_LONGEST_SPACING = 3 * CENTURY / 100  # three years
 """A target whose year is near the origin's has a synodic period of decades, yet a chance every year or two."""
+
+_CELLS_AT_ONCE = 1 << 18
 
 
 @dataclass
@@ -85,7 +88,7 @@ class PeriodFinder:
 
     def _with_one_arrival(self, chance: Opportunity) -> Period | None:
         best, columns = None, range(self.grid.across.size)
-        width = max(1, (1 << 18) // len(chance.days))
+        width = max(1, _CELLS_AT_ONCE // len(chance.days))
         for first in columns[::width]:
             tile = self.grid.tile(self.scoring.model, chance.days, columns[first : first + width])
             period = best_period(
@@ -96,7 +99,7 @@ class PeriodFinder:
         return best
 
     def _explain(self, chance: Opportunity, feasible: np.ndarray, binding: pa.Array) -> None:
-        """Name the rules of which lifting any one would give a period."""
+        """Say why there is no period, and name each rule that could be relaxed alone to give one."""
         needed, longest = self.length or 1, longest_run(feasible)
         chance.status = "too_few_days" if chance.feasible_days else "no_feasible_day"
         if longest >= needed:

@@ -17,6 +17,7 @@ from .summary import sum_up
 
 _MOST_ROWS_A_SHARD = 1 << 17
 _PERIODS_SECONDS = 0.005  # of a target
+_SCAN_SHARE = 0.6  # of the model's time for a case, since a scan keeps only each day's best
 
 
 class WindowPlan(NumberedPlan):
@@ -30,7 +31,7 @@ class WindowPlan(NumberedPlan):
         self._period_tables = ("periods", "schedule", "liftoffs") if site else ("periods", "schedule")
         self.tables = (*self._period_tables, *self._day_tables)
         grid, targets = finder.grid, finder.scoring.targets
-        sound, per_cell = len(targets) - len(targets.problems), 0.6 * finder.scoring.model.seconds_per_case()
+        sound, per_cell = len(targets) - len(targets.problems), _SCAN_SHARE * finder.scoring.model.seconds_per_case()
         self.cases = sound * grid.cells
         self.seconds = self.cases * per_cell * (1 + finder.fixed_arrival)
         self.stored_bytes = 70.0 * sound * grid.depart.size + 50.0 * self.cases * keep_cells

@@ -18,6 +18,8 @@ from ...statuses import OUTSIDE_LIMITS, Statuses
 UNREACHABLE_DLA = "unreachable_dla_deg"
 """The column of `days` for a day that only the site rules out: the DLA of what would be its best transfer."""
 
+_NEAR_MIDNIGHT = 120.0  # seconds: more than TDB is ahead of UTC
+
 
 def _read_azimuths(raw: Any) -> list[float]:
     low, high = read_bounds(raw, units.ANGLE) if isinstance(raw, dict) else [units.ANGLE.read(raw)] * 2
@@ -30,7 +32,7 @@ def _read_azimuths(raw: Any) -> list[float]:
 
 def _midnights(departs: np.ndarray) -> np.ndarray:
     """The UTC reading at which each departure's day starts. Midnight TDB is a minute before it, and means that day."""
-    return timescales.from_mjd(np.floor(timescales.mjd(timescales.from_tdb(departs, "UTC") + 120.0)))
+    return timescales.from_mjd(np.floor(timescales.mjd(timescales.from_tdb(departs, "UTC") + _NEAR_MIDNIGHT)))
 
 
 class LaunchSite(Section):

@@ -30,6 +30,7 @@ from .targets import Targets, listed_targets
 from .vehicle import BoundOrbit, Vehicle, read_capture
 
 MOST_POINTS = 1_000_000
+_ROUNDING = 1e-9  # steps, so that a period of a whole number of them does not gain one
 
 Days = Annotated[float, Measure(units.DAYS, above=0)]
 
@@ -71,15 +72,23 @@ class LaunchWindow(OverDates):
             with inside("limits"):
                 limits = read_limits(self.limits, outputs)
             scoring = Scoring(transfer, targets, vehicle, self._objective(outputs), limits, self.types, self.site)
-            length = None if self.period is None else max(1, math.ceil(self.period / grid.depart.core_step - 1e-9))
-            if (length or 0) > grid.depart.size:
-                raise InputError("is longer than the span of the departures. Shorten it, or widen depart.", "period")
+            length = self.period_length()
         finder = PeriodFinder(scoring, grid, length, self.spacing, self.arrival == "fixed")
         plan = WindowPlan(finder, self.site, self.keep_cells)
         chosen = unread_warnings(model, [Ignored("choose_by", "the study's objective chooses the arc")], "model")
         plan.variants, plan.warnings = [model], review(model, [model], []) + chosen * (len(transfer.families()) > 1)
         plan.warnings += limit_warnings(limits) + targets.warnings + self._launcher_warnings(limits)
         return plan
+
+    def period_length(self) -> int | None:
+        """The departures in a launch period, or None for the longest there is."""
+        if not self.depart.core_step:
+            raise InputError("must be evenly spaced here. Write { start, stop, step }.", "depart")
+        if self.period is None:
+            return None
+        if (length := max(1, math.ceil(self.period / self.depart.core_step - _ROUNDING))) > self.depart.size:
+            raise InputError("is longer than the span of the departures. Shorten it, or widen depart.", "period")
+        return length
 
     def _launcher_warnings(self, limits: list[Limit]) -> list[str]:
         if self.launcher is None:
@@ -107,8 +116,6 @@ class LaunchWindow(OverDates):
         return listed_targets(ends, model.mu)
 
     def _check_grid(self, model: ArcModel, grid: DateGrid) -> None:
-        if not grid.depart.core_step:
-            raise InputError("must be evenly spaced here. Write { start, stop, step }.", "depart")
         for name, axis in (("depart", self.depart), ("flight_time", self.flight_time), ("arrive", self.arrive)):
             if axis is not None and axis.size > MOST_POINTS:
                 raise InputError(
