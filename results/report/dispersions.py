@@ -1,5 +1,6 @@
 """The panels of a grid of Monte Carlos, of a total's parts, and of the B-plane after each burn."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .live.explorers import cloud_panels
 from .panels import BLUE, Panel, axis_label, calendar, new_figure, panel_grid, use_calendar
 
 _MOST_ROWS, _MOST_DRAWN, _MOST_PLANES, _MOST_BRUSHED = 60, 5000, 6, 2000
+_OF_PARTS = "The p99 of a total is usually less than the sum of its parts'."
 
 
 def _in_view(column: str) -> tuple[float, str]:
@@ -39,7 +41,8 @@ def point_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
             use_calendar(axes.xaxis, 5)
             axes.tick_params(axis="x", labelsize=8, labelrotation=20)
 
-    panels, names = [], list(tails)
+    panels, names, points = [], list(tails), math.prod(summary["points"])
+    cut = f" Only the first {len(cases):,} of the {points:,} points are drawn." * (len(cases) < points)
     if names:
         figure, axes = panel_grid(len(names))
         for each, name in zip(axes, names, strict=True):
@@ -52,7 +55,7 @@ def point_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
             each.ticklabel_format(axis="y", useOffset=False)
             finish(each, label)
         axes[0].legend(fontsize=8)
-        panels.append(Panel("Across the points", "Each band is the 95 % interval of that quantile.", figure))
+        panels.append(Panel("Across the points", f"Each band is the 95 % interval of that quantile.{cut}", figure))
     if len(parts) > 1:
         figure, (sizes, shares) = new_figure(1, 2, 4.2)
         labels = [literal(summary["outputs"][name]["label"]) for name in parts]
@@ -65,7 +68,7 @@ def point_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
         finish(sizes, f"p99 of each part of {_in_view(summary['outputs'][parts[0]]['part_of'])[1]}")
         finish(shares, "Share of the parts' rise from least to p99 (%)")
         figure.legend(loc="outside lower center", ncols=6, frameon=False, fontsize=9)
-        panels.append(Panel("Each part", "The p99 of a total is usually less than the sum of its parts'.", figure))
+        panels.append(Panel("Each part", _OF_PARTS + cut, figure))
     statistics = [f"{name}.{tail}" for name, tail in tails.items()]
     inputs = [name.replace("_mjd_tdb", "_utc") for name in summary["inputs"]]
     shown = ["case", *summary["labels"], *inputs, *statistics, *{"success"} & set(cases), "failed", "status"]
@@ -95,7 +98,7 @@ def share_panels(summary: dict[str, Any]) -> list[Panel]:
         entry = summary["statistics"][name]
         row = {"part": _in_view(name)[1]} | {key: factor * entry[key] for key in ("mean", "p50", "p99")}
         rows.append(row | {"share of the mean": f"{entry['mean'] / (whole or 1.0):.1%}"})
-    return [Panel("Each part", "The p99 of a total is usually less than the sum of its parts'.", rows=rows)]
+    return [Panel("Each part", _OF_PARTS, rows=rows)]
 
 
 def b_plane_panels(run: Run, table: str, summary: dict[str, Any]) -> list[Panel]:

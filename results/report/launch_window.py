@@ -9,11 +9,13 @@ from matplotlib.figure import Figure
 from ..run import Run
 from .fonts import literal
 from .levels import beyond, usual_range
-from .panels import ACCENT, Panel, calendar, new_figure, output_label, use_calendar
+from .panels import ACCENT, Panel, calendar, new_figure, output_label, table_panel, use_calendar
 from .porkchop import LIVE_NOTE, Chart, live_map
 from .raster import DEPART, FLIGHT_TIME, read_raster
 
 _MOST_TARGETS, _MOST_ROWS = 25, 100
+_NEIGHBOURING_DAYS = 20  # that are drawn on each side of a period
+_NEAR_MIDNIGHT = 0.01  # days: a period that opens this soon before a midnight is labelled with the next day
 
 
 def window_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
@@ -39,7 +41,8 @@ def window_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
         title = "The period on the pork-chop" if best else "Pork-chop"
         panels.append(Panel(title, LIVE_NOTE, chart.finish(), live=live_map(run, chart, marks)))
     if best:
-        near = f"{best['open_mjd_tdb'] - 20} <= depart_mjd_tdb <= {best['close_mjd_tdb'] + 20}"
+        first, last = best["open_mjd_tdb"] - _NEIGHBOURING_DAYS, best["close_mjd_tdb"] + _NEIGHBOURING_DAYS
+        near = f"{first} <= depart_mjd_tdb <= {last}"
         figure = _across_period(run.arrow("days", where=f"{chosen} and {near}"), schedule, summary)
         panels.append(Panel("Across the period", "Grey is each neighbouring day's best feasible transfer.", figure))
     if summary["periods"] and summary["opportunities"] > 1:
@@ -53,21 +56,15 @@ def window_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
         note = f"Each target's best period: the first {len(ranking)} of {summary['targets']:,}."
         panels.append(Panel("Ranking", note, rows=ranking.select(["rank", *shown]).to_pylist()))
     else:
-        panels.append(Panel("Periods", rows=periods.select(["opportunity", *shown[1:]]).to_pylist()[:_MOST_ROWS]))
+        panels.append(table_panel("Periods", "", periods.select(["opportunity", *shown[1:]]).to_pylist(), _MOST_ROWS))
     if best:
         hidden = ["target", "depart_mjd_tdb", "arrive_mjd_tdb", "revolutions", "opportunity", "status"]
-        panels.append(
-            Panel(
-                "Day by day",
-                rows=schedule.select([name for name in schedule.column_names if name not in hidden])
-                .slice(0, _MOST_ROWS)
-                .to_pylist(),
-            )
-        )
+        days = schedule.select([name for name in schedule.column_names if name not in hidden])
+        panels.append(table_panel("Day by day", "", days[: _MOST_ROWS + 1].to_pylist(), _MOST_ROWS))
     if best and "liftoffs" in run.tables:
         inside = f"{chosen} and {best['open_mjd_tdb']} <= depart_mjd_tdb <= {best['close_mjd_tdb']}"
-        rows = run.top("liftoffs", _MOST_ROWS, where=inside).drop_columns(["target", "depart_utc"]).to_pylist()
-        panels.append(Panel("Lift-off windows", "Azimuths are inertial, clockwise from north.", rows=rows))
+        rows = run.top("liftoffs", _MOST_ROWS + 1, where=inside).drop_columns(["target", "depart_utc"]).to_pylist()
+        panels.append(table_panel("Lift-off windows", "Azimuths are inertial, clockwise from north.", rows, _MOST_ROWS))
     if summary["skipped"]:
         panels.append(Panel("Skipped rows of the catalogue", "\n".join(summary["skipped"])))
     return panels
@@ -108,7 +105,7 @@ def _calendar(periods: pa.Table, leaders: list[str], objective: str, words: str)
         axes.hlines(worst, opens, closes, color=ACCENT, linewidth=6)
         axes.plot(opens, worst, "o", color=ACCENT)
         for row, x, y in zip(rows[:40], opens, worst, strict=False):
-            day = np.datetime64("1858-11-17") + int(row["open_mjd_tdb"] + 0.01)
+            day = np.datetime64("1858-11-17") + int(row["open_mjd_tdb"] + _NEAR_MIDNIGHT)
             axes.annotate(str(day), (x, y), (0, 8), textcoords="offset points", ha="center", fontsize=9)
         axes.set_ylabel(label)
         axes.margins(0.07, 0.15)

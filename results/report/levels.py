@@ -11,6 +11,7 @@ from ...core.errors import InputError
 Levels = Mapping[str, Sequence[float]]
 
 _MOST_LEVELS = 60
+_FENCE = 1.5  # an outlier lies further than this many widths of the bulk beyond it, as in Tukey's box plot
 _ROUND = np.array([1, 1.2, 1.4, 1.6, 1.8, 2, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 9])
 
 
@@ -64,7 +65,7 @@ def usual_range(values: np.ndarray) -> tuple[float, float]:
     for share in (20, 2):  # the second is for values that are mostly alike
         low, high = np.percentile(finite, [share, 100 - share])
         if low < high:
-            near = finite[(finite >= low - 1.5 * (high - low)) & (finite <= high + 1.5 * (high - low))]
+            near = finite[(finite >= low - _FENCE * (high - low)) & (finite <= high + _FENCE * (high - low))]
             return float(near.min()), float(near.max())
     return float(finite.min()), float(finite.max())
 

@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from ..run import Run
 from .live.commands import with_values
 from .live.explorers import cloud_panels
-from .panels import ACCENT, BLUE, Panel, axis_label, calendar, new_figure, panel_grid, use_calendar
+from .panels import ACCENT, BLUE, Panel, axis_label, calendar, new_figure, panel_grid, table_panel, use_calendar
 
-_MOST_LINES, _MOST_BRUSHED = 64, 3000
+_MOST_LINES, _MOST_ROWS, _MOST_BRUSHED = 64, 25, 3000
+_PRIMER_LIMIT = 1.01  # an optimal plan's primer vector stays within 1 (Lawden, 1963); the rest allows for its error
 _NEARLY_FEASIBLE = 0.05  # a search on a cheaper form of the model may end about this far out
 
 
@@ -20,8 +21,9 @@ def search_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
         return _front_panels(run, summary) if "front" in run.tables else []
     panels = []
     if summary["best"]:
-        rows = run.top("optima", 25).select(["found", *summary["shown"]]).to_pylist()
-        panels.append(Panel("Distinct optima", "`found` counts the islands or starts that ended there.", rows=rows))
+        rows = run.top("optima", _MOST_ROWS + 1).select(["found", *summary["shown"]]).to_pylist()
+        note = "`found` counts the islands or starts that ended there."
+        panels.append(table_panel("Distinct optima", note, rows, _MOST_ROWS))
     if "history" in run.tables:
         note = "Each line is one island's best so far, or one start's path, on the model that the search uses."
         panels.append(Panel("Convergence", note, _convergence(run, summary)))
@@ -41,7 +43,7 @@ def _front_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
             axis.set_label_text(axis_label(name.removesuffix("_mjd_tdb")))
             if name.endswith("_mjd_tdb"):
                 use_calendar(axis, 5)
-    rows = run.arrow("front", summary["shown"])[:: 1 + len(front) // 25].to_pylist()
+    rows = run.arrow("front", summary["shown"])[:: 1 + len(front) // _MOST_ROWS].to_pylist()
     note = "No point that was found beats any of these in every objective. The table has some of them."
     fields, table = summary.get("fields"), run.arrow("front")
     command = with_values(run, fields) if fields else None
@@ -60,7 +62,8 @@ def primer_panels(run: Run, name: str, summary: dict[str, Any]) -> list[Panel]:
     axes.axhline(1.0, color=ACCENT, linestyle="dashed", linewidth=0.9)
     axes.set(xlabel="Time (h)", ylabel="Length of the primer vector")
     peak = np.fmax.reduce(table["length"].to_numpy())
-    verdict = "One more burn, near its peak, would lower the total." if peak > 1.01 else "One more burn would not help."
+    would_help = peak > _PRIMER_LIMIT
+    verdict = "One more burn, near its peak, would lower the total." if would_help else "One more burn would not help."
     return [Panel("Primer vector", f"It peaks at {peak:.4f}. {verdict}", figure)] if np.isfinite(peak) else []
 
 

@@ -27,7 +27,7 @@ from .live.figures import live_figure
 from .mission import burn_panels, contact_panels, eclipse_panels, iteration_panels, segment_panels
 from .monte_carlo import sample_panels
 from .optimize import primer_panels, search_panels
-from .panels import STATIC, Panel, as_image
+from .panels import STATIC, Panel, as_image, table_panel
 from .porkchop import porkchop_panels
 from .profiles import curve_panels
 from .raster import quantities
@@ -37,6 +37,9 @@ from .views import view_panels
 
 COMPARISON = "comparison.html"
 _MOST_BYTES = 5_800_000  # of a page; beyond it, figures stay pictures
+_TEXT_BYTES = 200_000  # of those, kept for the tables and our scripts
+_MOST_STATUSES = 50
+_COMPARED = ("min", "mean", "std", "p99")
 _DRAWING = threading.Lock()  # matplotlib's fonts are shared between threads
 
 _STUDY_VIEWS: dict[str, Callable[[Run, dict[str, Any]], list[Panel]]] = {
@@ -101,7 +104,7 @@ def write_report(run: Run, formats: Sequence[str] = (), levels: Levels | None = 
                     run.store.write(f"{name}.{form}", image if form == "png" else as_image(panel.figure, form))
     commonest, total = sorted(summary["statuses"].items(), key=lambda item: -item[1]), sum(summary["statuses"].values())
     statuses = [{"status": name, "cases": f"{count:,}", "share": f"{count / total:.3%}"} for name, count in commonest]
-    closing = [Panel("Cases by status", rows=statuses[:50]), Panel("This run", rows=[_facts(run)])]
+    closing = [table_panel("Cases by status", "", statuses, _MOST_STATUSES), Panel("This run", rows=[_facts(run)])]
     texts = {
         "title": summary["name"],
         "warnings": summary["warnings"],
@@ -145,11 +148,9 @@ def _key_figures(summary: dict[str, Any]) -> dict[str, Any]:
     if "success" in summary:
         least, most = summary["success"].get("range", [summary["success"]["probability"]] * 2)
         figures["probability of success"] = least if least == most else f"{least:.6g} to {most:.6g}"
-    for column in summary.get("headline", ()):
-        figures |= {
-            f"{name} of {column}": summary["statistics"][column][name] for name in ("min", "mean", "std", "p99")
-        }
-    return figures
+    for column in summary.get("headline", ()) if "statistics" in summary else ():
+        figures |= {f"{name} of {column}": summary["statistics"][column][name] for name in _COMPARED}
+    return figures | {f"worst {name}": worst["value"] for name, worst in summary.get("worst", {}).items()}
 
 
 def _side_by_side(labels: list[str], records: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -206,7 +207,7 @@ def _write(run: Run, name: str, panels: list[Panel], images: list[Any], **texts:
     source = Path(__file__).with_name("page.html").read_text("utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source, {"format_value": format_value})
     pictures = [_for_a_page(image) if image else "" for image in images]
-    live = _live_texts(panels, _MOST_BYTES - 200_000 - len(packing.plotly_text()) - sum(map(len, pictures)))
+    live = _live_texts(panels, _MOST_BYTES - _TEXT_BYTES - len(packing.plotly_text()) - sum(map(len, pictures)))
     shown = [each for each in zip(panels, pictures, live, strict=True) if any(each[1:]) or not each[0].live]
     page = template.render(
         panels=shown, plotly=any(live) and packing.plotly_text(), script=packing.own_script(), **texts

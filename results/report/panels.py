@@ -27,7 +27,9 @@ _UNITS = {
     "_m_s": "m/s",
     "_deg_s": "deg/s",
 }
-_UNITS |= {"_n_m": "N m", "_n": "N"} | {f"_{unit}": unit for unit in ("km", "m", "kg", "deg", "yr", "d", "h", "s")}
+_UNITS |= {"_km3_s2": "km³/s²", "_km_s_km": "km/s/km", "_kg_m2": "kg m²", "_n_m": "N m", "_n": "N", "_pa": "Pa"}
+_UNITS |= {"_km2_s": "km²/s", "_m2_s": "m²/s", "_kg_s": "kg/s", "_rad_s": "rad/s", "_per_s": "1/s"}  # users' own
+_UNITS |= {f"_{unit}": unit for unit in ("km", "m", "kg", "deg", "yr", "d", "h", "s")}
 
 
 @dataclass
@@ -40,6 +42,12 @@ class Panel:
     rows: list[dict[str, Any]] = field(default_factory=list)
     live: dict[str, Any] | None = None
     answer: str = ""  # text whose columns must stay aligned
+
+
+def table_panel(title: str, note: str, rows: list[dict[str, Any]], most: int) -> Panel:
+    """The first rows of a table. If it is given more than the `most`, it says that it is cut short."""
+    cut = f"Only the first {most:,} rows are shown; the run's tables have the rest." * (len(rows) > most)
+    return Panel(title, f"{note} {cut}".strip(), rows=rows[:most])
 
 
 class _Figure(Figure):
@@ -70,9 +78,13 @@ def panel_grid(count: int, most_columns: int = 3) -> tuple[Figure, Any]:
     return figure, axes[:count]
 
 
+def _unit_ending(column: str) -> str:
+    return max((ending for ending in _UNITS if column.endswith(ending)), key=len, default="")
+
+
 def axis_label(column: str) -> str:
     """A column's name in words, with its unit in brackets."""
-    ending = next((ending for ending in _UNITS if column.endswith(ending)), "")
+    ending = _unit_ending(column)
     return literal(column.removesuffix(ending).removeprefix("segments.").replace("_", " ")) + (
         f" ({_UNITS[ending]})" if ending else ""
     )
@@ -95,7 +107,7 @@ def column_label(summary: dict[str, Any], column: str) -> str:
 
 def in_view(column: str, size: float) -> tuple[float, str]:
     """A factor and a name for a column whose values are about this large: a long time is not shown in seconds."""
-    is_seconds = column.endswith("_s") and not column.endswith(("_km_s", "_m_s", "_deg_s"))
+    is_seconds = _unit_ending(column) == "_s"
     for unit, seconds in (("d", 86400.0), ("h", 3600.0)):
         if is_seconds and size > 3.0 * seconds:
             return 1.0 / seconds, f"{column.removesuffix('_s')}_{unit}"

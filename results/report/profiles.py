@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from ...core.bodies.rotation import CENTURY
+from ...core.sky.timescales import DAY
 from ..run import Run
 from .fonts import literal
 from .panels import Panel, axis_label, panel_grid
@@ -15,7 +17,7 @@ def curve_panels(run: Run, name: str, summary: dict[str, Any]) -> list[Panel]:
         return []
     along, (figure, axes) = table.columns[0], panel_grid(len(plots), 2)
     if along == "time_d" and table[along].to_numpy().max() > _DAYS_TO_YEARS:
-        along, table = "time_yr", table.assign(time_yr=table[along] / 365.25)
+        along, table = "time_yr", table.assign(time_yr=table[along] / (CENTURY / 100 / DAY))
     for each, plot in zip(axes, plots, strict=True):
         curves = plot["columns"]
         for column in curves:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MANY, _MOST_SPANS = 20, 1000
+_END_TURNS = 1.1  # drawn at each end of the flight: over one, so that the orbit closes
 _STATE = ["x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s"]
 
 
@@ -30,7 +31,9 @@ def _turns(center: Body, paths: "pd.DataFrame") -> np.ndarray | None:
 def shown_revolutions(center: Body, paths: "pd.DataFrame") -> np.ndarray:
     """Which rows to draw in space."""
     turns = _turns(center, paths)
-    return np.ones(len(paths), bool) if turns is None else (turns < 1.1) | (turns > np.nanmax(turns) - 1.1)
+    if turns is None:
+        return np.ones(len(paths), bool)
+    return (turns < _END_TURNS) | (turns > np.nanmax(turns) - _END_TURNS)
 
 
 def _spans(turns: np.ndarray) -> list[np.ndarray]:

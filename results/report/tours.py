@@ -14,21 +14,20 @@ from ..run import Run
 from .fonts import literal
 from .live.commands import one_tour
 from .live.explorers import cloud_panels
-from .panels import STATIC, Panel, calendar, new_figure, output_label, panel_grid, use_calendar
+from .panels import STATIC, Panel, calendar, new_figure, output_label, panel_grid, table_panel, use_calendar
 
-_MOST_SEQUENCES, _MOST_DRAWN, _PIXELS = 10, 4000, 150
+_MOST_SEQUENCES, _MOST_ROWS, _MOST_DRAWN, _PIXELS = 10, 100, 4000, 150
 _OTHERS = "#b4bcc6"
 
 
 def tour_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
     ended = run.table("sequences").sort_values("depth").groupby("sequence").agg({"tours": "sum", "removed_by": "last"})
-    rows = ended.loc[ended["tours"] == 0, ["removed_by"]].reset_index().head(100).to_dict("records")
-    none = [Panel("Sequences without a tour", "The limit that removed each one's last candidates.", rows=rows)] * bool(
-        rows
-    )
+    rows = ended.loc[ended["tours"] == 0, ["removed_by"]].reset_index().to_dict("records")
+    note = "The limit that removed each one's last candidates."
+    none = [table_panel("Sequences without a tour", note, rows, _MOST_ROWS)] * bool(rows)
     if not summary["best"]:
         return none
-    ranking = run.top("ranking", 100)
+    ranking = run.top("ranking", _MOST_ROWS + 1)
     colours = dict(
         zip(ranking["sequence"].to_pylist()[:_MOST_SEQUENCES], map(colormaps["tab10"], range(10)), strict=False)
     )
@@ -42,7 +41,7 @@ def tour_panels(run: Run, summary: dict[str, Any]) -> list[Panel]:
             "Each point is the best tour of its sequence near that launch date and flight time.",
             _families(run, summary, colours),
         ),
-        Panel("The best of each sequence", rows=ranking.select(summary["shown"]).to_pylist()),
+        table_panel("The best of each sequence", "", ranking.select(summary["shown"]).to_pylist(), _MOST_ROWS),
         Panel("Pareto front", note, _front(front, summary, colours), live=STATIC),
         *cloud_panels(
             "Explore the front",

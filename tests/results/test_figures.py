@@ -11,7 +11,8 @@ from orbitsweep import InputError, open_run
 from orbitsweep.jobs.studies.grid import summary as grid_summary
 from orbitsweep.results.grid_picture import grid_picture
 from orbitsweep.results.report.levels import usual_range
-from orbitsweep.results.report.panels import as_image
+from orbitsweep.results.report.page import _key_figures
+from orbitsweep.results.report.panels import as_image, axis_label, in_view, table_panel
 
 COAST = example("injection-errors", model__duration="10 min")["model"]
 AXES = {
@@ -40,6 +41,22 @@ def test_a_launch_window_shows_its_objective_and_its_limits(run):
     figure = run(job).plot()["The period on the pork-chop"]
     assert {"Earth to Mars", "Arrival speed (km/s)"} <= set(labels(figure))
     assert "Pale: outside the limits" in [each.get_text() for each in figure.legends[0].get_texts()]
+
+
+def test_only_a_time_is_drawn_in_hours():
+    assert in_view("coast_s", 5e4) == (1 / 3600, "coast_h")
+    assert in_view("momentum_km2_s", 5e4) == (1.0, "momentum_km2_s")
+    assert list(map(axis_label, ["gain_km_s_km", "inertia_kg_m2"])) == ["gain (km/s/km)", "inertia (kg m²)"]
+
+
+def test_a_table_that_is_cut_short_says_so():
+    whole, cut = (table_panel("Burns", "", [{"n": 1}] * count, 2) for count in (2, 3))
+    assert (whole.note, len(cut.rows), "first 2 rows" in cut.note) == ("", 2, True)
+
+
+def test_a_grid_of_monte_carlos_is_compared_by_its_worst_point():
+    summary = {"headline": ["dv_km_s"], "worst": {"dv_km_s.p99": {"case": 1, "value": 0.5}}}
+    assert _key_figures(summary) == {"worst dv_km_s.p99": 0.5}
 
 
 def test_no_outlier_sets_a_colour_scale():
