@@ -1,4 +1,4 @@
-"""The CCSDS's messages OPM, OMM and OEM, as text or as XML."""
+"""The Orbit Data Messages OPM, OMM and OEM (CCSDS 502.0-B), as KVN text or as XML."""
 
 import re
 from typing import Any
@@ -16,12 +16,13 @@ from ...schema.dates import read_date
 from ..date_columns import dates_of
 from ..sheets import PLAIN_NUMBER
 from .found import SOLAR_SYSTEM_BARYCENTER, Arc, Found, Request, choose_object, refuse_another_epoch, state_at
-from .tle import from_mean_elements
+from .tle import THEORIES, from_mean_elements
 
 MARK = re.compile(r"CCSDS_O[PME]M_VERS|<(?:\w+:)?(?:opm|omm|oem|ndm)\b")
 _KEYWORD = re.compile(r"^[ \t]*([A-Z][A-Z_\d]*)[ \t]*(?:=|$)(.*)", re.MULTILINE)
 _FRAMES = INERTIAL | OF_THE_EARTH
 _AXES = ("x", "y", "z", "x_dot", "y_dot", "z_dot")
+_SAME_EPOCH = 1e-3  # seconds: a covariance's date may be written with fewer digits than its state's
 _OTHER_NAMES = {"eclipj2000": "ecliptic", "icrs": "icrf", "ej2000": "icrf", "ecef": "itrf"}
 
 
@@ -146,9 +147,14 @@ def _from_omm(message: Any, request: Request) -> Found:
     about, data = message.segment.metadata, message.segment.data
     elements, theory = data.mean_elements, about.mean_element_theory.upper()
     is_dated = str(about.time_system).upper() in timescales.SCALES
-    if theory in ("SGP4", "SGP/SGP4", "TLE"):
+    if theory in THEORIES:
         keys = {name.upper(): getattr(elements, name) for name in dir(elements) if name[0] != "_"}
-        keys |= {"BSTAR": getattr(data.tle_parameters, "bstar", None), "EPOCH": f"{elements.epoch} {_scale(about)}"}
+        keys |= {name.upper(): getattr(data.tle_parameters, name, None) for name in ("bstar", "ephemeris_type")}
+        keys |= {
+            "EPOCH": f"{elements.epoch} {_scale(about)}",
+            "CENTER_NAME": about.center_name,
+            "REF_FRAME": about.ref_frame,
+        }
         found = from_mean_elements(keys, request)
         return _found(
             about,
@@ -193,6 +199,6 @@ def _from_oem(message: Any, request: Request) -> Found:
     number, tdb, state, notes = state_at(arcs, request.epoch)
     about, matrices = segments[number].metadata, segments[number].data.covariance_matrix
     covariance = next(
-        (each for each in matrices if abs(read_date(each.epoch, scale=_scale(about)).tdb - tdb) < 1e-3), None
+        (each for each in matrices if abs(read_date(each.epoch, scale=_scale(about)).tdb - tdb) < _SAME_EPOCH), None
     )
     return _found(about, tdb, state, covariance, notes)

@@ -1,4 +1,7 @@
-"""Two-line element sets, and the same elements in an OMM, through SGP4."""
+"""Two-line element sets, and the same elements in an OMM, through SGP4.
+
+The `sgp4` package is the code of Vallado and others, "Revisiting Spacetrack Report #3" (2006).
+"""
 
 import math
 import re
@@ -16,8 +19,16 @@ from ...schema.dates import read_date
 from .found import Found, Request, choose_object
 
 FIRST_LINE = re.compile(r"^\s*1 +[0-9A-Z]{1,5}[A-Z ] .*\n\s*2 ", re.MULTILINE)
-_FRESH_DAYS = 7.0
+_FRESH_DAYS = 7.0  # farther from its epoch, a set gets a warning
+_MINUTES_A_DAY = 1440.0
 _SGP4_EPOCH = 2433281.5  # the Julian date from which it counts days
+THEORIES = ("SGP4", "SGP/SGP4", "TLE")
+_SGP4_ASSUMES = {
+    "MEAN_ELEMENT_THEORY": THEORIES,
+    "CENTER_NAME": ("EARTH",),
+    "REF_FRAME": ("TEME",),
+    "TIME_SYSTEM": ("UTC",),
+}
 
 
 def read_tle(lines: Sequence[str], request: Request) -> Found:
@@ -52,9 +63,13 @@ def _parsed(first: str, second: str) -> Satrec:
         raise InputError(
             f"fails the checksum of line {line[0]}, which would end in {io.compute_checksum(line)}. Copy it again."
         )
-    if first[62:63] == "4":
-        raise InputError("is for SGP4-XP, which is not known. Give a plain SGP4 set, or a state.")
+    _refuse_sgp4_xp(first[62:63])
     return elements
+
+
+def _refuse_sgp4_xp(ephemeris_type: Any) -> None:
+    if str(ephemeris_type).strip() == "4":
+        raise InputError("is for SGP4-XP, which is not known. Give a plain SGP4 set, or a state.")
 
 
 def _utc(elements: Satrec) -> float:
@@ -63,6 +78,12 @@ def _utc(elements: Satrec) -> float:
 
 def from_mean_elements(keys: Mapping[str, Any], request: Request) -> Found:
     """By the keywords of an OMM."""
+    _refuse_sgp4_xp(keys.get("EPHEMERIS_TYPE"))
+    for key, known in _SGP4_ASSUMES.items():
+        if keys.get(key) and str(keys[key]).strip().upper() not in known:
+            raise InputError(
+                f"has the {key} {keys[key]}, and SGP4 needs {known[0]}. Give a plain SGP4 set, or a state."
+            )
     angles = ("ARG_OF_PERICENTER", "INCLINATION", "MEAN_ANOMALY", "RA_OF_ASC_NODE")
     try:
         argp, i, anomaly, raan = (math.radians(float(keys[name])) for name in angles)
@@ -73,14 +94,16 @@ def from_mean_elements(keys: Mapping[str, Any], request: Request) -> Found:
             f"needs EPOCH, MEAN_MOTION, ECCENTRICITY, BSTAR and {', '.join(angles)} for SGP4. Correct it."
         ) from None
     elements, days = Satrec(), utc / DAY + (J2000_JD - _SGP4_EPOCH)
-    elements.sgp4init(WGS72, "i", 0, days, drag, 0.0, 0.0, e, argp, i, anomaly, motion * math.tau / 1440.0, raan)
+    elements.sgp4init(
+        WGS72, "i", 0, days, drag, 0.0, 0.0, e, argp, i, anomaly, motion * math.tau / _MINUTES_A_DAY, raan
+    )
     return _propagated(elements, keys.get("OBJECT_NAME"), request)
 
 
 def _propagated(elements: Satrec, name: str | None, request: Request) -> Found:
     tdb = request.epoch.tdb if request.epoch else float(to_tdb(_utc(elements), "UTC"))
     days = float(from_tdb(tdb, "UTC") - _utc(elements)) / DAY if request.epoch else 0.0
-    code, position, velocity = elements.sgp4_tsince(1440.0 * days)
+    code, position, velocity = elements.sgp4_tsince(_MINUTES_A_DAY * days)
     if code or not np.isfinite([*position, *velocity]).all():
         raise InputError(
             f"gives no state at that date: {SGP4_ERRORS.get(code, 'it is not finite')}. Use a set nearer to it."
