@@ -3,12 +3,16 @@
 import numpy as np
 
 from .decorators import inlined, unsigned
-from .lanes import lane_access
-from .vectors import Vector, read
+from .lanes import lane_access, prefetch, vector_access
+from .vectors import Vector, read, write
 
 BLOCK = 64
 WIDTH = 8
 load, store = lane_access(WIDTH)
+_load_rows, _store_rows = vector_access(WIDTH)
+
+_PACKED = (24, 8)  # the strides of a contiguous table of vectors
+_CACHE_LINE = 8  # numbers
 
 
 @inlined
@@ -43,5 +47,25 @@ def fill(work: np.ndarray, row: int, values: np.ndarray, first: int, count: int)
 
 @inlined
 def fill_vector(work: np.ndarray, row: int, vectors: np.ndarray, first: int, count: int) -> None:
-    for i in range(count if first == 0 or vectors.strides[0] else 0):
+    in_lanes = count - count % WIDTH if vectors.strides == _PACKED else 0
+    for i in range(0, in_lanes, WIDTH):
+        store_vector(work, row + i, _load_rows(vectors, first + i))
+    for i in range(in_lanes, count if first == 0 or vectors.strides[0] else 0):
         put(work, row + i, read(vectors, unsigned(first + i), 0))
+
+
+@inlined
+def copy_vectors(work: np.ndarray, row: int, vectors: np.ndarray, first: int, count: int) -> None:
+    """The reverse of `fill_vector`, into a contiguous table (n, 3)."""
+    in_lanes = count - count % WIDTH
+    for i in range(0, in_lanes, WIDTH):
+        _store_rows(vectors, first + i, load_vector(work, row + i))
+    for i in range(in_lanes, count):
+        write(vectors, unsigned(first + i), 0, get(work, row + i))
+
+
+@inlined
+def prefetch_vectors(vectors: np.ndarray, first: int) -> None:
+    """Of a block's cases, so that the memory works while the processor does."""
+    for offset in range(3 * first, 3 * (first + BLOCK), _CACHE_LINE):
+        prefetch(vectors, offset)

@@ -28,7 +28,7 @@ log = logging.getLogger("orbitsweep.compile")
 
 # The other fastmath flags would let the compiler delete tests for NaN.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
-_KERNEL_OPTIONS = OPTIONS | {"_nrt": False, "no_cfunc_wrapper": True, "pipeline_class": KernelCompiler}
+KERNEL_OPTIONS = OPTIONS | {"_nrt": False, "no_cfunc_wrapper": True, "pipeline_class": KernelCompiler}
 
 unsigned: Callable[[Any], int] = cast(Any, np.uintp)
 """An index that numba need not check for counting from the end."""
@@ -36,12 +36,12 @@ unsigned: Callable[[Any], int] = cast(Any, np.uintp)
 
 def kernel(function: Function) -> Function:
     """Make a function callable from compiled code. It may not allocate, and so counts no references."""
-    return cast(Any, register_jitable(**_KERNEL_OPTIONS, forceinline=False))(function)
+    return cast(Any, register_jitable(**KERNEL_OPTIONS, forceinline=False))(function)
 
 
 def inlined(function: Function) -> Function:
     """A kernel that is always merged into its caller."""
-    return cast(Any, register_jitable(**_KERNEL_OPTIONS, forceinline=True))(function)
+    return cast(Any, register_jitable(**KERNEL_OPTIONS, forceinline=True))(function)
 
 
 def entry(function: Function) -> Function:

@@ -198,3 +198,52 @@ def lane_access(width: int) -> tuple[Callable[..., Real], Callable[..., None]]:
         return types.none(array, offset, value), emit
 
     return _primitive(load), _primitive(store)
+
+
+def vector_access(width: int) -> tuple[Callable[..., Any], Callable[..., None]]:
+    """`load(table, row)` and `store(table, row, vector)` for a lane from each row of a packed table (n, 3), unchecked."""
+    lanes, rows = LanesType(width), ir.VectorType(_DOUBLE, 3 * width)
+    vector = types.UniTuple(lanes, 3)
+
+    def address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        return builder.bitcast(builder.gep(data, [builder.mul(values[1], values[1].type(3))]), rows.as_pointer())
+
+    def picked(builder: Any, first: Any, second: Any, places: Any) -> Any:
+        return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, len(places))(list(places)))
+
+    def load(_typing: Any, table: Any, _row: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            numbers = builder.load(address(context, builder, signature, values), align=8)
+            axes = [picked(builder, numbers, numbers, range(axis, 3 * width, 3)) for axis in range(3)]
+            return context.make_tuple(builder, vector, axes)
+
+        return vector(table, types.intp), emit
+
+    def store(_typing: Any, table: Any, _row: Any, _vector: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            x, y, z = cgutils.unpack_tuple(builder, values[2])
+            halves = (picked(builder, *pair, range(2 * width)) for pair in ((x, y), (z, z)))
+            numbers = picked(builder, *halves, [axis * width + lane for lane in range(width) for axis in range(3)])
+            builder.store(numbers, address(context, builder, signature, values), align=8)
+            return context.get_dummy_value()
+
+        return types.none(table, types.intp, vector), emit
+
+    return _primitive(load), _primitive(store)
+
+
+@_primitive
+def prefetch(_typing: Any, array: Any, _offset: Any) -> Any:
+    """Ask for the number this far from an array's start to be cached. Any offset is safe."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        place = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [place.type, _INDEX, _INDEX, _INDEX])
+        to_read, second_level, is_data = _INDEX(0), _INDEX(2), _INDEX(1)
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [place, to_read, second_level, is_data])
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), emit

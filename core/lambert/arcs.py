@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 
 from ..batches import as_cases, frozen
 from ..errors import InputError, suggest
-from ..jit.blocks import BLOCK, fill, fill_vector, get
+from ..jit.blocks import BLOCK, copy_vectors, fill, fill_vector, prefetch_vectors
 from ..jit.decorators import entry, unsigned
-from ..jit.vectors import write
 from ..jit.workspace import workspace
 from ..status import WithStatus
 from . import block
@@ -104,10 +103,13 @@ def _lambert_cases(
         fill_vector(work, block.NORMAL, normal, first, count)
         for row in range(len(numbers)):
             fill(work, block.MU + row * BLOCK, numbers[row], first, count)
+        prefetch_vectors(r2, first + BLOCK)
         block.prepare(work, count)
+        prefetch_vectors(v1, first)
+        prefetch_vectors(v2, first)
         block.solve(work, count)
+        prefetch_vectors(r1, first + BLOCK)
+        copy_vectors(work, block.V1, v1, first, count)
+        copy_vectors(work, block.V2, v2, first, count)
         for i in range(count):
-            case = unsigned(first + i)
-            write(v1, case, 0, get(work, block.V1 + i))
-            write(v2, case, 0, get(work, block.V2 + i))
-            codes[case] = work[block.STATUS + i]
+            codes[unsigned(first + i)] = work[unsigned(block.STATUS + i)]

@@ -5,6 +5,7 @@ import math
 from ..jit.decorators import inlined
 from ..jit.elementary import polynomial, smaller
 from ..jit.lanes import Real, Truth, where
+from ..jit.newton import quotient, square_root
 from .geometry import householder_step, y_of
 
 # For every conic T = eta^3 q(cos psi) + 2 lambda eta, with q(cos a) = (a - sin a cos a) / sin^3 a.
@@ -41,7 +42,7 @@ SETTLED = 3e-4
 @inlined
 def least_energy_time(lam: Real) -> Real:
     """T at x = 0, to four digits."""
-    rough = math.sqrt(1.0 - abs(lam)) * polynomial(_LEAST_ENERGY, abs(lam))
+    rough = square_root(1.0 - abs(lam)) * polynomial(_LEAST_ENERGY, abs(lam))
     return where(lam > 0.0, rough, math.pi - rough)
 
 
@@ -54,8 +55,8 @@ def first_guess(lam: Real, time: Real) -> Real:
     shared = 1.0 / (time * slope * gap)
     per_time, per_slope, per_gap = shared * slope * gap, shared * time * gap, shared * time * slope
 
-    root = math.sqrt(at_zero * per_time)
-    power = root * (1.0 + 2.0 * root) / (2.0 + root)  # near (at_zero / time)^(2/3)
+    root = square_root(at_zero * per_time)
+    power = quotient(root * (1.0 + 2.0 * root), 2.0 + root)  # near (at_zero / time)^(2/3)
     slow = (power - 1.0) * (1.0 + (0.75 * at_zero - 1.0) * power)
 
     share = (at_zero - time) * per_time * at_one * per_gap  # a cubic Hermite in 1 / T from x = 0 to x = 1

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from .. import status
 from ..jit.decorators import inlined
 from ..jit.lanes import Real, where
+from ..jit.newton import quotient, square_root
 from ..jit.vectors import Vector, add, combine, cross, dot, exact_cross, norm, scale, subtract
 
 LEAST_SINE = 1e-11
@@ -35,15 +36,15 @@ class Triangle(NamedTuple):
 @inlined
 def triangle(mu: Real, r1: Vector, r2: Vector, tof: Real, normal: Vector, way: Real) -> Triangle:
     """`way` is 1 for the short way, -1 for the long way, or 0 for prograde about `normal`."""
-    radius1, radius2, chord = norm(r1), norm(r2), norm(subtract(r1, r2))
+    radius1, radius2, chord = square_root(dot(r1, r1)), square_root(dot(r2, r2)), norm(subtract(r1, r2))
     s = 0.5 * (radius1 + radius2 + chord)
     plane = exact_cross(r1, r2)
     along = dot(r1, r2)
     wide = radius1 * radius2 + abs(along)
     lam_s = math.sqrt(0.5 * where(along > 0.0, wide, dot(plane, plane) / wide))
     lam_s = where(where(way == 0.0, dot(plane, normal), way) < 0.0, -lam_s, lam_s)
-    gamma = math.sqrt(0.5 * mu * s)
-    per_s = 1.0 / s
+    gamma = square_root(0.5 * mu * s)
+    per_s = quotient(1.0, s)
     time = 2.0 * tof * gamma * per_s * per_s
     return Triangle(r1, r2, plane, radius1, radius2, chord, gamma, lam_s * per_s, lam_s, chord * per_s, time)
 
@@ -61,7 +62,7 @@ def defect(shape: Triangle) -> Real:
 
 @inlined
 def y_of(x: Real, lam: Real, k: Real) -> Real:
-    return math.sqrt(k + lam * lam * x * x)
+    return square_root(k + lam * lam * x * x)
 
 
 @inlined
@@ -70,7 +71,7 @@ def householder_step(x: Real, y: Real, lam: Real, k: Real, time: Real, excess: R
     first, second, third = time_derivatives(x, y, lam, k, time)
     square = first * first
     denominator = first * (square - excess * second) + third * excess * excess * (1.0 / 6.0)
-    return excess * (square - 0.5 * excess * second) / denominator
+    return quotient(excess * (square - 0.5 * excess * second), denominator)
 
 
 @inlined
@@ -96,7 +97,7 @@ def velocities(shape: Triangle, x: Real) -> tuple[Vector, Vector]:
     rho = dot(subtract(shape.r1, shape.r2), add(shape.r1, shape.r2)) * shared * shape.lam_s
     momentum = scale((y + lam * x) * shared * total, shape.plane)  # the angular momentum over gamma
     mean, spread = lam * y - x, rho * (lam * y + x)
-    per_product = 1.0 / (radius1 * radius2)
+    per_product = quotient(1.0, radius1 * radius2)
     common = shape.gamma * per_product * per_product
     factor1, factor2 = common * radius2 * radius2, common * radius1 * radius1
     v1 = combine(factor1 * (mean - spread), shape.r1, factor1, cross(momentum, shape.r1))
