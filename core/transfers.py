@@ -8,7 +8,7 @@ import numpy as np
 from . import status
 from .batches import dense
 from .conics.elements import elements_from_state
-from .jit.blocks import BLOCK, WIDTH, load, load_vector, put, store, store_vector
+from .jit.blocks import BLOCK, WIDTH, load, load_vector, prefetch_numbers, put, store, store_vector
 from .jit.decorators import entry, inlined, kernel, unsigned
 from .jit.elementary import atan2
 from .jit.lanes import where
@@ -77,21 +77,30 @@ def lowest_radii(mu: float, grid: TransferGrid, costs: np.ndarray, revolutions: 
 
 @inlined
 def _gather(work: np.ndarray, grid: TransferGrid, first: int, count: int) -> None:
+    """What a row's cells share is written in whole lanes, as far as they go."""
     columns = len(grid.column_time)
-    row, column = divmod(first, columns)
-    for i in range(count):
-        r, c = unsigned(row), unsigned(column)
-        target = unsigned(grid.row_target[r] + grid.column_target[c])
-        put(work, block.R1 + i, read(grid.origins, r, 0))
-        put(work, _ORIGIN_VELOCITY + i, read(grid.origins, r, 3))
-        put(work, block.NORMAL + i, read(grid.normals, r, 0))
-        put(work, block.R2 + i, read(grid.targets, target, 0))
-        put(work, _TARGET_VELOCITY + i, read(grid.targets, target, 3))
-        work[block.TOF + i] = grid.row_time[r] + grid.column_time[c]
-        work[_SHIFT + i] = grid.row_shift[r]
-        column += 1
-        if column == columns:
-            row, column = row + 1, 0
+    (row, column), done = divmod(first, columns), 0
+    while done < count:
+        r, cells = unsigned(row), min(columns - column, count - done)
+        in_lanes = cells - cells % WIDTH
+        for i in range(done, done + in_lanes, WIDTH):
+            store_vector(work, block.R1 + i, read(grid.origins, r, 0))
+            store_vector(work, _ORIGIN_VELOCITY + i, read(grid.origins, r, 3))
+            store_vector(work, block.NORMAL + i, read(grid.normals, r, 0))
+            store(work, _SHIFT + i, grid.row_shift[r])
+        for i in range(done + in_lanes, done + cells):
+            put(work, block.R1 + i, read(grid.origins, r, 0))
+            put(work, _ORIGIN_VELOCITY + i, read(grid.origins, r, 3))
+            put(work, block.NORMAL + i, read(grid.normals, r, 0))
+            work[unsigned(_SHIFT + i)] = grid.row_shift[r]
+        first_target, time = grid.row_target[r], grid.row_time[r]
+        for i in range(done, done + cells):
+            c = unsigned(column + i - done)
+            target = unsigned(first_target + grid.column_target[c])
+            put(work, block.R2 + i, read(grid.targets, target, 0))
+            put(work, _TARGET_VELOCITY + i, read(grid.targets, target, 3))
+            work[unsigned(block.TOF + i)] = time + grid.column_time[c]
+        row, column, done = row + 1, 0, done + cells
 
 
 @kernel
@@ -136,6 +145,8 @@ def _transfer_cells(
         if shifted:
             _shift_targets(work, count)
         block.prepare(work, count)
+        for cost in range(COSTS):
+            prefetch_numbers(costs, cost * len(codes) + first)
         block.solve(work, count)
         _measure(work, count)
         for cost in range(COSTS):

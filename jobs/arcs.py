@@ -91,7 +91,10 @@ def interleave(families: Sequence[Arcs]) -> Arcs:
 
 def _type(arcs: Arcs) -> np.ndarray:
     """1 below 180 degrees, 2 above, 3 and 4 with one revolution, and so on; 0 where there is no arc."""
-    return (2 * arcs.revolutions + (arcs.costs[transfers.ANGLE] > 180.0) + 1) * arcs.ok
+    types = 2 * arcs.revolutions
+    types += (arcs.costs[transfers.ANGLE] > 180.0).view(np.int8) + 1
+    types[~arcs.ok] = 0
+    return types
 
 
 def _branch(arcs: Arcs) -> pa.Array:

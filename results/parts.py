@@ -10,6 +10,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import xxhash
 
+from . import coded_parquet
+
 NUMBER_DIGITS, CASE_DIGITS = 8, 12
 """Of the labels of parts that are named by their number, and by their first case."""
 
@@ -34,8 +36,13 @@ def part_label(file_name: str) -> str | None:
 def make_table(columns: Mapping[str, Any]) -> pa.Table:
     """A table without nulls (a missing number is NaN), which Parquet writes far faster. Datetimes are UTC."""
     arrays = [_as_arrow(column) for column in columns.values()]
-    fields = [pa.field(name, a.type, pa.types.is_timestamp(a.type)) for name, a in zip(columns, arrays, strict=True)]
-    return pa.Table.from_arrays(arrays, schema=pa.schema(fields))
+    are_dates = [pa.types.is_timestamp(getattr(each.type, "value_type", each.type)) for each in arrays]
+    return pa.Table.from_arrays(arrays, schema=pa.schema(map(pa.field, columns, [a.type for a in arrays], are_dates)))
+
+
+def coded(codes: np.ndarray, values: np.ndarray) -> pa.Array:
+    """The column `values[codes]`, for a table that is only to be stored. It reads back as a plain one."""
+    return pa.DictionaryArray.from_arrays(_as_arrow(codes), _as_arrow(values), safe=False)
 
 
 def _as_arrow(column: Any) -> pa.Array:
@@ -52,6 +59,18 @@ def _as_arrow(column: Any) -> pa.Array:
 
 def encode(table: pa.Table, notes: Mapping[str, Any]) -> pa.Buffer:
     """The bytes of a part. The checksum covers all of them, taken while its own digits are zeros."""
+    metadata = {_NOTES: json.dumps(notes), "orbitsweep.checksum": (_CHECKSUM_MARK + _BLANK).decode()}
+    if coded_parquet.is_suitable(table):
+        data = coded_parquet.encode(table, metadata)
+    else:
+        data = _written_by_arrow(coded_parquet.expanded(table), metadata)
+    view = memoryview(data).cast("B")
+    at = _checksum_offset(view)
+    view[at : at + len(_BLANK)] = xxhash.xxh3_64_hexdigest(view).encode()
+    return data
+
+
+def _written_by_arrow(table: pa.Table, metadata: dict[str, str]) -> pa.Buffer:
     encodings = {field.name: encoding for field in table.schema if (encoding := _encoding(field.type))}
     text: Any = [name for name in table.column_names if name not in encodings]
     sink = pa.BufferOutputStream()
@@ -67,12 +86,8 @@ def encode(table: pa.Table, notes: Mapping[str, Any]) -> pa.Buffer:
         max_rows_per_page=1 << 17,
     ) as writer:
         writer.write_table(table, _ROW_GROUP)
-        writer.add_key_value_metadata({_NOTES: json.dumps(notes), "orbitsweep.checksum": _CHECKSUM_MARK + _BLANK})
-    data = sink.getvalue()
-    view = memoryview(data).cast("B")
-    at = _checksum_offset(view)
-    view[at : at + len(_BLANK)] = xxhash.xxh3_64_hexdigest(view).encode()
-    return data
+        writer.add_key_value_metadata(metadata)
+    return sink.getvalue()
 
 
 def _encoding(kind: pa.DataType) -> str | None:

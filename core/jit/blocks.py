@@ -65,7 +65,13 @@ def copy_vectors(work: np.ndarray, row: int, vectors: np.ndarray, first: int, co
 
 
 @inlined
+def prefetch_numbers(numbers: np.ndarray, first: int) -> None:
+    """A block's worth, so that the memory works while the processor does."""
+    for offset in range(first, first + BLOCK, _CACHE_LINE):
+        prefetch(numbers, offset)
+
+
+@inlined
 def prefetch_vectors(vectors: np.ndarray, first: int) -> None:
-    """Of a block's cases, so that the memory works while the processor does."""
-    for offset in range(3 * first, 3 * (first + BLOCK), _CACHE_LINE):
-        prefetch(vectors, offset)
+    for third in range(3):
+        prefetch_numbers(vectors, 3 * first + third * BLOCK)

@@ -20,7 +20,7 @@ from numba.core import config
 from numba.extending import register_jitable
 
 from ..file_locks import wait_for_lock
-from .pipeline import KernelCompiler
+from .pipeline import KernelCompiler, load_without_the_compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -53,6 +53,7 @@ def entry(function: Function) -> Function:
     finally:
         setattr(config, "CACHE_DIR", users_folder)  # noqa: B010
     compile_signature = dispatcher.compile
+    load_without_the_compiler(dispatcher._cache)
 
     def compile_general(given: tuple[Any, ...]) -> Any:
         signature = tuple(_general(kind) for kind in given)

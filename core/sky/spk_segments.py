@@ -18,6 +18,7 @@ from numpy.polynomial import chebyshev
 from ..batches import frozen
 from ..frames import ecliptic_to_icrf
 from ..frames.axes import states_onto
+from ..jit.bisection import last_not_above
 from ..jit.decorators import entry, inlined
 from ..jit.vectors import Vector, add, scale, write
 from .timescales import DAY
@@ -143,11 +144,7 @@ def _evaluate(records: np.ndarray, terms: int, starts: np.ndarray, dates: np.nda
     """A record is its middle date, half its length, and each component's coefficients. Equal ones need no `starts`."""
     for case in range(len(dates)):
         date, half = dates[case], records[0, 1]
-        row = (
-            np.searchsorted(starts, date, "right") - 1
-            if len(starts)
-            else int((date - records[0, 0] + half) / (2.0 * half))
-        )
+        row = last_not_above(starts, date) if len(starts) else int((date - records[0, 0] + half) / (2.0 * half))
         row = min(max(row, 0), len(records) - 1)
         half = records[row, 1]
         x = (date - records[row, 0]) / half

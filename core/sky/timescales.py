@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..batches import dense
+from ..jit.bisection import last_not_above
 from ..jit.decorators import entry
 
 DAY = 86400.0
@@ -86,7 +87,7 @@ def _stamp(seconds: np.ndarray, days: np.ndarray, offsets: np.ndarray, behind: n
         if not abs(second) < 2.5e11:
             stamps[index] = _NOT_A_TIME
             continue
-        day = np.searchsorted(days, second, side="right") - 1 if has_gaps else int((second - days[0]) * (1.0 / DAY))
+        day = last_not_above(days, second) if has_gaps else int((second - days[0]) * (1.0 / DAY))
         day = min(max(day, 0), last)
         offset = offsets[day] + (second - days[day]) * (1.0 / DAY) * (offsets[day + 1] - offsets[day])
         offset += behind[min(index, len(behind) - 1)]

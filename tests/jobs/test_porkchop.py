@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from jplephem.excerpter import write_excerpt
 from jplephem.spk import SPK
@@ -10,7 +11,9 @@ from truth import reference
 from orbitsweep.jobs.job import load_job
 from orbitsweep.jobs.schema.dates import read_date
 from orbitsweep.jobs.studies.common import overview
+from orbitsweep.jobs.studies.porkchop import cells as coding
 from orbitsweep.jobs.studies.porkchop import study as porkchop
+from orbitsweep.results import coded_parquet, parts
 
 REFERENCE = reference("porkchop")
 SMALL = example("mars-2028", study__depart__step="7 d", study__flight_time__step="10 d")
@@ -149,3 +152,37 @@ def test_a_users_spk_supplies_a_body(run, refusal, tmp_path):
     assert "outside the ephemeris" in refusal(changed(job, study__flight_time__stop="2000 d"))
     (tmp_path / "cut.bsp").write_bytes((tmp_path / "rock.bsp").read_bytes()[:4500])
     assert "not a whole SPK" in refusal(changed(job, model__ephemeris=str(tmp_path / "cut.bsp")))
+
+
+@pytest.mark.parametrize(
+    ("changes", "coded"),
+    [
+        ({}, 5),
+        ({"study__depart__start": "2028-09-01 UTC", "study__depart__stop": "2029-03-30 UTC"}, 3),
+        ({"study__flight_time__step": "7.0001 d"}, 3),
+        ({"study__flight_time": None, "study__arrive": {"start": "2029-01-01 TDB", "stop": "2030-04-01 TDB", "step": "7 d"}}, 4),
+        ({"study__limits": {"c3": {"max": "300 km^2/s^2"}}}, 5),
+        ({"model__max_revolutions": 1, "study__branches": "all", "study__columns": ["arrive_utc", "c3", "branch"]}, 1),
+    ],
+)  # fmt: skip
+def test_coded_dates_are_stored_as_the_plain_ones(monkeypatch, changes, coded):
+    plan = load_job(
+        changed(example("mars-2028", study__depart__step="3 d", study__flight_time__step="6 d"), **changes)
+    ).plan
+    plain = plan.run(0, []).tables["cells"]
+    monkeypatch.setattr(coding, "_LEAST_ROWS", 0)
+    monkeypatch.setattr(coded_parquet, "_PAGE_ROWS", 1001)
+    table = plan.run(0, []).tables["cells"]
+    assert sum(map(coded_parquet.has_coded_numbers, table.schema)) == coded
+    assert coded_parquet.is_suitable(table)
+    ours, arrows = (parts.decode(parts.encode(pa.concat_tables([each] * 16), {"a": 1})) for each in (table, plain))
+    assert (ours.schema.to_arrow_schema(), parts.notes_of(ours)) == (arrows.schema.to_arrow_schema(), {"a": 1})
+    pd.testing.assert_frame_equal(ours.read().to_pandas(), arrows.read().to_pandas(), check_exact=True)
+
+
+def test_a_shard_may_have_tiles_with_coded_dates_and_without(monkeypatch):
+    plan = load_job(example("mars-2028", study__depart__step="3 d", study__flight_time__step="6 d")).plan
+    plain = plan.run(0, []).tables["cells"]
+    monkeypatch.setattr(porkchop, "_MOST_ROWS_AT_ONCE", 67 * 36)
+    monkeypatch.setattr(coding, "_LEAST_ROWS", 67 * 36)
+    assert plan.run(0, []).tables["cells"].equals(plain)

@@ -33,16 +33,17 @@ def overview(
     `more` holds other columns of the arcs.
     """
     x, y = _pixels(grid.depart, rows), _pixels(grid.across, columns)
-    pixel = np.repeat(((x - x[0]) * PIXELS)[:, None] + y, len(arcs) // (len(x) * len(y)))
-    if kept is not None:
-        pixel, arcs = pixel[kept], arcs.take(kept)
     kinds = 2 if model.max_revolutions == 0 else 4  # short or long way, without or with revolutions
-    groups = kinds * pixel + (arcs.costs[transfers.ANGLE] > 180.0)
+    groups = ((kinds * PIXELS * (x - x[0]))[:, None] + kinds * y).ravel()
+    groups = groups if len(groups) == len(arcs) else groups.repeat(len(arcs) // len(groups))
+    if kept is not None:
+        groups, arcs = groups[kept], arcs.take(kept)
+    groups += arcs.costs[transfers.ANGLE] > 180.0
     if model.max_revolutions:
         groups += 2 * (arcs.revolutions > 0)
     winners = least_in_groups(groups, arcs.column(model.cost.column), kinds * PIXELS * (x[-1] - x[0] + 1))
-    winners = winners[winners >= 0]
-    place = {"pixel_x": x[0] + pixel[winners] // PIXELS, "pixel_y": pixel[winners] % PIXELS}
+    pixels, winners = np.flatnonzero(winners >= 0) // kinds, winners[winners >= 0]
+    place = {"pixel_x": x[0] + pixels // PIXELS, "pixel_y": pixels % PIXELS}
     cells = winners if kept is None else kept[winners]
     others = {name: column[cells] for name, column in (more or {}).items()}
     return make_table(place | arcs.take(winners).columns(model.column_names()) | others)

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from ....core.errors import InputError, suggest
-from ....results.parts import make_table
+from ....results.coded_parquet import expanded
 from ....results.run import Run
 from ....results.text import counted
 from ...arcs import DEPART, FLIGHT_TIME, TYPE, ArcModel, interleave
@@ -34,6 +34,7 @@ from ...study import (
 )
 from ..common.date_grid import DateGrid, OverDates, on_an_edge
 from ..common.overview import overview, pixel_axes
+from .cells import cells_table
 
 _MOST_ROWS_AT_ONCE = 1 << 19
 _MOST_ROWS_A_SHARD = 1 << 21
@@ -131,7 +132,11 @@ class PorkchopPlan(NumberedPlan):
         rows, columns = self._extent(shard)
         at_once = _MOST_ROWS_AT_ONCE // self._rows_a_cell
         tiles = itertools.product(_pieces(rows, max(1, at_once // len(columns))), _pieces(columns, at_once))
-        return joined([self._solve(extent) for extent in tiles])
+        products = [self._solve(extent) for extent in tiles]
+        if len({each.tables["cells"].schema for each in products}) > 1:  # not every tile's dates repeat
+            for each in products:
+                each.tables["cells"] = expanded(each.tables["cells"])
+        return joined(products)
 
     def _solve(self, extent: tuple[range, range]) -> Product:
         model = self.model
@@ -143,7 +148,7 @@ class PorkchopPlan(NumberedPlan):
             arcs, doubts = model.choose(model.solve(grid, tile.departs), Preference(self.limits))
         kept = np.flatnonzero(within(self.limits, arcs.column, len(arcs)) & arcs.ok) if self.limits else None
         statuses = Statuses(arcs.codes).counts() if kept is None else Statuses(arcs.codes).counts_within(len(kept))
-        cells = make_table((arcs if kept is None else arcs.take(kept)).columns(self.columns))
+        cells = cells_table(tile, arcs, kept, self.columns)
         tables = {"cells": cells, "overview": overview(model, self.grid, *extent, arcs, kept)}
         stored = slice(None) if kept is None else kept
         counts = {text: int(np.count_nonzero(cases[stored])) for text, cases in (doubts | model.doubts(arcs)).items()}
