@@ -13,8 +13,8 @@ from ...dynamics.rows import TERMS
 from ...dynamics.signals import REACH
 from ...jit.decorators import inlined, kernel
 from ...jit.elementary import smaller
-from ...jit.lanes import Real
-from ...jit.vectors import Vector, add, scale, subtract
+from ...jit.lanes import Real, Truth, any_lane, where
+from ...jit.vectors import Vector, add, dot, norm, scale, subtract
 from .series import (
     ORDER,
     SHEET,
@@ -28,7 +28,6 @@ from .series import (
     position,
     power_rule,
     set_position,
-    squares,
     store,
 )
 
@@ -79,16 +78,20 @@ def expand_places(work: np.ndarray, bodies: Bodies, from_middle: Real, time_unit
 @inlined
 def _inverse_square(work: np.ndarray, sheet: int, n: int) -> Vector:
     """Term n of d / |d|^3, where the sheet holds d."""
-    last = position(work, sheet + n * TERM)
-    zero = 0.0 * last[0]
-    s = squares(work, sheet, n, zero)[0]
-    store(work, sheet + n * TERM + S, s)
-    u, total = zero, (zero, zero, zero)
-    for j in range(n):
+    zero = 0.0 * load(work, sheet)
+    u, total, square = zero, (zero, zero, zero), (zero, zero, zero)
+    for j in range(1, n):  # in one loop, since each sum alone would wait on itself
         earlier, partner = load(work, sheet + j * TERM + U), sheet + (n - j) * TERM
-        u = u + _POWER_RULE[n, j] * earlier * load(work, partner + S)
-        total = add(total, scale(earlier, position(work, partner)))
-    if n == 0:
+        low, high = position(work, sheet + j * TERM), position(work, partner)
+        square = square[0] + low[0] * high[0], square[1] + low[1] * high[1], square[2] + low[2] * high[2]
+        u, total = u + _POWER_RULE[n, j] * earlier * load(work, partner + S), add(total, scale(earlier, high))
+    last = position(work, sheet + n * TERM)
+    s = square[0] + square[1] + square[2] + (2.0 if n else 1.0) * dot(last, position(work, sheet))
+    store(work, sheet + n * TERM + S, s)
+    if n:
+        first = load(work, sheet + U)
+        u, total = u - 1.5 * first * s, add(total, scale(first, last))
+    else:
         store(work, sheet + _PER_S, 1.0 / s)
         u = 1.0 / math.sqrt(s)
     u = u * load(work, sheet + _PER_S)
@@ -102,7 +105,7 @@ def _from_craft(work: np.ndarray, sheet: int, n: int) -> None:
     set_position(work, sheet + _FROM_CRAFT + n * TERM, place)
 
 
-@kernel
+@inlined
 def pull(work: np.ndarray, bodies: Bodies, n: int) -> Vector:
     """Term n of the acceleration. The centre's own changes slowly, and needs no more terms than the signals have."""
     total = scale(0.0, position(work, 0))
@@ -116,14 +119,25 @@ def pull(work: np.ndarray, bodies: Bodies, n: int) -> Vector:
     return total
 
 
+@inlined
+def _is_near(work: np.ndarray, sheet: int, h: Real, radius: float) -> Truth:
+    """Whether the step could take the craft half of the way to a body's surface, at twice what its first terms say."""
+    speed, bend = norm(position(work, sheet + TERM)), norm(position(work, sheet + 2 * TERM))
+    return ~(4.0 * abs(h) * (speed + abs(h) * bend) + radius < norm(position(work, sheet)))
+
+
 @kernel
 def clearance(work: np.ndarray, bodies: Bodies, h: Real) -> Real:
-    """The least of each body's distance over its radius, during a step."""
+    """The least of each near body's distance over its radius, during a step."""
     least = 0.0 * h + math.inf
     for body in range(len(bodies.mus)):
         sheet = bodies.at + body * SIZE
+        is_near = _is_near(work, sheet + _FROM_CRAFT, h, bodies.radii[body])
+        if not any_lane(is_near):
+            continue
         for n in range(ORDER - 1, ORDER + 1):
             _from_craft(work, sheet, n)
         r, v = evaluate(work, sheet + _FROM_CRAFT, h)
-        least = smaller(least_radius(work, sheet + _FROM_CRAFT, h, r, v) * (1.0 / bodies.radii[body]), least)
+        share = least_radius(work, sheet + _FROM_CRAFT, h, r, v) * (1.0 / bodies.radii[body])
+        least = where(is_near, smaller(share, least), least)
     return least
