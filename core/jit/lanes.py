@@ -201,7 +201,7 @@ def lane_access(width: int) -> tuple[Callable[..., Real], Callable[..., None]]:
 
 
 def vector_access(width: int) -> tuple[Callable[..., Any], Callable[..., None]]:
-    """`load(table, row)` and `store(table, row, vector)` for a lane from each row of a packed table (n, 3), unchecked."""
+    """`load(table, row)` and `store(table, row, vector)` for lanes of rows of a packed table (n, 3), unchecked."""
     lanes, rows = LanesType(width), ir.VectorType(_DOUBLE, 3 * width)
     vector = types.UniTuple(lanes, 3)
 

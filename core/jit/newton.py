@@ -1,7 +1,7 @@
 """Division and square roots by Newton's method, for loops that would otherwise wait for the processor's one divider.
 
-They start from AVX-512's estimates of 14 bits, and have over 80 before the last rounding. So they give the divider's own
-result, but for the last bit about once in a billion. Zero as a divisor or under a root gives NaN, as does infinity.
+They start from AVX-512's estimates of 14 bits, and have over 80 before the last rounding. So they give the divider's
+own result, but for the last bit about once in a billion. Zero as a divisor or under a root gives NaN, as does infinity.
 Floats, and other processors, use the divider.
 """
 

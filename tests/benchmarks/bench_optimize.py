@@ -1,8 +1,10 @@
 """The optimisers: against fcmaes and pygmo, and over many seeds."""
 
+import contextlib
 import multiprocessing
 import os
 import signal
+import tempfile
 import time
 
 import numpy as np
@@ -10,29 +12,45 @@ import psutil
 from harness import benchmark, best, one_core, race, row, run_job, seeds
 from truth import reference
 
+import orbitsweep
 from orbitsweep.jobs.job import load_job
 
-CASSINI1 = 4.9308
+CASSINI1, CASSINI1_TARGET = 4.9308, 4.94  # the next best family of tours ends at 5.30
 
 
-def pygmo_seconds(peer, seed, most=60.0):
-    """The CPU time that sade, restarted whenever it converges, needs to reach the best known cost."""
+class Arrived(Exception):
+    pass
+
+
+def pygmo_seconds(peer, seed, most=120.0):
+    """The CPU time that sade, restarted whenever it converges, needs to evaluate a tour as cheap as the target."""
     import pygmo
 
     class Cassini1:
         def fitness(self, x):
-            return [peer.fun(x)]
+            if (cost := peer.fun(x)) <= CASSINI1_TARGET:
+                raise Arrived
+            return [cost]
 
         def get_bounds(self):
             return peer.bounds.lb, peer.bounds.ub
 
     started, random = time.process_time(), np.random.default_rng(seed)
-    while time.process_time() - started < most:
-        draw = int(random.integers(2**31))
-        sade = pygmo.algorithm(pygmo.sade(gen=3000, ftol=1e-6, xtol=1e-7, seed=draw))
-        if sade.evolve(pygmo.population(Cassini1(), 20, seed=draw)).champion_f[0] <= CASSINI1:
-            break
+    with contextlib.suppress(Arrived):
+        while time.process_time() - started < most:
+            draw = int(random.integers(2**31))
+            sade = pygmo.algorithm(pygmo.sade(gen=3000, ftol=1e-6, xtol=1e-7, seed=draw))
+            sade.evolve(pygmo.population(Cassini1(), 20, seed=draw))
     return time.process_time() - started
+
+
+def our_seconds(seed, *settings):
+    """The CPU time of a whole run that stops at the target, once its code is loaded, and the cost that it ends with."""
+    settings = [f"seed={seed}", f"study.target={CASSINI1_TARGET} km/s", *settings]
+    with tempfile.TemporaryDirectory() as folder:
+        started = time.process_time()
+        run = orbitsweep.run("cassini1", folder, "inline", settings=settings, report=False)
+        return time.process_time() - started, best(run)
 
 
 @benchmark
@@ -46,14 +64,17 @@ def cassini1():
         1e6 * each / len(points) for each in race(lambda: score(points), lambda: [peer.fun(x) for x in vectors])
     )
     row("Cassini1, an evaluation", f"{ours:.2f} µs", f"fcmaes {theirs:.2f} µs", theirs / ours)
-    run_job("cassini1", settings=["study.evaluations=2000"])  # compiles
+    our_seconds(0)  # compiles
     with one_core():
-        runs = seeds(
-            "`cassini1` to 4.9308 km/s", "cassini1", 10, lambda run: best(run) <= CASSINI1, ["study.target=4.94 km/s"]
-        )
-        ours = np.mean([run.manifest["runs"][0]["cpu_s"] for run in runs])
-        theirs = np.mean([pygmo_seconds(peer, k) for k in range(6)])
-    row("Its mean CPU time", f"{ours:.1f} s", f"pygmo sade {theirs:.1f} s (each cut off at 60)", theirs / ours)
+        ours, polished = (np.array([our_seconds(k, *more) for k in range(10)]) for more in (["study.polish=0"], []))
+        theirs = np.array([pygmo_seconds(peer, k) for k in range(10)])
+    row(
+        f"Cassini1, mean CPU time to {CASSINI1_TARGET} km/s",
+        f"{ours[:, 0].mean():.2f} s, {sum(ours[:, 1] <= CASSINI1_TARGET)} of 10 seeds",
+        f"pygmo sade {theirs.mean():.1f} s, {sum(theirs < 120)} of 10 before the cut-off",
+        theirs.mean() / ours[:, 0].mean(),
+    )
+    row("With the polish from there", f"{polished[:, 0].mean():.2f} s, {sum(polished[:, 1] <= CASSINI1)} at {CASSINI1}")
 
 
 def fcmaes_best(peer, seconds, workers):

@@ -16,6 +16,7 @@ from orbitsweep.jobs.studies.porkchop import study as porkchop
 from orbitsweep.results import coded_parquet, parts
 
 REFERENCE = reference("porkchop")
+ARRIVALS = {"start": "2029-01-01 TDB", "stop": "2030-04-01 TDB", "step": "7 d"}
 SMALL = example("mars-2028", study__depart__step="7 d", study__flight_time__step="10 d")
 
 
@@ -160,7 +161,7 @@ def test_a_users_spk_supplies_a_body(run, refusal, tmp_path):
         ({}, 5),
         ({"study__depart__start": "2028-09-01 UTC", "study__depart__stop": "2029-03-30 UTC"}, 3),
         ({"study__flight_time__step": "7.0001 d"}, 3),
-        ({"study__flight_time": None, "study__arrive": {"start": "2029-01-01 TDB", "stop": "2030-04-01 TDB", "step": "7 d"}}, 4),
+        ({"study__flight_time": None, "study__arrive": ARRIVALS}, 4),
         ({"study__limits": {"c3": {"max": "300 km^2/s^2"}}}, 5),
         ({"model__max_revolutions": 1, "study__branches": "all", "study__columns": ["arrive_utc", "c3", "branch"]}, 1),
     ],
