@@ -10,6 +10,8 @@ SHARD_SECONDS = 0.5
 """What a shard should take, unless the run is so long that this would make more than USUAL_PARTS of a table."""
 USUAL_PARTS = 4096
 LONGEST_SHARD_SECONDS = 300.0
+_SLOWER_THAN_EXPECTED = 3.0  # how many times its expected time a long shard may take, beyond the usual deadline
+_LEAST_PIECE_SECONDS, _PIECE_SECONDS_A_WORKER = 0.02, 0.002  # less work than this is not worth sending to a worker
 
 
 class Shard(NamedTuple):
@@ -105,7 +107,8 @@ class NumberedAgenda(Agenda):
 
 
 def allowance_for(expected_seconds: float) -> float:
-    return 3.0 * expected_seconds * (expected_seconds > 2 * SHARD_SECONDS)
+    """The seconds to add to a shard's deadline. A shard of about the usual length gets none."""
+    return _SLOWER_THAN_EXPECTED * expected_seconds if expected_seconds > 2 * SHARD_SECONDS else 0.0
 
 
 def shard_seconds(run_seconds: float) -> float:
@@ -115,4 +118,5 @@ def shard_seconds(run_seconds: float) -> float:
 
 def useful_pieces(evaluations: int, seconds_each: float, workers: int = 0) -> int:
     """Among how many workers a batch of evaluations is worth sharing. A larger cluster keeps the driver busier."""
-    return max(1, min(evaluations, int(evaluations * seconds_each / (0.02 + 0.002 * workers))))
+    piece_seconds = _LEAST_PIECE_SECONDS + _PIECE_SECONDS_A_WORKER * workers
+    return max(1, min(evaluations, int(evaluations * seconds_each / piece_seconds)))

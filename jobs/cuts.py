@@ -12,11 +12,13 @@ _MOST_CASES_A_BATCH = 1 << 16
 _MOST_BATCHES = 16
 _FIRST_SECONDS = 0.004  # of a shard that is cut by the model's own guess, which may be far too low
 _FIRST_GROWTH, _GROWTH = 8, 64  # of a shard over the largest so far, before and after the overhead is known
-_OVERHEADS_A_BATCH = 20
+_OVERHEADS_A_BATCH = 20  # so that the overhead is at most 5 % of a batch's time
+_LEAST_SHARE_OF_CASES = 0.05  # of a batch's time, so that a noisy overhead cannot make the cases seem free
+_TIMINGS_KEPT = 32  # the pace follows the latest batches, since the cost of a case may drift
 _LEAST_OVERHEAD = 0.004  # of a batch, with joining it to the others. Uneven cases hide so little from the fit
 _OVERHEADS_AT_THE_END = 10  # a worker's share of what is left is halved until it is worth only this many
 _DRIVER_SECONDS = 0.0007  # what handing out a shard costs
-_PIECES_OF_A_STALL = 16
+_PIECES_OF_A_STALL = 16  # a batch that took too long is cut into this many, so that workers share its slow cases
 _PATIENCE = 3.0  # a shard that takes this many times the usual hands back the rest of its cases
 
 
@@ -26,7 +28,7 @@ class Pace:
     def __init__(self, guess: float) -> None:
         self.per_case, self.overhead = guess, 0.0
         self.is_measured = self.knows_overhead = False
-        self._recent: deque[Timing] = deque(maxlen=32)
+        self._recent: deque[Timing] = deque(maxlen=_TIMINGS_KEPT)
         self._smallest = self._largest = Timing(0, 0.0)
         self._quickest = math.inf
 
@@ -43,7 +45,7 @@ class Pace:
             slope = (large.seconds - small.seconds) / (large.cases - small.cases)
             self.overhead = min(max(small.seconds - slope * small.cases, 0.0), self._quickest)
         cases, seconds = map(sum, zip(*self._recent, strict=True))
-        self.per_case = max(seconds - self.overhead * len(self._recent), 0.05 * seconds, 1e-9) / cases
+        self.per_case = max(seconds - self.overhead * len(self._recent), _LEAST_SHARE_OF_CASES * seconds, 1e-9) / cases
 
     def forget(self) -> None:
         """The cases have changed their cost."""

@@ -12,7 +12,6 @@ from .details import Detail
 from .masked import unmasked
 from .schema.limits import Preference
 from .schema.outputs import Output
-from .schema.paths import Field, covering, ignored_keys, measured_fields
 from .schema.sections import Section
 from .statuses import Statuses
 
@@ -76,11 +75,6 @@ class Model(Section):
 
     def check(self) -> None:
         """Raise InputError unless `evaluate` can run. The fields hold single values."""
-
-    def input_fields(self) -> dict[str, Field]:
-        """The numeric and date fields that it reads as it is now set, by their dotted paths."""
-        ignored = ignored_keys(self)
-        return {path: field for path, field in measured_fields(self).items() if not covering(ignored, path)}
 
     def bind(self, values: Mapping[str, Any]) -> Self:
         """The checked model of one case, with these values at dotted paths, in core's units."""

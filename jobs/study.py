@@ -22,7 +22,9 @@ from .timing import Estimate, Stopwatch
 MOST_CASES = 10**11
 CASES_A_SHARD = "cases_a_shard"
 """The key of a layout that follows from the size of a full shard."""
+_SENDING_SECONDS = 0.004  # what sending and storing a shard takes
 _QUICK_SECONDS = 0.08  # a shard of this length spends a twentieth of it on being sent and stored
+_SHARDS_OF_A_SMALL_JOB = 8  # enough for the cores of a laptop
 
 Tables = dict[str, pa.Table]
 
@@ -223,6 +225,7 @@ def require_few_enough(cases: int) -> None:
 
 def cases_per_shard(cases: int, seconds_per_case: float, most: int) -> int:
     """Shards long enough to be worth sending, several even for a small job, and thousands for a large one."""
-    several = max(int(0.004 / seconds_per_case), min(-(-cases // 8), int(_QUICK_SECONDS / seconds_per_case)))
+    quick = min(-(-cases // _SHARDS_OF_A_SMALL_JOB), int(_QUICK_SECONDS / seconds_per_case))
+    several = max(int(_SENDING_SECONDS / seconds_per_case), quick)
     longest = int(shard_seconds(cases * seconds_per_case) / seconds_per_case)
     return max(1, min(most, longest, max(several, -(-cases // USUAL_PARTS))))

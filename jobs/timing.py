@@ -12,6 +12,7 @@ _ENOUGH_SECONDS = 0.1  # a batch this long shows the pace
 _FAIR_SAMPLE_SECONDS = 2.0  # and one this long has met some of the rarer, slower cases
 _TOO_LONG_TO_REPEAT = 5.0
 _WORTH_WAITING_SECONDS = 30.0
+_WORTH_GROWING = 0.7  # batches grow for as long as that cuts the time of a case to this share
 
 
 class Estimate(NamedTuple):
@@ -69,7 +70,7 @@ class Stopwatch:
             return guess
         seconds, count, before = self.time(lambda: batch(1), guess), 1, math.inf
         while count < most and seconds < _TOO_LONG_TO_REPEAT:
-            if seconds > _ENOUGH_SECONDS and seconds / count > 0.7 * before:
+            if seconds > _ENOUGH_SECONDS and seconds / count > _WORTH_GROWING * before:
                 break
             before, count = seconds / count, min(most, count * (4 if seconds > _ENOUGH_SECONDS / 4 else 16))
             seconds = self._once(lambda count=count: batch(count))

@@ -17,6 +17,7 @@ from .schema.limits import Limit
 from .schema.orbits import Orbit
 
 MOST_BODIES = 21
+_LEAST_LIMIT = 1e-12  # km/s: a limit on a speed is kept above zero, because excesses are shares of it
 
 
 class Choices(NamedTuple):
@@ -71,7 +72,8 @@ def most_speeds(limits: list[Limit]) -> tuple[float, float]:
         name: min([math.inf, *(k.high for k in limits if k.output.name == name)])
         for name in ("c3", "vinf_depart", "vinf_arrive")
     }
-    return max(min(max(most["c3"], 0.0) ** 0.5, most["vinf_depart"]), 1e-12), max(most["vinf_arrive"], 1e-12)
+    launch = min(max(most["c3"], 0.0) ** 0.5, most["vinf_depart"])
+    return max(launch, _LEAST_LIMIT), max(most["vinf_arrive"], _LEAST_LIMIT)
 
 
 class TourModel(Optimizable, Model):

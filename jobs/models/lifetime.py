@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from ...core.bodies import EARTH
+from ...core.bodies.rotation import JULIAN_YEAR
 from ...core.conics.elements import elements_from_state
 from ...core.dynamics.decay import Decay
 from ...core.errors import InputError
@@ -22,8 +23,7 @@ from ..schema.sections import Ignored
 from ..statuses import Statuses
 from .common.propagated import Propagated
 
-_YEAR = 365.25 * DAY
-_EARTHS_REENTRY = 120.0  # km
+_EARTHS_REENTRY = 120.0  # km: the customary altitude of the entry interface
 _JUST_OVER = 1.0 + 1e-12  # so that an orbit which outlasts max_duration fails a limit of just that long
 _STILL_UP = (
     "the orbit outlasts max_duration, so reentered is 0 and lifetime_d is only that lower bound. "
@@ -42,7 +42,7 @@ _REENTERED = Output("reentered", label="re-entry")
 
 class Lifetime(Propagated):
     orbit: AnyOrbit
-    max_duration: Annotated[Real, Measure(units.DAYS, above=0, most=1000 * _YEAR / DAY)] = 100 * _YEAR
+    max_duration: Annotated[Real, Measure(units.DAYS, above=0, most=1000 * JULIAN_YEAR / DAY)] = 100 * JULIAN_YEAR
     reentry_altitude: Annotated[float, Measure(units.LENGTH, least=0, batched=False)] | None = None
     averaging: bool = True
 
@@ -102,7 +102,7 @@ class Lifetime(Propagated):
         doubts = {_STILL_UP: is_up, _DOWN_AT_ONCE: lives.seconds == 0}
         if self.forces.bodies:
             is_eccentric = elements_from_state(decay.oblateness.mu, states).e > _VERY_ECCENTRIC
-            doubts[_SENSITIVE] = is_eccentric & down & (lives.seconds > _YEAR)
+            doubts[_SENSITIVE] = is_eccentric & down & (lives.seconds > JULIAN_YEAR)
         doubts |= decay.dynamics.assumptions(epoch, epoch + lives.seconds)
         exceeded = {_LIFETIME.column: np.where(is_up, _LIFETIME.in_column_unit(lives.seconds), np.nan)}
         return self.outcome(count, values, Statuses(lives.codes), doubts=doubts, exceeded=exceeded)

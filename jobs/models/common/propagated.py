@@ -20,8 +20,10 @@ from ...schema.orbits import Orbit
 from ...schema.paths import tables_in
 from ...schema.sections import Ignored, inside, read_by
 
-_POLE_DRIFT, _NUTATION = np.radians(2004.3 / 3600) / CENTURY, np.radians(10 / 3600)  # of the Earth's, from the ICRF's
-_POLE_MATTERS = np.radians(0.05)
+_POLE_DRIFT = np.radians(2004.3 / 3600) / CENTURY  # precession of the Earth's pole: the IAU 1976 rate of theta
+_NUTATION = np.radians(10 / 3600)  # a bound on how far nutation moves that pole
+_POLE_MATTERS = np.radians(0.05)  # an error in the orbit's plane that is worth a warning
+_PRINTABLE_DATES = -6e10, 2e11  # seconds from J2000: about the years 100 to 8300
 _ICRF_POLE = (
     "the zonal terms act about the ICRF's z axis, and over so long a flight the Earth's true pole would turn the "
     'orbit\'s plane otherwise. Set forces.pole to "of-date" for the true pole, or to "icrf" to keep this one'
@@ -91,13 +93,13 @@ class Propagated(Model):
             yield Ignored("ephemeris", "no force needs the place of another body")
 
     @staticmethod
-    def turns(orbit: Orbit, duration: float) -> float:
+    def turns_plus_one(orbit: Orbit, duration: float) -> float:
         """Roughly how many revolutions it makes, plus one."""
         return 1.0 + abs(duration) * np.sqrt(orbit.center.mu / orbit.size**3) / (2.0 * np.pi)
 
     def flight_seconds(self, orbit: Orbit, duration: float) -> float:
         """The rough cost of flying an orbit, rounded so that it is the same on every machine."""
-        forces, turns = self.forces, self.turns(orbit, duration)
+        forces, turns = self.forces, self.turns_plus_one(orbit, duration)
         terms = forces.gravity.degree**2 if forces.gravity else 0
         others = forces.zonal > 2 or terms or forces.radiation or forces.drag or forces.thrust
         return float(f"{turns * (1e-5 + 4e-7 * terms if others else 1e-6 * (1 + len(forces.bodies))):.1g}")
@@ -121,6 +123,6 @@ def flight_doubts(
 def require_within(span: tuple[float, float], first: float, last: float, what: str, field: str) -> None:
     if first < span[0] or last > span[1]:
         outside = first if first < span[0] else last
-        when = format_date(outside) if -6e10 < outside < 2e11 else "a distant date"
+        when = format_date(outside) if _PRINTABLE_DATES[0] < outside < _PRINTABLE_DATES[1] else "a distant date"
         known = f"{format_date(span[0])} to {format_date(span[1])}"
         raise InputError(f"needs {what} at {when}, outside the ephemeris. Keep the dates within {known}.", field)

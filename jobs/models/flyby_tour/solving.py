@@ -11,6 +11,8 @@ from ....core.tours.legs import solve_tour
 from ...tours import Choices, Solved
 from .keys import TourKeys
 
+_CHECK_TOLERANCE = 1e-15  # of the integrator, so that a miss is the arc's own and not the integrator's
+
 
 def choices_of(keys: TourKeys, count: int) -> Choices:
     shape = len(keys.sequence) - 1, count
@@ -90,7 +92,8 @@ def _chained(
 def misses(keys: TourKeys, tour: Solved) -> dict[str, np.ndarray]:
     """The worst that any leg misses its body by, when the integrator flies it with its burn."""
     forces = keys.forces.with_values({"mu": keys.mu})
-    dynamics = forces.dynamics(keys.central_body, keys.sky()).ruled(tolerance=1e-15, floor=0.0, escape_radius=np.inf)
+    dynamics = forces.dynamics(keys.central_body, keys.sky())
+    dynamics = dynamics.ruled(tolerance=_CHECK_TOLERANCE, floor=0.0, escape_radius=np.inf)
     starts, coasts = tour.first_states.reshape(-1, 6), tour.coasts.ravel()
     before = coast_states(keys.mu, starts[:, :3], starts[:, 3:], coasts)
     flown = propagate(dynamics, starts, 0.0, coasts).states

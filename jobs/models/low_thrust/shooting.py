@@ -25,7 +25,10 @@ MOST_REVOLUTIONS = 1000
 _COUNTS_TRIED, _DATES_TRIED = 8, 48
 _WORTH_POLISHING = 1.03  # times the best rough cost
 _SAME_DATES = 0.3  # radians of the quicker orbit
-_SECONDS_A_REVOLUTION = 0.15
+_SAME_COST = 1e-3  # relative: rough solutions with the same revolutions and costs this near are one optimum
+_SECONDS_A_REVOLUTION = 0.15  # of computing, for one start
+_LEAST_RADII = 1.002  # of the surface: the limit holds only at the nodes, so leave room between them
+_SPIRAL_RANGE = 0.6, 1.4  # times a steady spiral's revolutions: the counts that are tried at fixed dates
 
 
 class Shooting(OwnSearch):
@@ -85,7 +88,7 @@ class Shooting(OwnSearch):
             solar_distance=model.solar_distance / self._length,
             launch_vinf=(model.launch_vinf or 0.0) / speed,
             is_flyby=model.arrival == "flyby",
-            surface=1.002 * model.dynamics().physics.surface / self._length,
+            surface=_LEAST_RADII * model.dynamics().physics.surface / self._length,
             most_dv=max(most_dv / speed, 1e-9),
             minimises_time=minimises_time,
             revolutions=model.revolutions,
@@ -97,7 +100,8 @@ class Shooting(OwnSearch):
             return [self.model.revolutions]
         dates = self._transfer, 0.0, self._transfer.durations[0]
         slow, spiral, quick = (np.array(meshes.usual_sweeps(*dates)) - meshes.least_sweep(*dates)) / TURN
-        low, high = max(math.floor(max(slow, 0.6 * spiral)), 0), max(math.ceil(min(quick, 1.4 * spiral + 1.0)), 0)
+        fewest, greatest = (share * spiral for share in _SPIRAL_RANGE)
+        low, high = max(math.floor(max(slow, fewest)), 0), max(math.ceil(min(quick, greatest + 1.0)), 0)
         return np.unique(np.rint(np.linspace(low, max(low, high), most))).astype(int).tolist()
 
     def count_starts(self, wanted: int | None) -> int:
@@ -148,7 +152,7 @@ class Shooting(OwnSearch):
 
 
 def _are_alike(one: Path, other: Path) -> bool:
-    if one.turns == other.turns and abs(one.cost - other.cost) < 1e-3 * one.cost:
+    if one.turns == other.turns and abs(one.cost - other.cost) < _SAME_COST * one.cost:
         return True  # coasts at the ends leave the dates open
     apart = one.depart - other.depart, one.states[-1, TIME] - other.states[-1, TIME], one.sweep - other.sweep
     return max(map(abs, apart)) < _SAME_DATES

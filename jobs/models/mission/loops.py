@@ -17,7 +17,7 @@ from .stop_conditions import Stop, Until
 from .views import SURFACE, View
 
 USUAL_MOST_PASSES = 1000
-_SAME_DATE = 1e-5  # seconds
+_SAME_DATE = 1e-5  # seconds: more than the rounding of a date that is a sum of durations
 _AFTER_A_LOOP = 10**6  # more than any segment's passes within one
 
 

@@ -28,6 +28,12 @@ from .stop_conditions import Duration, Stop, Until, fly_to_stop
 COMPONENTS = "vncrtxyz"
 ERRORS = ("magnitude_error", "pointing_error", "fixed_error")
 _LOCAL_AXES = {"vnc": frames.vnc_axes, "rtn": frames.rtn_axes}
+_UNDOING_ITERATIONS = 150  # a fixed count, so that no case depends on the others of its batch
+_UNDOING_TOLERANCE = 1e-10  # km/s
+
+
+def _as_state_change(dv: np.ndarray) -> np.ndarray:
+    return np.pad(dv, ((0, 0), (3, 0)))
 
 
 class Burning(Placed):
@@ -54,7 +60,7 @@ class Burning(Placed):
     def kick(self, flight: Flight, name: str, dv: np.ndarray) -> None:
         dv = self.as_flown(flight, dv)
         craft, size = flight.craft, np.linalg.norm(dv, axis=1)
-        state, mass = craft.state + flight.sense * np.pad(dv, ((0, 0), (3, 0))), self.mass_after(flight, size)
+        state, mass = craft.state + flight.sense * _as_state_change(dv), self.mass_after(flight, size)
         if flight.log:
             flight.log.burns.append(
                 Burn(name, craft.center, craft.date[0], (craft.state if flight.sense > 0 else state)[0], dv[0])
@@ -104,9 +110,8 @@ class Maneuver(Burning):
         self.enter(flight)
         state = flight.craft.state
         dv = self._vector(state)
-        if (
-            self.thrust is not None and self.until
-        ):  # the dv gives only a direction, and an error of size is the thrust's
+        if self.thrust is not None and self.until:
+            # The dv gives only a direction, and the magnitude error scales the thrust.
             direction = np.where(dv.any(axis=1, keepdims=True), dv, state[:, 3:])
             flown = self.as_flown(
                 flight, direction / np.linalg.norm(direction, axis=1, keepdims=True), with_fixed=False
@@ -114,10 +119,10 @@ class Maneuver(Burning):
             return self._burn(flight, name, self.thrust * np.linalg.norm(flown, axis=1), flown)
         if self.thrust is not None:
             return self._burn(flight, name, self.thrust, self.as_flown(flight, dv))
-        if flight.sense < 0:  # its axes are those of the state before it, which is yet to be found
-            for _ in range(150):
-                dv = 0.5 * (dv + self._vector(state - np.pad(dv, ((0, 0), (3, 0)))))
-            unsettled = np.linalg.norm(dv - self._vector(state - np.pad(dv, ((0, 0), (3, 0)))), axis=1) > 1e-10
+        if flight.sense < 0:  # its axes are those of the state before it: find that by damped fixed-point iteration
+            for _ in range(_UNDOING_ITERATIONS):
+                dv = 0.5 * (dv + self._vector(state - _as_state_change(dv)))
+            unsettled = np.linalg.norm(dv - self._vector(state - _as_state_change(dv)), axis=1) > _UNDOING_TOLERANCE
             flight.fail(unsettled, f"not_converged in {name}: no earlier state leads here by this burn")
         self.kick(flight, name, dv)
 

@@ -15,6 +15,7 @@ from ....core.errors import InputError
 from ....core.frames import rotating
 from ....core.frames.named import EARTH_FIXED
 from ....core.jit.lanes import Real
+from ....core.sky.timescales import DAY
 from ...schema import units
 from ...schema.bodies import Center
 from ...schema.forces import Coefficient, Forces
@@ -27,6 +28,8 @@ from .other_craft import Area
 from .stop_conditions import Duration, Until, fly_to_stop
 
 Load = Annotated[Real, Measure(units.MASS, least=0)]
+
+_DEFAULT_MASS = 1000.0  # kg
 
 
 class Segment(Section):
@@ -96,7 +99,7 @@ class Initial(Update):
         state = np.broadcast_to(flight.state_of(self.orbit), (len(flight), 6))
         if not flight.planning and any_nonzero(self.injection_error):
             state = state + frames.from_rtn(state, stacked(self.injection_error))
-        blank = Craft.nowhere(center, len(flight)).having(mass=1000.0, dry_mass=0.0)
+        blank = Craft.nowhere(center, len(flight)).having(mass=_DEFAULT_MASS, dry_mass=0.0)
         flight.craft = replace(blank, date=dates, state=state, began=dates, dv=flight.craft.dv)
         flight.fail(~np.isfinite(state).all(axis=1), f"invalid_input in {name}")
         super().run(flight, name)
@@ -104,7 +107,7 @@ class Initial(Update):
 
 class Propagate(Placed):
     until: Until
-    max_duration: Duration = 100 * 86400.0
+    max_duration: Duration = 100 * DAY
 
     @property
     def is_capped(self) -> bool:

@@ -55,6 +55,8 @@ def _segment_table(log: Log) -> Detail:
 
 
 class _Spell(NamedTuple):
+    """The interval of one eclipse or one contact."""
+
     start: float
     end: float
     cause: str

@@ -16,6 +16,8 @@ from .quantities import CONE_TIPS, QUANTITIES, Asked, wrapped
 _STEPS = {"speed": 0.01, "length": 10.0, "time": 300.0, "date": 300.0, "angle": 0.02, "mass": 10.0}
 """A modest change in a field of each dimension, in core's units: the corrector's first step."""
 _TOLERANCES = {"speed": 1e-7, "length": 1e-3, "time": 1e-3, "angle": 1e-7, "mass": 1e-4, "angular rate": 1e-12}
+"""The default tolerance of an aim of each dimension, in core's units."""
+_OTHER_STEP, _OTHER_TOLERANCE = 0.01, 1e-7  # for any other dimension; the step is a share of the field's value
 
 
 class VariedField(Section):
@@ -34,7 +36,7 @@ class VariedField(Section):
     def limits(self, found: Field) -> tuple[float, float, float]:
         """The least and greatest value, and a modest change."""
         measure = found.measure
-        usual = _STEPS.get(found.measure.dimension.name, 0.01 * abs(np.mean(found.value)) or 0.01)
+        usual = _STEPS.get(measure.dimension.name, _OTHER_STEP * abs(np.mean(found.value)) or _OTHER_STEP)
         with inside("min"):
             low = measure.to_core(max(measure.least, measure.above)) if self.min is None else measure.read(self.min)
         with inside("max"):
@@ -88,7 +90,9 @@ class Aim(Bounded):
 
     @property
     def allowed(self) -> Any:
-        return _TOLERANCES.get(self.definition.dimension.name, 1e-7) if self.tolerance is None else self.tolerance
+        if self.tolerance is None:
+            return _TOLERANCES.get(self.definition.dimension.name, _OTHER_TOLERANCE)
+        return self.tolerance
 
     def miss(self, flight: Flight) -> np.ndarray:
         """How far the quantity is beyond what is wanted, in core's units."""

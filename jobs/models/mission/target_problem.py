@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 
 _ORDER_OF_ONE = 1e-6  # turns an error over its tolerance into a constraint of order 1
 _SQP_REACH = 500.0  # modest changes, on either side of a field without bounds
+_SQP_UNIT = 100.0  # modest changes that SQP sees as a change of 1, in a field whose range is wider than that
+_SQP_TOLERANCE = 1e-10  # of the objective, as a share of its first value
+_ISLANDS, _LEAST_MEMBERS, _MEMBERS_A_FIELD = 2, 12, 4  # a small search, since each member is a flight
+_WEIGHT, _CROSSOVER, _MUTATIONS = 0.85, 0.85, 0.3  # the last is how many of a member's fields mutate, on average
 
 
 class TargetProblem:
@@ -112,16 +116,16 @@ class TargetProblem:
                 _ORDER_OF_ONE * margins,
             )
 
-        point, stretch = (self.start[row] - low) / (high - low), np.maximum((high - low) / (100.0 * self.steps), 1.0)
+        point = (self.start[row] - low) / (high - low)
+        stretch = np.maximum((high - low) / (_SQP_UNIT * self.steps), 1.0)
         if target.is_random:
-            islands, random = (
-                Islands.empty(2, 12 + 4 * len(point), len(point)),
-                np.random.default_rng(self.estimate.world.seed),
-            )
+            islands = Islands.empty(_ISLANDS, _LEAST_MEMBERS + _MEMBERS_A_FIELD * len(point), len(point))
+            algorithm = Algorithm(target.solver, _WEIGHT, _CROSSOVER, _MUTATIONS / len(point), 0)
+            random = np.random.default_rng(self.estimate.world.seed)
             for _ in range(target.iterations):
-                islands.evolve(random, Algorithm(target.solver, 0.85, 0.85, 0.3 / len(point), 0), score, point[None])
+                islands.evolve(random, algorithm, score, point[None])
             point = islands.points[np.lexsort((islands.cost[:, -1], islands.violation[:, -1]))[0], -1]
-        descent = descend(score, point, stretch, target.iterations, 1e-10)
+        descent = descend(score, point, stretch, target.iterations, _SQP_TOLERANCE)
         point = project(score, score, descent.point, stretch)
         doubts = [
             f"the optimum of {self.name} lies on a bound of {varied.field}, so a better one may lie beyond it"

@@ -17,7 +17,7 @@ from .segments import Group
 from .target_keys import Aim, VariedField
 from .target_problem import TargetProblem
 
-_NO_RESIDUAL = 1e-4
+_NO_RESIDUAL = 1e-4  # of each error's tolerance: below it, more aims than fields are met and not only fitted
 _SURELY_MET = 0.7  # of each error's tolerance: an aim at the tip of a cone has two, at right angles
 
 

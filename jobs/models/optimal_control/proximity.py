@@ -17,6 +17,9 @@ from ...schema.sections import Section, one_of
 from ..common.trajectories import MISS_OUTPUTS, miss_values
 from .model import OptimalControl
 
+_METRES = 1e3  # in a km
+_BELOW_THE_POINT_MASS = 0.999  # of its time, which bounds that of a craft that must turn, less its own mesh error
+
 
 class CloseRange(OptimalControl):
     system: str
@@ -63,7 +66,7 @@ class CloseRange(OptimalControl):
 
     def profile(self, flight: Simulation) -> dict[str, np.ndarray]:
         names = [f"{name}_m{'_s' * name.startswith('v')}" for name in CloseRange.state_names(self)]
-        return {"time_s": flight.times} | dict(zip(names, 1e3 * flight.states.T, strict=False))
+        return {"time_s": flight.times} | dict(zip(names, _METRES * flight.states.T, strict=False))
 
 
 def _limited(word: str, unit: str, axes: str, values: np.ndarray, limit: float) -> dict[str, np.ndarray]:
@@ -89,7 +92,7 @@ class FreeDirection(CloseRange):
         )
 
     def profile(self, flight: Simulation) -> dict[str, np.ndarray]:
-        most = 1e3 * self.max_acceleration
+        most = _METRES * self.max_acceleration
         return super().profile(flight) | _limited("thrust", "m_s2", "xyz", most * flight.controls, most)
 
 
@@ -144,9 +147,8 @@ class SingleAxis(CloseRange):
             0.5 if start < (4 if attitude.reversible else 1) else random.uniform(0, 3)
         )
         edges = np.union1d(even, np.linspace(0, even[1], 5)[:-1])  # finer for the first slew
-        gentle, final = (
-            attitude.system(approach, 0.999 * point_mass.time, each) for each in proximity.TORQUE_PENALTIES
-        )
+        least_time = _BELOW_THE_POINT_MASS * point_mass.time
+        gentle, final = (attitude.system(approach, least_time, each) for each in proximity.TORQUE_PENALTIES)
         first = collocate(gentle, edges, self.nodes, guess, time)
         return meshes.solve(final, edges, self.nodes, first.at, first.time, 10.0 * self.tolerance, warm=True)
 
@@ -154,7 +156,7 @@ class SingleAxis(CloseRange):
         return super().state_names() + [f"quaternion_{k}" for k in "1234"] + [f"rate_{axis}" for axis in "xyz"]
 
     def profile(self, flight: Simulation) -> dict[str, np.ndarray]:
-        most, torque = 1e3 * self.max_acceleration, self.attitude.max_torque / units.TORQUE.to_core
+        most, torque = _METRES * self.max_acceleration, self.attitude.max_torque / units.TORQUE.to_core
         columns = super().profile(flight) | dict(zip(self.state_names()[6:10], flight.states[:, 6:].T, strict=False))
         columns |= _limited(
             "rate", "deg_s", "xyz", np.degrees(flight.states[:, 10:]), np.degrees(self.attitude.max_rate)

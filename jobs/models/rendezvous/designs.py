@@ -18,8 +18,8 @@ from ...optimizable import DesignVariable
 _STEEPNESS = 7.0
 """An offset is sinh(7 u) / sinh(7) of the orbit's radius, so one box serves from kilometres to the whole orbit."""
 _PATHS, _WIDEST, _WIDENING = 3, 6, 4.0
-_LAST_FAMILY = 2002
-_LEFT_OUT = -0.25
+_LAST_FAMILY = 2002  # the `family_code` of 1,000 revolutions, the most that a job may allow
+_LEFT_OUT = -0.25  # the share of an unused burn: the middle of the range that leaves it out
 
 
 def design_variables(impulses: int, has_settings: bool) -> tuple[DesignVariable, ...]:

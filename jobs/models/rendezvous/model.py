@@ -31,12 +31,18 @@ from ..common.propagated import Propagated, flight_doubts
 from ..common.trajectories import MISS_OUTPUTS, Burn, Path, burn_table, flown_path, miss_values, trajectory_table
 from .designs import design_variables, designs_through, radius_of, read_design
 
-_ROUGH, _CONVERGED, _FLOWN = range(3)
-_WORTH_A_BURN = 1.002  # the primer's length
-_WORTH_A_WARNING, _AT_A_LIMIT = 1.1, 1e-5
+_ROUGH, _CONVERGED, _FLOWN = range(3)  # how closely a plan is computed; the last flies it again to find its miss
+_WORTH_A_BURN = 1.002  # the length of Lawden's primer vector above which one more burn is tried
+_WORTH_A_WARNING = 1.1  # and that above which an unused burn is warned of
+_AT_A_LIMIT = 1e-5  # a margin below this is an active constraint, under which the primer's test does not hold
 _BURN_LEFT = "a burn is unused although the primer vector passes 1, so a cheaper plan exists. Try another seed"
 _NO_SIZE = 1e-9  # of the total: the rounding that is left of a burn which is left out
-_AS_CHEAP = 1.0 + 1e-7
+_AS_CHEAP = 1.0 + 1e-7  # times the least cost: designs within this describe one flight
+_AS_PROPOSED = 1.0 + 1e-6  # times the two-body search's cost: a design within this has kept that optimum
+_JUST_ABOVE = 1.0 + 1e-8  # times the least radius, so that rounding leaves a proposal feasible
+_SIMILAR_AXES = 0.93, 1.07  # ratios of the semi-major axes within which offsets are measured from the orbits
+_SHORTEST_COAST = 1e-3  # seconds: a shorter one is left out of the trajectory
+_PROFILE_ROWS = 1500  # about as many as a plot can show
 _HURRIED_TURNS = 0.3
 
 
@@ -82,7 +88,8 @@ class Rendezvous(Designed, Propagated):
         return self.with_private(_proposes=proposes and not self.has_first_methods, _is_plain=is_plain)
 
     def goal(self) -> Goal:
-        effort = float(np.clip(round(self.turns(self.chaser, self.time_limit)) / 2, 1, 4))  # optima multiply with turns
+        turns = self.turns_plus_one(self.chaser, self.time_limit)
+        effort = float(np.clip(round(turns) / 2, 1, 4))  # more revolutions bring more local optima
         design = design_variables(self.impulses, not self.has_first_methods or isinstance(self.design, list))
         goal = Goal("dv_total", design, noun="rendezvous", effort=effort, ties_are_one=True)
         if not self._proposes:
@@ -90,7 +97,7 @@ class Rendezvous(Designed, Propagated):
         if not self._is_plain:
             return replace(goal, effort=0.6 * effort, polished=2, proposals=3)
         # The islands need find only what the two-body search leaves out: hyperbolas, for which time must be short.
-        is_hurried = min(self.turns(each, self.time_limit) for each in (self.chaser, self.target)) < _HURRIED_TURNS
+        is_hurried = min(turns, self.turns_plus_one(self.target, self.time_limit)) < _HURRIED_TURNS
         return replace(goal, evaluations=(10_000 if is_hurried else 1000) * self.impulses, polished=0, proposals=4)
 
     def searches(self) -> list[Model]:
@@ -114,7 +121,8 @@ class Rendezvous(Designed, Propagated):
         mu = self.chaser.center.mu
         chaser, target = (elements_from_state(mu, orbit.state(mu)).a for orbit in (self.chaser, self.target))
         stored = self.design.basis if isinstance(self.design, StoredDesign) else {}
-        self._usual_path = stored.get("offsets_from", "orbits" if 0.93 < chaser / target < 1.07 else "virtual-arc")
+        are_similar = _SIMILAR_AXES[0] < chaser / target < _SIMILAR_AXES[1]
+        self._usual_path = stored.get("offsets_from", "orbits" if are_similar else "virtual-arc")
 
     def design_basis(self) -> dict[str, Any]:
         return {"offsets_from": self.offsets_from or self._usual_path}
@@ -168,7 +176,7 @@ class Rendezvous(Designed, Propagated):
             lambda times: self._coast(dynamics, self.chaser, epoch + times),
             lambda times: self._aimed(self._coast(dynamics, self.target, epoch + times)),
         )
-        least_radius = (dynamics.physics.surface + max(self.min_altitude or 0.0, 0.0)) * (1.0 + 1e-8)
+        least_radius = (dynamics.physics.surface + max(self.min_altitude or 0.0, 0.0)) * _JUST_ABOVE
         limits, conics = (self.impulses, least_radius, self.max_revolutions), self._conic_dynamics(dynamics)
         problem = TwoBodyProblem(dynamics.physics.mu, *orbits, self.time_limit, *limits)
         for cost, times, before, after in problem.plans_near(random) if self.forces.perturb else problem.plans(random):
@@ -177,7 +185,7 @@ class Rendezvous(Designed, Propagated):
         if not found:
             return None
         expected, cost, design = min(found, key=lambda each: each[1])
-        return Proposal(design, self._is_plain and cost < expected * (1.0 + 1e-6) + 1e-12)
+        return Proposal(design, self._is_plain and cost < expected * _AS_PROPOSED + 1e-12)
 
     def _conic_dynamics(self, dynamics: Dynamics) -> Dynamics:
         return Forces.read({}).with_values({"mu": dynamics.physics.mu}).dynamics(self.chaser.center, self.sky())
@@ -265,7 +273,11 @@ class Rendezvous(Designed, Propagated):
         ends = real if len(real) else np.array([-1])
         starts = [self.forces.state_of(self.chaser), *self._after_burns(dynamics, dates, plan)[ends[:-1], 0]]
         stretches = enumerate(zip(starts, [epoch, *dates[ends[:-1], 0]], dates[ends, 0], strict=True), 1)
-        paths = [path(f"to burn {k}", state, begin, end) for k, (state, begin, end) in stretches if end - begin > 1e-3]
+        paths = [
+            path(f"to burn {k}", state, begin, end)
+            for k, (state, begin, end) in stretches
+            if end - begin > _SHORTEST_COAST
+        ]
         target = path(
             "coast",
             self._coast(dynamics, self.target, np.array([epoch]))[0],
@@ -289,7 +301,7 @@ class Rendezvous(Designed, Propagated):
     def _from_target(self, dynamics: Dynamics, paths: list[Path]) -> Detail:
         runs = [(path.epoch + times, states[:, :3]) for path in paths for times, states in path.samples()]
         dates, positions = map(np.concatenate, zip(*runs, strict=True))
-        every = max(1, len(dates) // 1500)
+        every = max(1, len(dates) // _PROFILE_ROWS)
         dates, positions = (np.concatenate([each[:-1:every], each[-1:]]) for each in (dates, positions))
         target = self._coast(dynamics, self.target, dates)
         radial, along, cross = frames.onto(frames.rtn_axes(target), positions).T

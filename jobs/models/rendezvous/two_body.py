@@ -18,10 +18,12 @@ from ....core.conics.kepler import coast_states
 from ....core.impulsive.conic_plans import Plan
 from ....core.impulsive.conic_search import Meeting, adapted, search
 
-_EFFORT = 16
+_EFFORT = 16  # about a third of the local solutions that the search computes
 _CLEARANCE, _PERTURBED_CLEARANCE = 2e-4, 2e-2
-_PERTURBED_PLANS, _ADAPTATIONS = 3, 2
-_SAMPLES_A_RADIAN, _LEAST_SAMPLES, _MOST_SAMPLES = 3, 16, 20_000
+"""Radians that an arc keeps from a multiple of 180 degrees, where Lambert's problem leaves its plane open."""
+_PERTURBED_PLANS = 3  # several are kept, since the other forces may change which is the cheapest
+_ADAPTATIONS = 2  # times that each is solved again between the osculating orbits at its first and last burns
+_SAMPLES_A_RADIAN, _LEAST_SAMPLES, _MOST_SAMPLES = 3, 16, 20_000  # of a perturbed orbit, to fit its mean conic
 
 States = Callable[[np.ndarray], np.ndarray]
 """Of times from the start."""
