@@ -21,10 +21,7 @@ from ...schema.paths import measured_fields
 from ...schema.sections import Ignored, choose, inside, one_of, read_by, read_key
 from ...statuses import Statuses
 from ..common.propagated import Propagated
-from ..common.trajectories import (
-    IMPACT_OUTPUTS,
-    STATE_OUTPUTS,
-)
+from ..common.trajectories import IMPACT_OUTPUTS, STATE_OUTPUTS
 from . import maneuvers, segments
 from .flight import Craft, Flight, Log, Nominal, World
 from .loops import Sequence
@@ -294,19 +291,22 @@ class Mission(Optimizable, Propagated):
         return [output.column for output in (_DURATION, *asked)]
 
     def details(self) -> dict[str, Detail]:
-        sights = [Watch("penumbra"), Watch("umbra")] * self._sees_the_sun() + [
-            Watch("contact", k) for k in self.stations
-        ]
-        is_forward = all(segment.kind != "backward" for segment in self.flown_segments().values())
-        self._fly(1, log := Log(watches=tuple(sights) * is_forward))
-        return case_tables(log, self.views, self.sky())
+        return case_tables(self._logged_flight(), self.views, self.sky())
 
-    def _sees_the_sun(self) -> bool:
-        """Whether a flight that is known to the ephemeris, as it need not be, can have a table of eclipses."""
+    def _logged_flight(self) -> Log:
+        """With its contacts and eclipses. A flight that leaves the ephemeris is flown again without eclipses."""
+
+        def flown(*watches: Watch) -> Log:
+            self._fly(1, log := Log(watches=watches))
+            return log
+
+        if any(segment.kind == "backward" for segment in self.flown_segments().values()):
+            return flown()
+        contacts = [Watch("contact", name) for name in self.stations]
         try:
             first, last = self.sky().span(SUN, self._outline[1])
         except InputError:
-            return False
-        self._fly(1, log := Log())
+            return flown(*contacts)
+        log = flown(Watch("penumbra"), Watch("umbra"), *contacts)
         dates = np.concatenate([each.end.date for each in log.segments])
-        return bool(first < np.nanmin(dates, initial=np.inf) and np.nanmax(dates, initial=-np.inf) < last)
+        return flown(*contacts) if np.any((dates <= first) | (dates >= last)) else log
