@@ -17,6 +17,7 @@ from .schema.bodies import read_center
 from .schema.dates import read_date
 from .schema.files import Folder
 from .schema.forces import Forces
+from .schema.paths import ignored_keys, unread_warnings
 from .schema.sections import inside
 from .study import require_fixed
 
@@ -49,6 +50,8 @@ def propagate(
         )
         table.check(body)
     require_fixed(table, "forces")
+    for sentence in unread_warnings(table, [*ignored_keys(table), *table.ignored_about(body)], "forces"):
+        log.warning("Warning: %s", sentence)
     dynamics = table.dynamics(body, open_ephemeris())
     if epoch is None and dynamics.sources.signals:
         raise InputError('is needed by these forces. Give a date, such as "2027-01-01".', "epoch")

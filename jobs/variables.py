@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ..core.errors import InputError
 from ..core.sky import timescales
 from .model import Model
 from .schema import units
@@ -86,5 +87,8 @@ def nested_keys(raw: Mapping[str, Any], model: Model, prefix: str = "") -> dict[
             word in value and f"{path}.{word}" not in fields for word in ("fields", "sigma", "covariance")
         ):
             inner = False  # a table of correlated errors
-        found |= nested_keys(value, model, f"{path}.") if inner and path not in fields else {path: value}
+        entries = nested_keys(value, model, f"{path}.") if inner and path not in fields else {path: value}
+        for twice in (each for each in entries if each in found):
+            raise InputError("is given twice, in two spellings. Keep one.", f"study.vary.{twice}")
+        found |= entries
     return found

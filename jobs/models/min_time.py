@@ -1,4 +1,8 @@
-"""The `min-time` model: the fastest constant-thrust climb or descent from a circular orbit."""
+"""The `min-time` model: the fastest constant-thrust climb or descent from a circular orbit.
+
+It is solved by indirect shooting on the costates. The equations are those of the orbit-raising problem in Bryson and
+Ho, Applied Optimal Control (1975).
+"""
 
 import math
 from abc import abstractmethod
@@ -25,8 +29,10 @@ Positive = Annotated[Real, Measure(units.NUMBER, above=0)]
 
 _SEARCH, _SHOOTING, _FLOWN = 5, 300, 1200
 """Steps in a canonical unit of time."""
-_LONGEST = 300.0
-_TOLERANCE = 1e-9
+_LONGEST = 300.0  # canonical units of time, or 48 of the first orbit's periods
+_TOLERANCE = 1e-9  # of the miss, in canonical units
+_MOST_MASS_RATIO = 50.0  # a transfer that needs more, by the rocket equation, is refused
+_PROFILE_STEPS = 400
 _MISS_PENALTY = 4.0  # the rough search adds this many times the latest arrival to the time, for a miss of 1
 _MISSES = "the design, flown for its own time, does not end on the final orbit; `miss` says by how much"
 _COSTATES = ("radial_speed", "transverse_speed", "radius")
@@ -85,7 +91,7 @@ class MinTime(Designed):
                 f"is so weak that the transfer may take over {_LONGEST / math.tau:.0f} orbits, the limit. Raise it.",
                 "thrust",
             )
-        if flow and thrust / flow * math.log(50.0) < abs(1.0 - a**-0.5):
+        if flow and thrust / flow * math.log(_MOST_MASS_RATIO) < abs(1.0 - a**-0.5):
             raise InputError("would burn the whole mass before the final orbit. Lower the mass flow, or aim nearer.")
 
     def goal(self) -> Goal:
@@ -145,8 +151,9 @@ class MinTime(Designed):
         return self.outcome(count, values | {"miss": miss, "sweep": end[:, 6]}, statuses, **aimed)
 
     def details(self) -> dict[str, Detail]:
-        costates, time, path = self._extremals(1, 400)
-        states, times = np.vstack([[0.0, 1.0, 1.0, *costates[0], 0.0], path[0]]), np.linspace(0.0, time[0], 401)
+        costates, time, path = self._extremals(1, _PROFILE_STEPS)
+        states = np.vstack([[0.0, 1.0, 1.0, *costates[0], 0.0], path[0]])
+        times = np.linspace(0.0, time[0], _PROFILE_STEPS + 1)
         rate = sum(self._hamiltonian_terms(states, times))
         scale = -1.0 / np.asarray(rate)[-1]
         steering = -np.sign(states[:, 3:5]) if self.law == "bang-bang" else -states[:, 3:5]
@@ -194,6 +201,14 @@ class InUnits(MinTime):
         push = self.thrust / self.mass * self._time_unit
         flow = 0.0 if self.isp is None else push / (STANDARD_GRAVITY * self.isp)
         return Canonical(self.final_radius / self.initial_radius, push * self._time_unit / self.initial_radius, flow)
+
+    def warnings(self, varied: set[str]) -> list[str]:
+        return [
+            f"model.{key} is inside {self.center}, whose radius is {self.center.radius:g} km. "
+            "It is measured from the centre: add the radius to an altitude."
+            for key in ("initial_radius", "final_radius")
+            if getattr(self, key) < self.center.radius
+        ]
 
     def outputs(self) -> list[Output]:
         time, *others = super().outputs()

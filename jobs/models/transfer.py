@@ -10,7 +10,7 @@ from ...core.bodies import EARTH, SUN, Body
 from ...core.bodies.rotation import Rotation
 from ...core.errors import InputError
 from ...core.frames import ECLIPTIC_POLE
-from ...core.sky.timescales import format_date, from_mjd
+from ...core.sky.timescales import DAY, format_date, from_mjd
 from ...core.transfers import TransferGrid, transfer_costs
 from ...results.text import format_duration
 from ..arcs import (
@@ -33,7 +33,6 @@ from ..model import Outcome
 from ..schema import units
 from ..schema.limits import Preference
 from ..schema.measures import Epoch, FlightTime, count
-from ..schema.orbits import Orbit
 from ..schema.outputs import Output
 from ..schema.sections import Ignored, one_of
 from ..statuses import Statuses
@@ -102,8 +101,7 @@ class Transfer(BetweenEndpoints):
         else:
             for key in ("tolerance", "max_steps", *["radius"] * self.is_interplanetary):
                 yield Ignored(f"forces.{key}", "the arc is a conic, and is not integrated")
-        if all(isinstance(end, Orbit) for end in (self.origin, self.target)) and not self.forces.perturb:
-            yield Ignored("ephemeris", "both ends are orbits")
+        yield from super().ignored()
         if self.max_revolutions == 0:
             yield Ignored("choose_by", "without max_revolutions there is only one arc")
 
@@ -230,7 +228,7 @@ class Transfer(BetweenEndpoints):
     def describe(self, row: dict[str, Any], scale: str) -> str:
         depart, arrive = (format_date(float(from_mjd(row[f"{end}_mjd_tdb"])), scale) for end in ("depart", "arrive"))
         days = row["flight_time_d"]
-        when = f"leaving {depart} for {f'{days:g} days' if days >= 3 else format_duration(days * 86400)}"
+        when = f"leaving {depart} for {f'{days:g} days' if days >= 3 else format_duration(days * DAY)}"
         when += f", arriving {arrive} (type {row['type']})"
         if not self.is_interplanetary:
             burns = f"Burns: {row['dv_depart_km_s']:.6f} and {row['dv_arrive_km_s']:.6f} km/s."

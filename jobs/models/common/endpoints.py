@@ -1,5 +1,7 @@
 """The two ends of a transfer, and where each is at a date."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ....core.bodies import PLANETS, SUN, Body
@@ -9,7 +11,7 @@ from ....core.errors import InputError
 from ....core.jit.lanes import Real
 from ...schema.bodies import Center
 from ...schema.orbits import Endpoint, Orbit
-from ...schema.sections import inside
+from ...schema.sections import Ignored, inside
 from .propagated import Propagated, require_within
 
 
@@ -46,6 +48,11 @@ class BetweenEndpoints(Propagated):
             self.sky().span(end, self.central_body)
             if isinstance(self.origin, Body) and self.central_body == SUN:
                 require_apart(self.origin, end)
+
+    def ignored(self) -> Iterator[Ignored]:
+        are_orbits = isinstance(self.origin, Orbit) and isinstance(self.target, Orbit)
+        if are_orbits and not (self.forces.perturb or self.ephemeris.texts):  # a text kernel may define the centre
+            yield Ignored("ephemeris", "both ends are orbits")
 
     @property
     def central_body(self) -> Body:

@@ -35,7 +35,8 @@ Excess = Annotated[Real, Measure(units.SPEED, least=0)]
 Altitude = Annotated[Real, Measure(units.LENGTH, least=0)]
 
 MOST_REVOLUTIONS = 20
-SAFE_RADII = 1.05
+SAFE_RADII = 1.05  # the lowest flyby unless the job sets one, in the body's radii: 319 km above the Earth
+_NO_FLOOR = 1e-300  # km: a least radius that any flyby meets, and that can still be divided by
 _SMALL_BODY = Body("", 0, 0.0, 1.0)  # in the place of an orbit
 _DEEP_SPACE_KEYS = ("vinf", "launch_u", "launch_v", "burn_shares", "flyby_radii", "flyby_angles")
 _POWERED_KEYS = ("min_flyby_radii", "penalties", "legs", "stays")
@@ -68,13 +69,21 @@ class Stay(Section):
     def check_combination(self) -> None:
         if self.apoapsis_altitude is not None and self.altitude is None:
             raise InputError("is missing. Give that of the periapsis too.", "altitude")
-        if self.apoapsis_altitude is not None and np.all(self.apoapsis_altitude < self.altitude):
+        if np.ndim(self.is_swapped) == 0 and self.is_swapped:  # in a batch it is a doubt about those cases alone
             raise InputError("is below altitude, which is that of the periapsis. Swap them.", "apoapsis_altitude")
+
+    @property
+    def is_swapped(self) -> bool | np.ndarray:
+        """Whether the apoapsis is the lower of the two. `stop` then takes it for the periapsis."""
+        if self.altitude is None or self.apoapsis_altitude is None:
+            return False
+        return self.apoapsis_altitude < self.altitude
 
     def stop(self, body: Body) -> Stop:
         if self.altitude is None:
             return Stop()
-        low, high = (body.radius + (self.altitude if each is None else each) for each in (None, self.apoapsis_altitude))
+        low = body.radius + self.altitude
+        high = low if self.apoapsis_altitude is None else body.radius + self.apoapsis_altitude
         return Stop(body.mu, np.minimum(low, high), np.abs(high - low) / (high + low))
 
 
@@ -212,7 +221,8 @@ class TourKeys(Propagated):
         if self.launcher is None:
             yield Ignored("isp", "it turns the mass that a `launcher` sends into that which arrives")
         if self.flight_times is not None and not self.massive_flybys:
-            yield Ignored("min_flyby_altitude", "no planet or moon is flown by")
+            for key in ("min_flyby_altitude", "min_flyby_radii", "penalties"):
+                yield Ignored(key, "no planet or moon is flown by")
         if self.legs and all(each.revolutions is not None for each in self.legs):
             yield Ignored("max_revolutions", "every leg has its own")
 
@@ -275,7 +285,7 @@ class TourKeys(Propagated):
         least = self.min_flyby_radii[place - 1] if self.min_flyby_radii else self.least_radius(body)
         if self.penalties is None:
             return Flyby(body.mu, np.maximum(least, body.radius))
-        return Flyby(body.mu, 1e-300 if self.may_pass_inside else body.radius, self.penalties[place - 1], least)
+        return Flyby(body.mu, _NO_FLOOR if self.may_pass_inside else body.radius, self.penalties[place - 1], least)
 
     @property
     def may_pass_inside(self) -> bool:

@@ -46,6 +46,8 @@ _STAYS = Output("dv_stays", units.SPEED, headline=True, better="less", label="dv
 _LAUNCH_MASS = Output("launch_mass", units.MASS, better="more")
 _DELIVERED_MASS = Output("delivered_mass", units.MASS, headline=True, better="more")
 _FAR_ENOUGH = 100.0  # times the least radius: a flyby that hardly turns has a periapsis of no use to a solver
+_TOO_SLOW = 0.9  # of the least trusted speed, so that a tour which a search held to that limit is not warned of
+_SWAPPED = "the stay at {} has its apoapsis_altitude below its altitude, so the lower of the two is its periapsis"
 
 
 class FlybyTour(TourKeys, TourModel):
@@ -157,13 +159,16 @@ class FlybyTour(TourKeys, TourModel):
             name, radius, body = f"flyby_{place}_radius", tour.periapses[place], self.bodies_met[place]
             if isinstance(encounter, Stop):
                 values["dv_stays"] += encounter.cost(tour.excess_in(place - 1), tour.excess_out(place))
+                if np.any(is_swapped := self.stays_by_place[place].is_swapped):
+                    doubts[_SWAPPED.format(self.sequence[place])] = np.broadcast_to(is_swapped, len(tour.codes))
             elif encounter.mu:
                 values[name] = radius
                 if not self._searching:
                     least = least_trusted_speed(body.mu, self.mu, speed_of(tour.starts[place, :, :3]))
                     slowest = np.minimum(speed_of(tour.excess_in(place - 1)), speed_of(tour.excess_out(place)))
-                    doubts[f"flyby {place} is so slow that patched conics do not describe it"] = slowest < 0.9 * least
-                if encounter.penalty:
+                    is_slow = slowest < _TOO_SLOW * least
+                    doubts[f"flyby {place} is so slow that patched conics do not describe it"] = is_slow
+                if np.any(encounter.penalty):
                     values["penalty"] += encounter.penalty * np.maximum(encounter.penalised_below - radius, 0.0)
                 if name in constraints:
                     margins[name] = np.minimum(radius / encounter.floor, _FAR_ENOUGH) - 1.0

@@ -35,14 +35,18 @@ from .tables import transfer_tables
 _SEARCHES = ((5, 3e-2), (8, 3e-3), (16, 3e-4))
 """Sub-steps a segment, and how much of the thrust rounds off the mass flow's kink, from the roughest search on.
 
-With fewer at first, truncation flatters the longest flights, and they crowd the true optima out of the polish.
+With fewer at first, truncation error makes the longest flights seem cheap, and the polish misses the true optima.
 """
 _TOLERANCE = 1e-9  # of the target's distance and circular speed: 0.2 km at Mars
+_WORTH_A_WARNING = 10.0 * _TOLERANCE  # a miss well beyond what the optimiser accepts
 _MISSES = (
     "the design, flown as it is, does not meet the target; miss_position_km and miss_velocity_km_s say by how much"
 )
 _GRAZES = "the transfer passes within 2 % of a radius of the surface, since only the surface limits how low it may go"
+_GRAZING_RADII = 1.02
+_BELOW_THE_ENDS = 0.999  # of the lower end's radius, so that a low origin or target is not itself warned of
 _FEW_REVOLUTIONS = 2.5  # that motion synthesis can be trusted with
+_GUESS_SPREAD = 0.05  # of the greatest thrust
 
 
 @functools.lru_cache(maxsize=16)
@@ -82,6 +86,7 @@ class LowThrust(Designed, BetweenEndpoints):
         self.require_covered(self.destination, self.depart, self.depart + self.flight_time, "flight_time")
 
     def ignored(self) -> Iterator[Ignored]:
+        yield from super().ignored()
         yield Ignored("forces.tolerance", "this model always integrates to 1e-13")
         if isinstance(self.design, list):
             yield from (Ignored(key, "the design is given") for key in ("method", "revolutions"))
@@ -183,7 +188,7 @@ class LowThrust(Designed, BetweenEndpoints):
         It is perturbed by 5 %, so that the starts differ.
         """
         guess = self._steady_spiral() if self._free_dates else self._nearest_spiral()
-        return 0.5 + 0.5 * (guess + 0.05 * self.design_rows(1)[:, 0])
+        return 0.5 + 0.5 * (guess + _GUESS_SPREAD * self.design_rows(1)[:, 0])
 
     def _steady_spiral(self) -> np.ndarray:
         """A third of the thrust along an orbit that drifts from the origin's to the target's."""
@@ -284,8 +289,9 @@ class LowThrust(Designed, BetweenEndpoints):
             margins["launch_vinf"] = 1.0 - np.sum(design.launch * design.launch, axis=1)
         if not self._search:
             ends = np.linalg.norm([origin[:, :3], target[:, :3]], axis=2).min(axis=0)
-            doubts[_MISSES] = np.abs(residuals).max(axis=1) > 10.0 * _TOLERANCE
-            doubts[_GRAZES] = flight.lowest < np.minimum(1.02 * flight.coasting.physics.surface, 0.999 * ends)
+            doubts[_MISSES] = np.abs(residuals).max(axis=1) > _WORTH_A_WARNING
+            grazing = _GRAZING_RADII * flight.coasting.physics.surface
+            doubts[_GRAZES] = flight.lowest < np.minimum(grazing, _BELOW_THE_ENDS * ends)
         return self.outcome(count, values, Statuses(codes), margins, doubts=doubts, residuals=residuals)
 
     def details(self) -> dict[str, Detail]:

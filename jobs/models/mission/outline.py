@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Any
 
-from ....core.bodies import EARTH, Body
+from ....core.bodies import EARTH, SUN, Body
 from ....core.errors import InputError, suggest
-from ....core.frames.named import OF_ANY_BODY, rotation_of
+from ....core.frames.named import FRAMES, OF_ANY_BODY, rotation_of
 from ....core.sky.ephemeris import Ephemeris
 from ...schema.forces import Forces
 from ...schema.sections import inside
@@ -17,11 +17,13 @@ from .maneuvers import Lambert
 from .quantities import Asked
 from .segments import Backward, Group, Initial, Leave, Placed, Segment
 from .targeting import Target
-from .views import EARTH_FIXED, SURFACE, Viewpoint
+from .views import EARTH_FIXED, SUNWARD, SURFACE, Viewpoint
 
 MOST_SEGMENTS_FLOWN = 100_000
 MOST_DEPTH = 12
 _USUAL_PASSES = 20  # of a loop with `until`, for estimates of cost
+_USUAL_ITERATIONS = 5.0  # of a target, each of which flies once more for each field
+_INSTANT_EFFORT = 0.02  # of a segment that integrates nothing, as a share of a coast
 
 
 @dataclass
@@ -69,7 +71,8 @@ class Outline:
                 with inside(path):
                     self._check(segment, set())
             self._centers |= {name: self._latest} if self._latest else {}
-            self.effort += weight * (1.0 if isinstance(segment, Lambert) or getattr(segment, "until", None) else 0.02)
+            integrates = isinstance(segment, Lambert) or getattr(segment, "until", None)
+            self.effort += weight * (1.0 if integrates else _INSTANT_EFFORT)
             self.flown += [name] * (name not in self.flown)
             self.visited += [name] * (name not in self.visited)
             self.times[name] += repeats
@@ -89,17 +92,17 @@ class Outline:
         if isinstance(group, Target):
             with inside(path):
                 group.check_solver()
-            flown, weight = group.flown, weight * 5.0 * (1 + len(group.vary))
+            flown, weight = group.flown, weight * _USUAL_ITERATIONS * (1 + len(group.vary))
         below = self.walk(flown, f"{path}.sequence", (*within, name), weight, repeats)
+        if isinstance(group, Sequence) and group.until:  # its conditions, and its end, are about its first centre
+            if start is None:
+                raise InputError("has no start to count from. Put an initial segment before it.", f"{path}.until")
+            self._latest = start
         really = list(self.flown), self.times.copy(), dict(self._centers), self._latest, self._stopped
         below |= self.walk(group.sequence[len(flown) :], f"{path}.sequence", (*within, name), weight, repeats)
         with inside(path):
             self._check(group, below)
         self.flown, self.times, self._centers, self._latest, self._stopped = really
-        if isinstance(group, Sequence) and group.until:
-            if start is None:
-                raise InputError("has no start to count from. Put an initial segment before it.", f"{path}.until")
-            self._latest = start
         return below
 
     def _check(self, segment: Segment, below: set[str]) -> None:
@@ -139,18 +142,30 @@ class Outline:
         for key in ("body", "other_body"):
             with inside(key):
                 self.sky.span(getattr(table, key, None) or center, center)
-        if isinstance(table, Viewpoint) and "station" in table.reads:
+        if not isinstance(table, Viewpoint):
+            return
+        _require_directions(table, table.body_about(center))
+        if "station" in table.reads:
             if not self.stations:
                 raise InputError("needs a ground station. Add one to model.stations.")
             for station in self.stations.values():
                 self.sky.span(station.on, center)
-        if isinstance(table, Viewpoint) and table.frame in OF_ANY_BODY:
+        if table.frame in OF_ANY_BODY:
             with inside("frame"):
                 rotation_of(table.body_about(center))
-        if isinstance(table, Viewpoint) and SURFACE in table.reads:
+        if SURFACE in table.reads:
             rotation_of(body := table.surface_about(center))
             if table.frame in EARTH_FIXED and body != EARTH:
                 raise InputError(f'turns with the Earth, and the body is {body}. Write "body-fixed".', "frame")
+
+
+def _require_directions(keys: Viewpoint, body: Body) -> None:
+    """Refuse a quantity that needs the direction from its body to that same body."""
+    if SUNWARD in keys.reads and body == SUN:
+        raise InputError("is about the Sun, where this quantity has no meaning. Set body to a planet or a moon.")
+    is_about_body = keys.frame in (None, *FRAMES)  # and not about a craft, or in a frame of two bodies
+    if "other_body" in keys.reads and keys.other_body == body and is_about_body:
+        raise InputError(f"is {body}, from which the directions are taken. Name another, or set body.", "other_body")
 
 
 def require_coasting(forces: Forces, center: Body, sky: Ephemeris) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from ....core import frames
 from ....core.bodies import EARTH, SUN
 from ....core.conics.elements import eccentric_anomaly_of, elements_from_state, mean_anomaly_of, time_to_periapsis
+from ....core.conics.equinoctial import TURN
 from ....core.conics.hyperbolas import b_plane, characteristic_energy, outgoing_asymptote
 from ....core.errors import InputError
 from ....core.frames.named import rotation_of
@@ -17,9 +18,7 @@ from ...schema import units
 from ...schema.sections import Ignored, choose, inside
 from .sightlines import contact_margin, penumbra_margin, sighting, umbra_margin
 from .tallies import Watch
-from .views import SURFACE, View, Viewpoint
-
-TURN = 2.0 * np.pi
+from .views import SUNWARD, SURFACE, View, Viewpoint
 
 
 class Quantity(NamedTuple):
@@ -61,21 +60,25 @@ def _azimuth(view: View) -> np.ndarray:
     return np.arctan2(np.vecdot(view.v, east) * _length(view.r), np.vecdot(view.v, np.cross(view.r, east))) % TURN
 
 
-def _bound(view: View) -> np.ndarray:
-    """The semi-major axis of an ellipse."""
+def _elliptic_axis(view: View) -> np.ndarray:
+    """The semi-major axis, or NaN unless the orbit is an ellipse."""
     return np.where(view.orbit.e < 1.0, view.orbit.a, np.nan)
 
 
+def _apoapsis(view: View) -> np.ndarray:
+    return _elliptic_axis(view) * (1.0 + view.orbit.e)
+
+
 def _mean_motion(view: View) -> np.ndarray:
-    return np.sqrt(view.mu / _bound(view) ** 3)
+    return np.sqrt(view.mu / _elliptic_axis(view) ** 3)
 
 
-def _apse(view: View) -> np.ndarray:
+def _periapsis_longitude(view: View) -> np.ndarray:
     return view.orbit.raan + view.orbit.argp
 
 
 def _mean_longitude(view: View) -> np.ndarray:
-    return (_apse(view) + mean_anomaly_of(view.orbit)) % TURN
+    return (_periapsis_longitude(view) + mean_anomaly_of(view.orbit)) % TURN
 
 
 def _on_equator(view: View) -> View:
@@ -154,16 +157,16 @@ QUANTITIES: dict[str, Quantity] = {
     "eccentric_anomaly": _angle(lambda view: eccentric_anomaly_of(view.orbit)),
     "argument_of_latitude": _angle(lambda view: (view.orbit.argp + view.orbit.true_anomaly) % TURN),
     "periapsis_radius": Quantity(units.LENGTH, lambda view: view.orbit.periapsis),
-    "apoapsis_radius": Quantity(units.LENGTH, lambda view: _bound(view) * (1.0 + view.orbit.e)),
+    "apoapsis_radius": Quantity(units.LENGTH, _apoapsis),
     "periapsis_altitude": Quantity(units.LENGTH, lambda view: view.orbit.periapsis - view.radius),
-    "apoapsis_altitude": Quantity(units.LENGTH, lambda view: _bound(view) * (1.0 + view.orbit.e) - view.radius),
+    "apoapsis_altitude": Quantity(units.LENGTH, lambda view: _apoapsis(view) - view.radius),
     "period": Quantity(units.SECONDS, lambda view: TURN / _mean_motion(view)),
     "mean_motion": Quantity(units.ANGULAR_RATE, _mean_motion),
-    "equinoctial_h": Quantity(units.NUMBER, lambda view: view.orbit.e * np.sin(_apse(view))),
-    "equinoctial_k": Quantity(units.NUMBER, lambda view: view.orbit.e * np.cos(_apse(view))),
+    "equinoctial_h": Quantity(units.NUMBER, lambda view: view.orbit.e * np.sin(_periapsis_longitude(view))),
+    "equinoctial_k": Quantity(units.NUMBER, lambda view: view.orbit.e * np.cos(_periapsis_longitude(view))),
     "equinoctial_p": Quantity(units.NUMBER, lambda view: np.tan(view.orbit.i / 2.0) * np.sin(view.orbit.raan)),
     "equinoctial_q": Quantity(units.NUMBER, lambda view: np.tan(view.orbit.i / 2.0) * np.cos(view.orbit.raan)),
-    "true_longitude": _angle(lambda view: (_apse(view) + view.orbit.true_anomaly) % TURN),
+    "true_longitude": _angle(lambda view: (_periapsis_longitude(view) + view.orbit.true_anomaly) % TURN),
     "mean_longitude": _angle(_mean_longitude),
     "right_ascension": _angle(lambda view: _ascension(view.r)),
     "declination": Quantity(units.ANGLE, lambda view: _declination(view.r)),
@@ -229,8 +232,9 @@ _ELEMENTS = (
 )
 _OPTIONAL_KEYS = {
     ("body", "frame", "mean"): _ELEMENTS,
-    ("body",): ("altitude", "beta_angle", "time_to_periapsis"),
-    ("body", "mean"): ("local_time_of_node", "mean_local_time_of_node"),
+    ("body",): ("altitude", "time_to_periapsis"),
+    (SUNWARD, "body"): ("beta_angle",),
+    (SUNWARD, "body", "mean"): ("local_time_of_node", "mean_local_time_of_node"),
     (SURFACE, "body", "mean"): ("longitude_drift_rate", "geo_mean_longitude", "node_longitude"),
     (SURFACE, "body"): ("latitude", "longitude", "height", "height_rate"),
     (): ("dv_total", "mass", "elapsed", "epoch_difference", "range", "sun_angle"),
@@ -252,7 +256,10 @@ CONE_TIPS = {
     "eccentricity": ("equinoctial_h", "equinoctial_k", 1.0),
     "inclination": ("equinoctial_p", "equinoctial_q", 2.0),
 }
-"""Quantities that have a kink at zero, with the components, and their factor, to correct on there."""
+"""Quantities that are the length of a vector, and so have no derivative at zero, like a cone at its tip.
+
+To reach zero, a corrector aims at the vector's two components instead, each times this factor.
+"""
 
 
 def find_quantity(name: Any, keys: Viewpoint) -> Quantity:

@@ -19,6 +19,8 @@ from .flight import Craft, Flight
 FRAMES = (*named.FRAMES, "vnc", "rtn", *rotating.ROTATING)
 SURFACE = "surface"
 """Among the keys that a quantity reads: it is taken on a body's own axes, so `frame` only chooses among those."""
+SUNWARD = "sunward"
+"""Among the keys that a quantity reads: it needs the direction from its body to the Sun."""
 EARTH_FIXED = ("itrf", "earth-fixed")
 _BODY_FIXED = ("body-fixed", *EARTH_FIXED)
 
