@@ -81,3 +81,11 @@ def test_a_field_that_is_varied_twice_is_refused(refusal, again):
 def test_propagate_warns_of_forces_that_have_no_effect(caplog):
     orbitsweep.propagate([7000, 0, 0, 0, 7.5, 1], 60, {"zonal": 1})
     assert "forces.zonal has no effect" in caplog.text
+
+
+def test_a_lambert_burn_allows_for_the_drag_on_the_mass_that_it_leaves():
+    job = mission(earth_orbit(6678), miss={"quantity": "range", "craft": "other"})
+    job["model"]["segments"]["coast"] = {"kind": "lambert", "craft": "other", "duration": "70 min", "isp": "220 s"}
+    other = earth_orbit(6700, i=3, anomaly=1) | {"mass": "1000 kg"}
+    job["model"] |= {"forces": {"drag": {"area": "10 m^2"}}, "craft": {"other": other}}
+    assert load_job(job).model.evaluate(1).columns["miss_km"][0] < 1e-6

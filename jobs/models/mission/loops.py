@@ -86,10 +86,17 @@ class Sequence(Group):
         if len(rows):
             part.fail(slice(None), f"stop_never_comes in {name}: not within {self.most_passes:,} passes")
             flight.rejoin(rows, part)
-        for each in flight.world.segments:  # so that what follows is numbered alike, however often the batch went round
+        for each in _inside(self, flight):  # so that what follows is numbered alike, however often the batch went round
             flight.passes[each] = passes[each] + _AFTER_A_LOOP
+        for each in flight.world.segments:
             flight.marks.setdefault(each, Craft.nowhere(start.center, len(flight)))  # if no case got as far
         flight.stop_label = label
+
+
+def _inside(segment: Segment, flight: Flight) -> set[str]:
+    """The names of the segments that it runs, at any depth."""
+    names = segment.sequence if isinstance(segment, Group) else []
+    return set(names).union(*(_inside(flight.world.segments[name], flight) for name in names))
 
 
 class _Lookout:

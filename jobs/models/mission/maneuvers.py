@@ -29,6 +29,7 @@ COMPONENTS = "vncrtxyz"
 ERRORS = ("magnitude_error", "pointing_error", "fixed_error")
 _LOCAL_AXES = {"vnc": frames.vnc_axes, "rtn": frames.rtn_axes}
 _UNDOING_ITERATIONS = 150  # a fixed count, so that no case depends on the others of its batch
+_LIGHTER_ARCS = 2  # drag and sunlight act on the mass after the burn, which the arc itself decides
 _UNDOING_TOLERANCE = 1e-10  # km/s
 
 
@@ -175,11 +176,15 @@ class Lambert(Burning):
         self.enter(flight)
         craft, times = flight.craft, np.full(len(flight), self.duration, float)
         goal = self._goal(flight, craft.date + times)
-        family = (np.full(len(flight), each) for each in (self.revolutions, self.branch == "large_a"))
-        normal = np.cross(craft.state[:, :3], craft.state[:, 3:])
-        arc = perturbed_lambert(
-            Problems(flight.dynamics(self.forces), craft.date, craft.state[:, :3], goal[:, :3], times, normal, *family)
-        )
+        family = [np.full(len(flight), each) for each in (self.revolutions, self.branch == "large_a")]
+        normal, dynamics = np.cross(craft.state[:, :3], craft.state[:, 3:]), flight.dynamics(self.forces)
+        problems = Problems(dynamics, craft.date, craft.state[:, :3], goal[:, :3], times, normal, *family)
+        arc = perturbed_lambert(problems)
+        feels_its_mass = self.isp is not None and any_nonzero([dynamics.drag, dynamics.radiation])
+        for _ in range(_LIGHTER_ARCS * feels_its_mass):
+            lighter = self.mass_after(flight, np.linalg.norm(arc.v1 - craft.state[:, 3:], axis=1))
+            mass = np.where(arc.ok, lighter, dynamics.mass)
+            arc = perturbed_lambert(replace(problems, dynamics=replace(dynamics, mass=mass)))
         flight.fail_by_codes(arc.codes, name)
         self.kick(flight, name, arc.v1 - craft.state[:, 3:])
         fly_to_stop(flight, name, flight.dynamics(self.forces), [Stop.model_construct(duration=times)])

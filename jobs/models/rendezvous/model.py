@@ -43,7 +43,7 @@ _JUST_ABOVE = 1.0 + 1e-8  # times the least radius, so that rounding leaves a pr
 _SIMILAR_AXES = 0.93, 1.07  # ratios of the semi-major axes within which offsets are measured from the orbits
 _SHORTEST_COAST = 1e-3  # seconds: a shorter one is left out of the trajectory
 _PROFILE_ROWS = 1500  # about as many as a plot can show
-_HURRIED_TURNS = 0.3
+_HURRIED_TURNS = 0.3  # revolutions, within which the best arc may be a hyperbola
 
 
 class Rendezvous(Designed, Propagated):
@@ -97,7 +97,7 @@ class Rendezvous(Designed, Propagated):
         if not self._is_plain:
             return replace(goal, effort=0.6 * effort, polished=2, proposals=3)
         # The islands need find only what the two-body search leaves out: hyperbolas, for which time must be short.
-        is_hurried = min(turns, self.turns_plus_one(self.target, self.time_limit)) < _HURRIED_TURNS
+        is_hurried = min(turns, self.turns_plus_one(self.target, self.time_limit)) - 1.0 < _HURRIED_TURNS
         return replace(goal, evaluations=(10_000 if is_hurried else 1000) * self.impulses, polished=0, proposals=4)
 
     def searches(self) -> list[Model]:
