@@ -13,7 +13,7 @@ os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [folder, os.environ.get(
 from harness import BENCHMARKS  # noqa: E402
 
 MAIN = "lambert multi-revolution porkchop ensemble fields full-forces cassini1 low-thrust closed-loop"
-MAIN += " dv99-period scaling start"
+MAIN += " dv99-period scaling start compiling"
 
 for path in sorted(Path(__file__).parent.glob("bench_*.py")):
     importlib.import_module(path.stem)

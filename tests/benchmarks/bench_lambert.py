@@ -1,10 +1,9 @@
 """Lambert's problem and the pork-chop, against ivlam."""
 
 import functools
-import tempfile
 
 import numpy as np
-from harness import benchmark, command, one_core, race, row, run_job
+from harness import benchmark, one_core, race, row, run_job
 
 import orbitsweep
 from orbitsweep.core.bodies import AU, BODIES, EARTH, SUN
@@ -90,12 +89,3 @@ def porkchop():
             f"ivlam {theirs:.0f} ns",
             theirs / time,
         )
-
-
-@benchmark
-def start():
-    with tempfile.TemporaryDirectory() as cache:
-        cold, *warm = (run_job("mars-2028", "--no-report", environment={"ORBITSWEEP_CACHE": cache}) for _ in range(4))
-    row("`mars-2028` without report, first run", f"{cold.seconds:.1f} s")
-    row("`mars-2028` without report, later runs", f"{min(run.seconds for run in warm):.1f} s")
-    row("`--help`", f"{min(command('--help')[0] for _ in range(3)):.2f} s")
