@@ -24,7 +24,7 @@ FLIGHT_TIME, TYPE = Output("flight_time", units.DAYS), Output("type", units.COUN
 C3 = Output("c3", units.SPEED_SQUARED, headline=True, better="less", label="C3")
 DLA = Output("dla", units.ANGLE, headline=True, label="DLA")
 DLA_EQUATOR = Output("dla_equator", units.ANGLE, headline=True, label="DLA on the origin's equator")
-RLA = Output("rla", units.ANGLE, label="RLA")
+RLA = Output("rla", units.ANGLE, label="RLA", wraps_from=0.0)
 VINF_ARRIVE = Output("vinf_arrive", units.SPEED, headline=True, better="less", label="arrival speed")
 DV_DEPART = Output("dv_depart", units.SPEED, headline=True, better="less", label="departure dv")
 DV_ARRIVE = Output("dv_arrive", units.SPEED, headline=True, better="less", label="arrival dv")

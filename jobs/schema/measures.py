@@ -139,7 +139,7 @@ def of_length(length: int) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-def read_bounds(raw: Any, dimension: Dimension) -> tuple[float, float]:
+def read_bounds(raw: Any, dimension: Dimension, if_reversed: str = "Swap them.") -> tuple[float, float]:
     """A { min, max } table with one or both keys, in the dimension's unit."""
     check_keys(raw, ["min", "max"])
     if not raw:
@@ -148,7 +148,7 @@ def read_bounds(raw: Any, dimension: Dimension) -> tuple[float, float]:
     low = read_key(raw, "min", read) if "min" in raw else -math.inf
     high = read_key(raw, "max", read) if "max" in raw else math.inf
     if low > high:
-        raise InputError(f"min ({raw['min']}) is above max ({raw['max']}). Swap them.")
+        raise InputError(f"min ({raw['min']}) is above max ({raw['max']}). {if_reversed}")
     return float(low), float(high)
 
 

@@ -26,6 +26,7 @@ class Output(NamedTuple):
     until: str = ""  # of the time to an event: the output that is 1 if that came, and 0 if this is only a lower bound
     part_of: str = ""  # the column of the total that it adds to
     outlives: bool = False  # a case that fails after it is known keeps it
+    wraps_from: float | None = None  # of an angle or a time of day that comes round: its least value, in its unit
 
     @property
     def column(self) -> str:
@@ -39,6 +40,11 @@ class Output(NamedTuple):
     def sign(self) -> float:
         """What turns it into a cost, and back."""
         return -1.0 if self.better == "more" else 1.0
+
+    @property
+    def turn(self) -> float:
+        """Of an angle or a time of day, in the column's unit."""
+        return 24.0 if self.dimension == units.TIME_OF_DAY else 360.0
 
     def in_column_unit(self, values: Real) -> Real:
         """From core's units: km, s, kg and radians, and for a date the seconds since J2000 in TDB."""

@@ -73,6 +73,10 @@ class Dimension:
             return 1.0
         if self == NUMBER and unit.lower() in _SHARES:
             return _SHARES[unit.lower()]
+        if unit.lower() in _SHARES:
+            raise InputError(
+                f'"{unit}" is only for a plain number. Write a unit of {self.name}, such as "{self.unit}".'
+            )
         for word in (word for word in _WORD.findall(unit) if word != "Nm"):
             if doubt := _DOUBTFUL.get(word.lower().removesuffix("s")):
                 raise InputError(f'"{word}" {doubt}')
@@ -96,6 +100,11 @@ class Dimension:
         if match[2][:1] == "," or match[2][:1].isdigit():
             raise InputError(f'"{raw}" has a comma or a space in its number. Write it as {example}.')
         return float(match[1]), match[2]
+
+
+def is_share(raw: Any) -> bool:
+    """Whether a job file's value is written as "5 %" is."""
+    return isinstance(raw, str) and raw.strip().lower().endswith(tuple(_SHARES))
 
 
 def shown(raw: Any) -> str:

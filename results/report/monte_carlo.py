@@ -104,7 +104,11 @@ def _histograms(steps: dict[Any, tuple[np.ndarray, np.ndarray]], names: list[str
         view = each.set_xlim(each.get_xlim())
         for quantile in ("p1", "p50", "p99"):
             each.axvline(factor * entry[quantile], color="black", linestyle="dotted", linewidth=0.8)
-        for limit, edge in zip(summary.get("limits", {}).get(name, ()), view, strict=False):
+        low, high = summary.get("limits", {}).get(name, (None, None))
+        spans_wrap = low is not None and high is not None and low > high
+        for limit, edge in (
+            [(low, np.clip(factor * high, *view))] if spans_wrap else zip((low, high), view, strict=True)
+        ):
             if limit is not None:
                 each.axvspan(np.clip(factor * limit, *view), edge, color=_FAILED, alpha=0.12, linewidth=0)
         each.set(xlabel=axis_label(shown), ylabel="% of cases")

@@ -91,7 +91,7 @@ def live_map(run: Run, chart: "Chart", marks: list[tuple[str, Any, Any]]) -> dic
         "exact": {name: Rounded(raster.layers[name], 9) for name in (DEPART, FLIGHT_TIME)}
         | {TYPE: Rounded(raster.layers[TYPE], 0)},
         "is_reduced": raster.depart.size < whole.depart.size or max(whole.depart.shape) >= _MOST_PIXELS,
-        "limits": summary.get("limits", {}),
+        "limits": {k: ends for k, ends in summary.get("limits", {}).items() if None in ends or ends[0] <= ends[1]},
         "barred": _barred(raster, summary),
         "ridge": [ridge[0], ridge[1] + ridge[0] * whole.by_arrival],
         "marks": [

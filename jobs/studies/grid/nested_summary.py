@@ -20,6 +20,7 @@ from ..common.findings import left_out, stored_columns
 from ..monte_carlo.b_planes import b_plane_table
 from ..monte_carlo.plan import MonteCarloPlan
 from ..monte_carlo.success import FLAGS
+from ..monte_carlo.summary import wrap_warnings
 from .points import Points
 
 _MOST_PRINTED = 31
@@ -47,7 +48,15 @@ def sum_up_points(
     summary |= {"points": points.shape, "samples": samples, "headline": shown, "tails": tail}
     summary |= {"failed": blocks.rows - statuses["ok"], "worst": _worst(cases, outputs, tail)}
     answer = _answer(cases, [*points.labels, *(s.variable.shown_column for s in points.series)][:2], summary)
-    return Finding(answer, summary, tables, statuses["ok"] > 0, left_out(statuses))
+    warnings = [text for k in outputs if k.column in columns for text in wrap_warnings(k, _spreads(cases, k.column))]
+    return Finding(answer, summary, tables, statuses["ok"] > 0, left_out(statuses) + warnings)
+
+
+def _spreads(cases: pa.Table, column: str) -> Iterator[dict[str, Any]]:
+    """The statistics of a column at each point."""
+    keys = ["min", "max", "std", *QUANTILES]
+    for values in zip(*(cases[f"{column}.{key}"].to_numpy() for key in keys), strict=True):
+        yield dict(zip(keys, values, strict=True))
 
 
 def _describe(samples: int, columns: list[str], flags: list[str], batches: Iterator[Batch]) -> pa.Table:

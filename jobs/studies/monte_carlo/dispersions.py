@@ -60,6 +60,9 @@ class _Reader:
 
 
 def _normal(read: _Reader) -> Normal:
+    if (unit := read.field.measure.spread.unit) and units.is_share(read.raw.get("sigma")):
+        fix = f'Write it in a unit such as "{unit}", or choose "log-normal", whose sigma is a share of the value.'
+        raise InputError(f"is a share, and a normal distribution's sigma has its field's unit. {fix}", "sigma")
     sigma = read_key(read.raw, "sigma", Measure(read.field.measure.spread, least=0).read)
     return _within_bounds(Normal(read.centre("mean"), sigma, *read.bounds(optional=True)), "mean")
 

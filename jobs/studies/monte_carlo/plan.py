@@ -17,7 +17,7 @@ from ...evaluation import count_doubts, evaluate_cases, settle
 from ...model import Model, Outcome
 from ...probe import inert_keys
 from ...schema import units
-from ...schema.limits import read_limits
+from ...schema.limits import limit_warnings, read_limits
 from ...schema.outputs import Output
 from ...schema.sections import inside
 from ...study import Finding, Product, require_few_enough
@@ -83,6 +83,7 @@ class MonteCarloPlan(CasePlan):
         ]
         with inside("study.success"):
             self.criteria = read_limits(study.success, self.outputs)
+        self.warnings += limit_warnings(self.criteria)
         self.sensitive = study.sensitivity and study.replay is None
         evaluations = len(dispersions) + 2 if self.sensitive else 1
         self.tables = ("cases", "sensitivity_sums") if self.sensitive else ("cases",)

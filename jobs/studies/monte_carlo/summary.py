@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,8 @@ from ..common.findings import describe_failures, left_out, stored_columns
 from .by_time import probability_tables
 from .success import FLAGS, chance_of_success
 
-_NEARLY_A_TURN = 340.0  # degrees
+_NEARLY_A_TURN = 340.0 / 360.0
+_SPLIT_SIGMA = 0.4  # of a turn. Angles split evenly between its ends have 0.5, and their median is in the gap
 _MOST_INDICES_PRINTED = 3
 _MOST_LEFT_OUT = 0.01  # of the samples, for Sobol indices to be given
 
@@ -51,7 +52,7 @@ def sum_up(
     warnings = left_out(statuses) + _doubtful_columns(outputs, shown, found.by_column, statuses)
     if criteria:
         summary["success"], line, unknown = chance_of_success(found.flags, statuses)
-        summary["limits"] = {each.output.column: [each.low, each.high] for each in criteria}
+        summary["limits"] = {each.output.column: each.in_range for each in criteria}
         lines, warnings = [*lines, line], unknown + warnings
     if factors:
         summary["sensitivity"] = _indices(run, factors, total)
@@ -77,17 +78,22 @@ def _doubtful_columns(
         entry = statistics[output.column]
         if output.column in shown and (lacking := statuses["ok"] - entry["count"]):
             warnings.append(f"{output.column} has no value in {counted(lacking, 'case')} that did not fail.")
-        if output.dimension == units.ANGLE and _wraps(entry):
-            warnings.append(
-                f"{output.column} gathers at both ends of a turn, so its statistics, of plain numbers, mislead."
-            )
+        warnings += wrap_warnings(output, [entry])
     return warnings
 
 
-def _wraps(entry: dict[str, Any]) -> bool:
-    """Whether angles span nearly a turn, while no quantile lies in its middle half."""
-    shares = [entry[name] - entry["min"] for name in QUANTILES]
-    return entry["max"] - entry["min"] > _NEARLY_A_TURN and not any(90.0 < share < 270.0 for share in shares)
+def wrap_warnings(output: Output, entries: Iterable[dict[str, Any]]) -> list[str]:
+    """From an output's statistics in one Monte Carlo, or in several."""
+    if output.dimension in (units.ANGLE, units.TIME_OF_DAY) and any(_wraps(each, output.turn) for each in entries):
+        return [f"{output.column} gathers at both ends of a turn, so its statistics, of plain numbers, mislead."]
+    return []
+
+
+def _wraps(entry: dict[str, Any], turn: float) -> bool:
+    """Whether angles span nearly a turn, and keep out of its middle half."""
+    shares = [(entry[name] - entry["min"]) / turn for name in QUANTILES]
+    is_hollow = entry["std"] > _SPLIT_SIGMA * turn or not any(0.25 < share < 0.75 for share in shares)
+    return entry["max"] - entry["min"] > _NEARLY_A_TURN * turn and is_hollow
 
 
 def _is_enough(count: int, total: int) -> bool:

@@ -194,7 +194,7 @@ class Problem:
             if np.ndim(margin) or not margin >= 0:  # one that no variable moves need not burden a solver
                 margins[name] = np.reshape(margin if np.ndim(margin) else np.full(count, margin), (count, -1))
         for limit in self.limits:
-            values, name = outcome.columns[limit.output.column][:, None], limit.output.column
+            values, name = limit.comparable(outcome.columns[limit.output.column])[:, None], limit.output.column
             if limit.low == limit.high:
                 residuals[name] = (values - limit.low) / max(abs(limit.low), 1.0)
                 tolerances.append(_EQUAL_WITHIN)
