@@ -26,6 +26,7 @@ from .schema import units
 from .schema.axes import Axis
 from .schema.bodies import BodyKeys
 from .schema.files import TableFile
+from .schema.forces import Forces
 from .schema.forces.drag import Indices
 from .schema.measures import Measure, Offset
 from .schema.orbits import DepartureOrbit, ElementOrbit, Orbit, StateOrbit
@@ -39,6 +40,8 @@ DESCRIPTIONS: dict[str, dict[str, str]] = tomllib.loads(Path(__file__).with_name
 _TEXT, _NUMBER, _WHOLE, _FLAG = ({"type": name} for name in ("string", "number", "integer", "boolean"))
 _PLAIN = {str: _TEXT, float: _NUMBER, int: _WHOLE, bool: _FLAG}
 _SCALAR = {"type": ["string", "number"]}
+_BODY_DIMENSIONS = {"mu": units.GRAVITATIONAL_PARAMETER, "rotation_period": units.SECONDS}
+_BODY_DIMENSIONS |= {"radius": units.LENGTH, "polar_radius": units.LENGTH}
 
 
 def _either(*forms: Schema) -> Schema:
@@ -156,7 +159,9 @@ class _Builder:
             case ["Propagated", "bodies"]:
                 return _by_name(self.table(BodyKeys))
             case ["BodyKeys", name] if name != "naif_id":
-                return _TEXT
+                return _TEXT | {"title": _BODY_DIMENSIONS.get(name, units.ANGLE).name}
+            case ["LowThrust" | "TourKeys", "forces"]:  # other keys pass, since they may be written at their defaults
+                return anything | {"properties": {name: self._field(Forces, name) for name in ("mu", "radius")}}
             case ["Designed", "design"]:
                 return _either(_TEXT, _list_of(self._quantity(Measure(units.NUMBER))))
             case ["Drag", "space_weather"]:

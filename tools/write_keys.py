@@ -44,7 +44,10 @@ class _Writer:
         if rules := [each for each in schema.get("allOf", ()) if "then" in each]:
             kinds = zip(schema["properties"]["kind"]["anyOf"][0]["enum"], rules, strict=True)
             noun = {"segments": "segment", "each": "study"}.get(key, key)
-            return [self.link(rule["then"]["$ref"], f"The `{kind}` {noun}") for kind, rule in kinds]
+            sharing: dict[str, list[str]] = {}
+            for kind, rule in kinds:
+                sharing.setdefault(rule["then"]["$ref"], []).append(f"`{kind}`")
+            return [self.link(table, f"The {' or '.join(names)} {noun}") for table, names in sharing.items()]
         if inner := schema.get("anyOf") or schema.get("allOf"):
             choices = [each for each in inner if "enum" in each]
             inner = [each for each in inner if not (choices and "pattern" in each)]
@@ -57,6 +60,8 @@ class _Writer:
             return [f"`{{ {', '.join(schema['properties'])} }}`"]
         if isinstance(named := schema.get("additionalProperties"), dict):
             return ["by name: " + ", ".join(self.forms(named, key, owner))]
+        if "title" in schema:
+            return [schema["title"]]
         kinds = schema.get("type", [])
         return [_PLAIN.get(each, "a table") for each in ([kinds] if isinstance(kinds, str) else kinds)] or ["a value"]
 

@@ -20,17 +20,23 @@ from ..schema.orbits import AnyOrbit
 from ..schema.outputs import Output
 from ..schema.sections import Ignored
 from ..statuses import Statuses
+from .common.elements import semi_major_axis, without_full_turn
 from .common.propagated import Propagated, flight_doubts
 from .common.trajectories import IMPACT_OUTPUTS, STATE_OUTPUTS, flown_path, state_values, trajectory_table
 
+_AROUND = ("raan", "argp", "true_anomaly")
 _ELEMENTS = [
     Output("a", units.LENGTH, headline=True, optional=True),  # a parabola has none
     Output("e", units.NUMBER, headline=True),
     Output("i", units.ANGLE, headline=True),
-    *(Output(name, units.ANGLE) for name in ("raan", "argp", "true_anomaly")),
+    *(Output(name, units.ANGLE, wraps_from=0.0) for name in _AROUND),
     Output("lowest_altitude", units.LENGTH),
 ]
-_PLACE = [Output("latitude", units.ANGLE), Output("longitude", units.ANGLE), Output("height", units.LENGTH)]
+_PLACE = [
+    Output("latitude", units.ANGLE),
+    Output("longitude", units.ANGLE, wraps_from=-180.0),
+    Output("height", units.LENGTH),
+]
 _MASS = Output("mass", units.MASS, headline=True, better="more")
 
 
@@ -69,9 +75,11 @@ class Coast(Propagated):
         start = np.broadcast_to(self.forces.state_of(self.orbit), (count, 6))
         end = time_impacts(dynamics, start, epoch, propagate(dynamics, start, epoch, self.duration))
         dates = epoch + self.duration
-        orbit = elements_from_state(dynamics.physics.mu, self.orbit.axes.onto(dates, end.states))
+        mu, in_frame = dynamics.physics.mu, self.orbit.axes.onto(dates, end.states)
+        orbit = elements_from_state(mu, in_frame)
         impact = np.where(end.codes == status.IMPACT, end.elapsed, np.nan)
-        values = state_values(end.states) | orbit._asdict() | {"a": orbit.a, "mass": end.mass}
+        values = state_values(end.states) | orbit._asdict() | {"a": semi_major_axis(mu, in_frame), "mass": end.mass}
+        values |= {name: without_full_turn(getattr(orbit, name)) for name in _AROUND}
         values |= {"lowest_altitude": end.lowest - dynamics.physics.surface}
         values |= {"impact": epoch + impact, "impact_time": impact}
         if self._has_surface:

@@ -21,6 +21,7 @@ from ..schema.orbits import AnyOrbit
 from ..schema.outputs import Output
 from ..schema.sections import Ignored
 from ..statuses import Statuses
+from .common.elements import semi_major_axis
 from .common.propagated import Propagated
 
 _EARTHS_REENTRY = 120.0  # km: the customary altitude of the entry interface
@@ -59,6 +60,8 @@ class Lifetime(Propagated):
 
     def ignored(self) -> Iterator[Ignored]:
         yield from self.ignored_in_flight(self.orbit.center)
+        if self.orbit.center == EARTH or self.reentry_altitude is not None:
+            yield Ignored("forces.impact_altitude", "the life ends at reentry_altitude", "Vary that.")
         if (gravity := self.forces.gravity) and gravity.order != 0 and self.orbit.center != EARTH:
             yield Ignored("averaging", "a field that depends on longitude is integrated in full, except the Earth's")
 
@@ -81,9 +84,8 @@ class Lifetime(Propagated):
 
     @property
     def _floor(self) -> float:
-        return (
-            _EARTHS_REENTRY * (self.orbit.center == EARTH) if self.reentry_altitude is None else self.reentry_altitude
-        )
+        usual = _EARTHS_REENTRY if self.orbit.center == EARTH else self.forces.impact_altitude
+        return usual if self.reentry_altitude is None else self.reentry_altitude
 
     def _decay(self) -> Decay:
         dynamics = self.forces.dynamics(
@@ -111,9 +113,10 @@ class Lifetime(Propagated):
         decay, epoch = self._decay(), self.orbit.epoch
         times, states = decay.history(self.forces.state_of(self.orbit), epoch, self.max_duration)
         orbit = elements_from_state(decay.oblateness.mu, self.orbit.axes.onto(epoch + times, states))
+        a = semi_major_axis(decay.oblateness.mu, states)
         apsides = {
             "periapsis_altitude_km": orbit.periapsis,
-            "apoapsis_altitude_km": np.where(orbit.e < 1, orbit.a * (1 + orbit.e), np.nan),
+            "apoapsis_altitude_km": np.where(a > 0, a * (1 + orbit.e), np.nan),
         }
         columns = {name: radius - decay.dynamics.physics.surface for name, radius in apsides.items()}
         plots = [Plot("Mean altitude (km)", list(apsides))]

@@ -28,6 +28,8 @@ EXCEPTIONS = {
     "*: model.segments.start.orbit.epoch": "no force here depends on the date; it dates the trajectory",
     "*: model.segments.*.until.0.interval": "more checks find the same crossing; it matters for brief events",
     "halo-keeping: model.forces.radius": "it is the surface for an impact, and this craft stays beyond the Moon",
+    "halo-keeping: model.forces.impact_altitude": "this craft stays beyond the Moon",
+    "mars-dv99-period: model.*forces.impact_altitude": "no look ahead hits anything",
     "cassini1: model.penalties.3": "this case passes Jupiter above the radius that is penalised",
     "geo-porkchop: model.min_revolutions": "this case's cheapest arc has the most revolutions anyway",
     "geo-porkchop: model.choose_by": "in this case one arc is the cheapest by every measure",

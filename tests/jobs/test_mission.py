@@ -111,7 +111,7 @@ def test_mean_elements_against_heyoka(case):
     assert abs((apart + 180) % 360 - 180) < tolerance["argp_plus_M_deg"]
 
 
-TESTED_APART = {"time_to_periapsis", "local_time_of_node", "mean_local_time_of_node"}
+TESTED_APART = {"time_to_periapsis", "local_time_of_node", "mean_local_time_of_node", "hyperbolic_mean_anomaly"}
 
 
 def test_every_quantity_against_independent_geometry():

@@ -28,6 +28,7 @@ class BetweenEndpoints(Propagated):
             if end is not None:
                 with inside(name):
                     self.check_end(end)
+        self.forces.refuse_impact_altitude()
         with inside("forces"):
             if self.forces.perturb:
                 self.forces.check(self.central_body)
@@ -53,6 +54,9 @@ class BetweenEndpoints(Propagated):
         are_orbits = isinstance(self.origin, Orbit) and isinstance(self.target, Orbit)
         if are_orbits and not (self.forces.perturb or self.ephemeris.texts):  # a text kernel may define the centre
             yield Ignored("ephemeris", "both ends are orbits")
+
+    def force_centers(self) -> dict[str, Body]:
+        return {"forces": self.central_body}
 
     @property
     def central_body(self) -> Body:

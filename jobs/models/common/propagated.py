@@ -66,11 +66,20 @@ class Propagated(Model):
                 )
             found += orbit.source.warnings
             found += [f"In model.{path}, {text}." for text in orbit.axes.assumptions(orbit.epoch)]
+        for path, center in self.force_centers().items():
+            if moved := forces[path].moved_by_radius(center, f"{path}.radius" in varied):
+                fix = "To move only the surface that a flight can hit, set impact_altitude instead."
+                found.append(f"model.{path}.radius also {', and '.join(moved)}. {fix}")
         return found + [
             f"The field of model.{path}.gravity varies with time. Each flight keeps that of the day on which it starts."
             for path, each in forces.items()
             if each.gravity and each.gravity.varies
         ]
+
+    def force_centers(self) -> dict[str, Body]:
+        """The body that each table of forces is about, by the table's path."""
+        centers = [each.center for _, each in tables_in(self) if isinstance(each, Orbit)]
+        return {"forces": centers[0]} if centers else {}
 
     def has_j2(self, center: Body) -> bool:
         return self.forces.is_oblate

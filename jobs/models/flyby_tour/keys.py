@@ -161,8 +161,9 @@ class TourKeys(Propagated):
         legs, deep = len(self.sequence) - 1, self.form == "mga-1dsm"
         if not 1 <= legs < MOST_BODIES:
             raise InputError(f"must list 2 to {MOST_BODIES} bodies, from the origin to the target.", "sequence")
+        self.forces.refuse_impact_altitude()
         if self.forces.perturb:
-            raise InputError("may set only mu here, since the legs are conics. Remove the rest.", "forces")
+            raise InputError("may set only mu and radius here, since the legs are conics. Remove the rest.", "forces")
         for key in (*_DEEP_SPACE_KEYS, *_POWERED_KEYS):
             if getattr(self, key) is not None and deep != (key in _DEEP_SPACE_KEYS):
                 raise InputError(f'is not for the form "{self.form}". Remove it, or change form.', key)

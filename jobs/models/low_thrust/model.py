@@ -79,7 +79,7 @@ class LowThrust(Designed, BetweenEndpoints):
     def check(self) -> None:
         self.check_ends()
         if self.forces.perturb:
-            raise InputError("may set only mu here. Remove the rest.", "forces")
+            raise InputError("may set only mu and radius here. Remove the rest.", "forces")
         if self.power == "solar" and self.central_body != SUN:
             raise InputError(f'is "solar", but the transfer is about {self.central_body}. Remove it.', "power")
         self.require_covered(self.origin, self.depart, self.depart, "depart")

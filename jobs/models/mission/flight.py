@@ -269,7 +269,7 @@ class Flight:
         given, forces = self.craft.properties, self.forces_about(self.craft.center, own)
         craft = Spacecraft(*(given[key] for key in Spacecraft._fields))
         dynamics = replace(forces.dynamics(self.craft.center, self.world.sky, craft), dry_mass=given["dry_mass"])
-        return dynamics.ruled(floor=0.0 if self.planning else 1.0, escape_radius=np.inf)
+        return dynamics.ruled(floor=0.0 if self.planning else dynamics.rules.floor, escape_radius=np.inf)
 
     def arrive(self, end: FinalStates, segment: str) -> None:
         self.craft = replace(self.craft, date=self.craft.date + end.elapsed, state=end.states).having(mass=end.mass)

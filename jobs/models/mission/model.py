@@ -20,6 +20,7 @@ from ...schema.outputs import Output
 from ...schema.paths import measured_fields
 from ...schema.sections import Ignored, choose, inside, one_of, read_by, read_key
 from ...statuses import Statuses
+from ..common.elements import without_full_turn
 from ..common.propagated import Propagated
 from ..common.trajectories import IMPACT_OUTPUTS, STATE_OUTPUTS
 from . import maneuvers, segments
@@ -35,6 +36,7 @@ from .tallies import Watch
 from .target_keys import Bounded
 from .targeting import Target
 from .usage import Usage
+from .views import Viewpoint
 
 SEGMENTS: dict[str, type[segments.Segment]] = {
     "initial": segments.Initial,
@@ -114,15 +116,19 @@ class Mission(Optimizable, Propagated):
             self.sequence, self.segments, self.forces, self.craft, self.report, self._outline[1], self.stations
         )
 
+    def _viewpoints(self) -> dict[str, Viewpoint]:
+        """Each table that names a quantity or an event, by its path."""
+        tables: dict[str, Viewpoint] = {f"report.{name}": asked for name, asked in self.report.items()}
+        for name in self._outline[0].visited:
+            tables |= {f"segments.{name}.{key}": keys for key, keys in viewpoints(self.segments[name])}
+        return tables
+
     @functools.cached_property
     def _totals(self) -> dict[str, Watch]:
         """The sightline of each quantity that is a total, by the path of its table."""
-        tables = {f"report.{name}": asked for name, asked in self.report.items()}
-        for name in self._outline[0].visited:
-            tables |= {f"segments.{name}.{key}": keys for key, keys in viewpoints(self.segments[name])}
         return {
             path: Watch(each.definition.sight, each.station if each.definition.sight == "contact" else None)
-            for path, each in tables.items()
+            for path, each in self._viewpoints().items()
             if isinstance(each, Asked) and each.definition.is_total
         }
 
@@ -137,13 +143,23 @@ class Mission(Optimizable, Propagated):
         return self._usage().ignored()
 
     def warnings(self, varied: set[str]) -> list[str]:
-        usage = self._usage()
-        return super().warnings(varied) + [
+        usage, found = self._usage(), super().warnings(varied)
+        for path, each in self._viewpoints().items():
+            found += each.limit_warnings(path) if isinstance(each, Bounded) else []
+        found += [
+            f"The event {event} about {body} is taken on the ICRF's equator, which is the Earth's. Add "
+            f'frame = "equator" for that of {body}, or frame = "icrf" to keep this one.'
+            for event, body in self._outline[0].icrf_nodes
+        ]
+        return found + [
             f"model.craft.{name} coasts under model.forces, and not under model.{usage.own_forces[0]} as the mission's "
             "own craft does. If both should feel the same forces, write them in model.forces."
             for name in sorted(usage.craft)
             if usage.own_forces
         ]
+
+    def force_centers(self) -> dict[str, Body]:
+        return self._usage().force_centers
 
     def _oblate(self) -> dict[Body, Forces]:
         outline, home = self._outline
@@ -159,7 +175,7 @@ class Mission(Optimizable, Propagated):
         return [name for name, segment in self.flown_segments().items() if isinstance(segment, maneuvers.Burning)]
 
     def _reported(self) -> dict[Output, Bounded]:
-        return {Output(name, each.definition.dimension, headline=True): each for name, each in self.report.items()}
+        return {each.output(name): each for name, each in self.report.items()}
 
     def _impact_outputs(self) -> list[Output]:
         """A report may have taken one's name."""
@@ -253,6 +269,8 @@ class Mission(Optimizable, Propagated):
         for output, asked in self._reported().items():
             with np.errstate(all="ignore"):
                 found[output] = asked.definition.value(asked.view(flight))
+            if output.wraps_from == 0.0:
+                found[output] = without_full_turn(found[output])
             where = f"{asked.at or 'the last segment'}: {output.name} ({asked.quantity})"
             flight.fail(~np.isfinite(found[output]), f"undefined_quantity in {where}")
         end, statuses = flight.craft.about(flight.world.home, flight.world.sky), Statuses.all_ok(count)
@@ -273,7 +291,10 @@ class Mission(Optimizable, Propagated):
         columns = {each.column: each.in_column_unit(known[each]) for each in self.outputs()}
         margins = {
             output.name: np.column_stack(
-                [side * (known[output] - at) / np.where(at, np.abs(at), 1.0) for side, at in each.limits]
+                [
+                    side * (each.comparable(known[output]) - at) / np.where(at, np.abs(at), 1.0)
+                    for side, at in each.limits
+                ]
             )
             for output, each in self._reported().items()
             if each.limits

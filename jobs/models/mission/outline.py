@@ -16,6 +16,7 @@ from .loops import Sequence
 from .maneuvers import Lambert
 from .quantities import Asked
 from .segments import Backward, Group, Initial, Leave, Placed, Segment
+from .stop_conditions import ON_AN_EQUATOR, Stop
 from .targeting import Target
 from .views import EARTH_FIXED, SUNWARD, SURFACE, Viewpoint
 
@@ -38,6 +39,7 @@ class Outline:
     home: Body | None = None
     effort: float = 0.0  # coasts flown for one case
     oblate: dict[Body, Forces] = field(default_factory=dict)  # the first segment's forces about each body that have J2
+    icrf_nodes: dict[tuple[str, Body], None] = field(default_factory=dict)  # events that may mean that body's equator
     _centers: dict[str, Body] = field(default_factory=dict)  # at the end of each segment
     _latest: Body | None = None  # the centre
     _visits: int = 0
@@ -145,6 +147,10 @@ class Outline:
         if not isinstance(table, Viewpoint):
             return
         _require_directions(table, table.body_about(center))
+        if isinstance(table, Stop) and table.event in ON_AN_EQUATOR and table.frame is None:
+            body = table.body_about(center)
+            if body not in (EARTH, SUN) and body.rotation:
+                self.icrf_nodes[table.event, body] = None
         if "station" in table.reads:
             if not self.stations:
                 raise InputError("needs a ground station. Add one to model.stations.")

@@ -8,7 +8,6 @@ import numpy as np
 
 from ....core import frames
 from ....core.bodies import EARTH, SUN
-from ....core.conics.elements import eccentric_anomaly_of, elements_from_state, mean_anomaly_of, time_to_periapsis
 from ....core.conics.equinoctial import TURN
 from ....core.conics.hyperbolas import b_plane, characteristic_energy, outgoing_asymptote
 from ....core.errors import InputError
@@ -16,9 +15,12 @@ from ....core.frames.named import rotation_of
 from ....core.sky.timescales import DAY, J2000_JD, from_tdb
 from ...schema import units
 from ...schema.sections import Ignored, choose, inside
+from ..common.elements import elliptic_anomalies, hyperbolic_mean_anomaly, semi_major_axis, time_to_periapsis
 from .sightlines import contact_margin, penumbra_margin, sighting, umbra_margin
 from .tallies import Watch
 from .views import SUNWARD, SURFACE, View, Viewpoint
+
+_POLAR = 0.5 * np.pi + 1e-12  # an inclination up to this is not retrograde, whatever its rounding
 
 
 class Quantity(NamedTuple):
@@ -29,6 +31,13 @@ class Quantity(NamedTuple):
     optional: tuple[str, ...] = ("body", "frame")  # and the others that it reads
     sight: str = ""  # the kind of sightline that it is about, whose crossings may come in close pairs
     is_total: bool = False  # of the flight so far, and so not known in the middle of a segment
+    is_signed: bool = False  # if it wraps: whether it runs from -pi to pi, and not from 0 to 2 pi
+    turns_back: bool = True  # whether it can pass a value and return between two checks of a stop condition
+
+    @property
+    def wraps_from(self) -> float | None:
+        """As of an Output."""
+        return None if not self.wraps else -np.pi / self.dimension.to_core if self.is_signed else 0.0
 
     @property
     def reads(self) -> tuple[str, ...]:
@@ -60,9 +69,18 @@ def _azimuth(view: View) -> np.ndarray:
     return np.arctan2(np.vecdot(view.v, east) * _length(view.r), np.vecdot(view.v, np.cross(view.r, east))) % TURN
 
 
+def _axis(view: View) -> np.ndarray:
+    return semi_major_axis(view.mu, view.conic_state)
+
+
 def _elliptic_axis(view: View) -> np.ndarray:
     """The semi-major axis, or NaN unless the orbit is an ellipse."""
-    return np.where(view.orbit.e < 1.0, view.orbit.a, np.nan)
+    a = _axis(view)
+    return np.where((a > 0) & np.isfinite(a), a, np.nan)
+
+
+def _mean_anomaly(view: View) -> np.ndarray:
+    return elliptic_anomalies(view.mu, view.conic_state, view.orbit)[1]
 
 
 def _apoapsis(view: View) -> np.ndarray:
@@ -78,18 +96,29 @@ def _periapsis_longitude(view: View) -> np.ndarray:
 
 
 def _mean_longitude(view: View) -> np.ndarray:
-    return (_periapsis_longitude(view) + mean_anomaly_of(view.orbit)) % TURN
+    return (_periapsis_longitude(view) + _mean_anomaly(view)) % TURN
 
 
 def _on_equator(view: View) -> View:
     """The orbit on the body's own axes of the moment, held still."""
-    fixed = view.fixed
-    fixed.orbit = elements_from_state(fixed.mu, fixed.axes.onto(view.seen.date, fixed.mean_or_osculating))
+    fixed = view.fixed.through()  # a copy, with no elements worked out yet
+    fixed.conic_state = fixed.axes.onto(view.seen.date, fixed.mean_or_osculating)
     return fixed
 
 
+def _eastward(view: View) -> np.ndarray:
+    """1 for an orbit that goes anticlockwise round the frame's z axis, and -1 for one that goes clockwise."""
+    return np.where(view.orbit.i > _POLAR, -1.0, 1.0)
+
+
 def _drift_rate(view: View) -> np.ndarray:
-    return _mean_motion(_on_equator(view)) - rotation_of(view.fixed.body).rate
+    fixed = _on_equator(view)
+    return _eastward(fixed) * _mean_motion(fixed) - rotation_of(fixed.body).rate
+
+
+def _geo_mean_longitude(view: View) -> np.ndarray:
+    fixed = _on_equator(view)
+    return wrapped(fixed.orbit.raan + _eastward(fixed) * (fixed.orbit.argp + _mean_anomaly(fixed)))
 
 
 def _height_rate(view: View) -> np.ndarray:
@@ -100,7 +129,9 @@ def _height_rate(view: View) -> np.ndarray:
 
 def _local_time(view: View, sun: np.ndarray) -> np.ndarray:
     """Of the ascending node, given the Sun's right ascension on the body's equator of the date."""
-    return (view.through(frame="equator").orbit.raan - sun + np.pi) % TURN
+    east_of_sun = view.through(frame="equator").orbit.raan - sun
+    is_afternoon_east = rotation_of(view.body).rate >= 0  # and not on a body that spins backwards, as Venus does
+    return ((east_of_sun if is_afternoon_east else -east_of_sun) + np.pi) % TURN
 
 
 def _true_sun(view: View) -> np.ndarray:
@@ -127,8 +158,8 @@ def _from_station(dimension: units.Dimension, name: str) -> Quantity:
     )
 
 
-def _angle(value: Callable[[View], np.ndarray], needs: tuple[str, ...] = ()) -> Quantity:
-    return Quantity(units.ANGLE, value, True, needs)
+def _angle(value: Callable[[View], np.ndarray], is_signed: bool = False) -> Quantity:
+    return Quantity(units.ANGLE, value, True, is_signed=is_signed)
 
 
 def _difference(of: Quantity, other: Callable[[View], View], needs: str, mean: bool = False) -> Quantity:
@@ -138,7 +169,7 @@ def _difference(of: Quantity, other: Callable[[View], View], needs: str, mean: b
         return wrapped(change) if of.wraps else change
 
     optional = tuple(key for key in of.optional if not (mean and key == "mean"))
-    return of._replace(value=value, needs=(needs, *of.needs), optional=optional)
+    return of._replace(value=value, needs=(needs, *of.needs), optional=optional, is_signed=True)
 
 
 QUANTITIES: dict[str, Quantity] = {
@@ -147,14 +178,17 @@ QUANTITIES: dict[str, Quantity] = {
     "radius": Quantity(units.LENGTH, lambda view: _length(view.r)),
     "speed": Quantity(units.SPEED, lambda view: _length(view.v)),
     "altitude": Quantity(units.LENGTH, lambda view: _length(view.inertial[:, :3]) - view.radius),
-    "semi_major_axis": Quantity(units.LENGTH, lambda view: view.orbit.a),
+    "semi_major_axis": Quantity(units.LENGTH, _axis),
     "eccentricity": Quantity(units.NUMBER, lambda view: view.orbit.e),
     "inclination": Quantity(units.ANGLE, lambda view: view.orbit.i),
     "raan": _angle(lambda view: view.orbit.raan),
     "argp": _angle(lambda view: view.orbit.argp),
     "true_anomaly": _angle(lambda view: view.orbit.true_anomaly),
-    "mean_anomaly": _angle(lambda view: mean_anomaly_of(view.orbit)),
-    "eccentric_anomaly": _angle(lambda view: eccentric_anomaly_of(view.orbit)),
+    "mean_anomaly": _angle(_mean_anomaly),
+    "hyperbolic_mean_anomaly": Quantity(
+        units.ANGLE, lambda view: hyperbolic_mean_anomaly(view.mu, view.conic_state, view.orbit)
+    ),
+    "eccentric_anomaly": _angle(lambda view: elliptic_anomalies(view.mu, view.conic_state, view.orbit)[0]),
     "argument_of_latitude": _angle(lambda view: (view.orbit.argp + view.orbit.true_anomaly) % TURN),
     "periapsis_radius": Quantity(units.LENGTH, lambda view: view.orbit.periapsis),
     "apoapsis_radius": Quantity(units.LENGTH, _apoapsis),
@@ -194,20 +228,18 @@ QUANTITIES: dict[str, Quantity] = {
         units.NUMBER, lambda view: _length(view.r - view.earlier.r) + _length(view.v - view.earlier.v), needs=("since",)
     ),
     "longitude_drift_rate": Quantity(units.ANGULAR_RATE, _drift_rate),
-    "geo_mean_longitude": _angle(lambda view: wrapped(_mean_longitude(_on_equator(view)))),
+    "geo_mean_longitude": _angle(_geo_mean_longitude, is_signed=True),
     "latitude": Quantity(units.ANGLE, lambda view: view.place[0]),
-    "longitude": _angle(lambda view: view.place[1]),
+    "longitude": _angle(lambda view: view.place[1], is_signed=True),
     "height": Quantity(units.LENGTH, lambda view: view.place[2]),
     "height_rate": Quantity(units.SPEED, _height_rate),
-    "node_longitude": _angle(lambda view: wrapped(_on_equator(view).orbit.raan)),
+    "node_longitude": _angle(lambda view: wrapped(_on_equator(view).orbit.raan), is_signed=True),
     "c3": Quantity(units.SPEED_SQUARED, lambda view: characteristic_energy(view.mu, view.r, view.v)),
     "dla": Quantity(units.ANGLE, lambda view: _declination(outgoing_asymptote(view.mu, view.r, view.v))),
     "rla": _angle(lambda view: _ascension(outgoing_asymptote(view.mu, view.r, view.v))),
     "b_dot_t": Quantity(units.LENGTH, lambda view: b_plane(view.mu, view.r, view.v)[0]),
     "b_dot_r": Quantity(units.LENGTH, lambda view: b_plane(view.mu, view.r, view.v)[1]),
-    "time_to_periapsis": Quantity(
-        units.SECONDS, lambda view: time_to_periapsis(view.mu, elements_from_state(view.mu, view.inertial))
-    ),
+    "time_to_periapsis": Quantity(units.SECONDS, lambda view: time_to_periapsis(view.mu, view.inertial)),
     "local_time_of_node": Quantity(units.TIME_OF_DAY, lambda view: _local_time(view, _true_sun(view)), True),
     "mean_local_time_of_node": Quantity(units.TIME_OF_DAY, lambda view: _local_time(view, _mean_sun(view)), True),
     "penumbra_margin": Quantity(units.ANGLE, penumbra_margin, optional=("body",), sight="penumbra"),
@@ -243,6 +275,8 @@ _OPTIONAL_KEYS = {
 QUANTITIES |= {
     name: QUANTITIES[name]._replace(optional=keys) for keys in _OPTIONAL_KEYS for name in _OPTIONAL_KEYS[keys]
 }
+for _name in ("dv_total", "mass", "elapsed", "epoch_difference"):
+    QUANTITIES[_name] = QUANTITIES[_name]._replace(turns_back=False)
 
 _FORMATION = ("semi_major_axis", "eccentricity", "inclination", "raan", "argp", "true_anomaly", "mean_anomaly")
 for _name in (*_FORMATION, "argument_of_latitude", "period", "mean_motion"):

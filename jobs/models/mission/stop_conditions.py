@@ -38,18 +38,20 @@ class Crossing(NamedTuple):
 
 
 def _rate(value: Callable[[View], np.ndarray]) -> Quantity:
-    return Quantity(units.NUMBER, value)
+    """Its zeros are points of an orbit, half a revolution apart."""
+    return Quantity(units.NUMBER, value, turns_back=False)
 
 
 _CLOSING = _rate(lambda view: np.vecdot(view.r, view.v))
 _NORTHING = _rate(lambda view: view.v[:, 2] - view.r[:, 2] * np.vecdot(view.r, view.v) / np.vecdot(view.r, view.r))
+_NODE = QUANTITIES["z"]._replace(turns_back=False)
 _VALUED = ("altitude", "radius", "longitude", "latitude", "true_anomaly", "mean_anomaly", "argument_of_latitude")
 EVENTS = {
     **{name: Crossing(QUANTITIES[name], valued=True) for name in _VALUED},
     "periapsis": Crossing(_CLOSING, 1),
     "apoapsis": Crossing(_CLOSING, -1),
-    "ascending_node": Crossing(QUANTITIES["z"], 1),
-    "descending_node": Crossing(QUANTITIES["z"], -1),
+    "ascending_node": Crossing(_NODE, 1),
+    "descending_node": Crossing(_NODE, -1),
     "xy_plane": Crossing(QUANTITIES["z"]),
     "xz_plane": Crossing(QUANTITIES["y"]),
     "yz_plane": Crossing(QUANTITIES["x"]),
@@ -63,6 +65,7 @@ EVENTS = {
     "contact_end": Crossing(QUANTITIES["contact_margin"], -1),
     "quantity": Crossing(None, valued=True),
 }
+ON_AN_EQUATOR = ("ascending_node", "descending_node", "northmost", "southmost")
 _DIRECTIONS = {"either": 0, "rising": 1, "falling": -1}
 
 
@@ -143,8 +146,8 @@ class Stop(Viewpoint):
 
         direction = crossing.direction or _DIRECTIONS[self.direction]
         interval = min(self.interval, STATION_CHECKS) if quantity.sight == "contact" else self.interval
-        jump, grazes = np.pi if quantity.wraps else np.inf, bool(quantity.sight) and not quantity.wraps
-        return Event(function, direction, int(self.count), interval, jump, grazes=grazes)
+        jump = np.pi if quantity.wraps else np.inf
+        return Event(function, direction, int(self.count), interval, jump, grazes=quantity.turns_back)
 
 
 Until = Annotated[list[Stop], BeforeValidator(lambda raw: raw if isinstance(raw, list) and raw else [raw])]

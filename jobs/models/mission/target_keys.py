@@ -5,9 +5,12 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
+from ....core.conics.equinoctial import TURN
 from ....core.errors import InputError
 from ...schema import units
+from ...schema.limits import Limit, reversed_arc_advice, turned_towards
 from ...schema.measures import Measure
+from ...schema.outputs import Output
 from ...schema.paths import Field
 from ...schema.sections import Section, inside
 from .flight import Flight
@@ -75,6 +78,27 @@ class Bounded(Asked):
         """Each with the side on which it allows values."""
         return [(side, bound) for side, bound in ((1, self.min), (-1, self.max)) if bound is not None]
 
+    def comparable(self, values: np.ndarray) -> np.ndarray:
+        """Values of its quantity, as they are to be compared with its limits."""
+        is_arc = self.definition.wraps and len(self.limits) == 2
+        return turned_towards(values, self.min, self.max, TURN) if is_arc else values
+
+    def output(self, name: str) -> Output:
+        return Output(name, self.definition.dimension, headline=True, wraps_from=self.definition.wraps_from)
+
+    def limit(self, name: str) -> Limit:
+        """Its bounds as a study would hold them, on an output of this name."""
+        low, high = -np.inf if self.min is None else self.min, np.inf if self.max is None else self.max
+        return Limit(output := self.output(name), *(float(output.in_column_unit(each)) for each in (low, high)))
+
+    def limit_warnings(self, path: str) -> list[str]:
+        if not (self.limits and self.definition.wraps):
+            return []
+        limit = self.limit(f"The {self.quantity} of model.{path}")
+        if limit.low > limit.high:
+            return [f"model.{path} has a min above its max, which no case meets. {reversed_arc_advice(limit.output)}"]
+        return limit.range_warnings()
+
 
 class Aim(Bounded):
     equals: Any = None
@@ -96,7 +120,7 @@ class Aim(Bounded):
 
     def miss(self, flight: Flight) -> np.ndarray:
         """How far the quantity is beyond what is wanted, in core's units."""
-        value = self.definition.value(self.view(flight))
+        value = self.comparable(self.definition.value(self.view(flight)))
         if self.equals is None:
             return value - np.clip(value, self.min, self.max)
         return wrapped(value - self.equals) if self.definition.wraps else value - self.equals
@@ -109,7 +133,7 @@ class Aim(Bounded):
         return [factor * QUANTITIES[name].value(self.view(flight)) / self.allowed for name in names]
 
     def margins(self, flight: Flight) -> list[np.ndarray]:
-        value = self.definition.value(self.view(flight))
+        value = self.comparable(self.definition.value(self.view(flight)))
         return [side * (value - bound) / self.allowed for side, bound in self.limits]
 
     @property

@@ -58,6 +58,10 @@ class Usage:
         """The paths of the segments' own forces about the mission's centre."""
         return [path for path, (_, center) in self._coasted.items() if path != "forces" and center == self._home]
 
+    @property
+    def force_centers(self) -> dict[str, Body]:
+        return {path: center for path, (_, center) in self._coasted.items()}
+
     def _follow(self, sequence: list[str], solving: dict[str, str]) -> None:
         for name in sequence:
             segment, path = self._segments[name], f"segments.{name}"

@@ -88,6 +88,10 @@ class View:
     def radius(self) -> float:
         return (self._coasted_under or self._missions_forces).radius or self._missions_forces.radius or self.body.radius
 
+    @property
+    def impact_altitude(self) -> float:
+        return (self._coasted_under or self._missions_forces).impact_altitude
+
     @cached_property
     def inertial(self) -> np.ndarray:
         return self.seen.about(self.body, self.flight.world.sky).state
@@ -130,11 +134,15 @@ class View:
         return self.state[:, 3:]
 
     @cached_property
-    def orbit(self) -> Elements:
+    def conic_state(self) -> np.ndarray:
         """Of the frames that spin with a body, only earth-fixed takes elements from the velocity over the ground."""
         if self._frame in ("body-fixed", "itrf"):
-            return elements_from_state(self.mu, self.axes.onto(self.seen.date, self.mean_or_osculating))
-        return elements_from_state(self.mu, self._in_frame(self.mean_or_osculating) if self.keys.mean else self.state)
+            return self.axes.onto(self.seen.date, self.mean_or_osculating)
+        return self._in_frame(self.mean_or_osculating) if self.keys.mean else self.state
+
+    @cached_property
+    def orbit(self) -> Elements:
+        return elements_from_state(self.mu, self.conic_state)
 
     @property
     def mean_or_osculating(self) -> np.ndarray:

@@ -63,6 +63,7 @@ class Rendezvous(Designed, Propagated):
     _rounding: float = 0.0  # of the kink in a burn's size at zero, as a share of the total, so that SQP can shed a burn
 
     def check(self) -> None:
+        self.forces.refuse_impact_altitude()
         if self.target.center != self.chaser.center:
             raise InputError(f"is not the chaser's, {self.chaser.center}. Use one centre.", "target.center")
         if self.forces.thrust:

@@ -57,7 +57,7 @@ class Gravity(Section):
         if (self.order or 0) > self.degree:
             raise InputError(f"is above the degree. Lower it to {self.degree}.", "order")
 
-    def field(self, harmonics: Harmonics, radius: float | None) -> Field:
+    def field(self, harmonics: Harmonics) -> Field:
         degree = int(self.degree)
         order = degree if self.order is None else int(self.order)
-        return Field(radius or harmonics.radius, field_terms(harmonics, degree, order), degree, order)
+        return Field(harmonics.radius, field_terms(harmonics, degree, order), degree, order)

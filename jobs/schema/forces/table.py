@@ -35,6 +35,7 @@ Constant = Annotated[float, Measure(units.NUMBER, batched=False)]
 
 _EARTH_AND_MOON = BODIES["earth-moon-barycenter"]
 _NEGLIGIBLE_MOON = 1e-7  # of its planet's mass, as Mars's are
+_SAME_RADIUS = 1e-6  # as a share: those of the Earth's surface and of its field differ by 1e-7
 
 
 class Forces(Section):
@@ -48,6 +49,7 @@ class Forces(Section):
     mass: Mass | None = None
     mu: Annotated[float, Measure(units.GRAVITATIONAL_PARAMETER, above=0, batched=False)] | None = None
     radius: Annotated[float, Measure(units.LENGTH, above=0, batched=False)] | None = None
+    impact_altitude: Annotated[float, Measure(units.LENGTH, batched=False)] = 0.0
     j2: Constant | None = None
     j3: Constant | None = None
     j4: Constant | None = None
@@ -115,6 +117,8 @@ class Forces(Section):
             raise InputError(f"has {moons[0]}, whose mass is already in that of the centre, {center}. {fix}", "bodies")
         if math.isnan(self.radius or center.radius):
             raise InputError(f"is not known for {center}. Give it.", "radius")
+        if self.impact_altitude <= -(radius := self.radius or center.radius):
+            raise InputError(f"is at or below the centre of {center}. Keep it above {-radius:g} km.", "impact_altitude")
         if self.needs_mass and self.mass is None and not craft_has_mass:
             raise InputError("is missing, and a thrust or an area needs it. Add the craft's mass.", "mass")
         if self.zonal > 1 and self.is_of_date(center):
@@ -124,6 +128,25 @@ class Forces(Section):
             if force:
                 with inside(key):
                     force.check(center)
+
+    def moved_by_radius(self, center: Body, is_varied: bool) -> list[str]:
+        """What `radius` changes besides the surface, which a job that sets it may not mean."""
+
+        def differs(usual: float) -> bool:
+            return is_varied or abs((self.radius or usual) / usual - 1.0) > _SAME_RADIUS
+
+        moved = []
+        is_built_in = any(each is None for each in (self.j2, self.j3, self.j4)[: max(int(self.zonal) - 1, 0)])
+        if is_built_in and center in BUILT_IN and differs(usual := built_in(center).radius):
+            moved.append(f"rescales the built-in zonal terms, which are for {usual:.10g} km")
+        if self.drag and self.drag.is_layer and differs(center.radius):
+            moved.append("moves the exponential air, whose altitude is above that radius")
+        return moved
+
+    def refuse_impact_altitude(self) -> None:
+        """For a model that plans arcs, and keeps them clear of the surface in its own way."""
+        if self.impact_altitude:
+            raise InputError("is only for a coast, a lifetime or a mission. Remove it.", "forces.impact_altitude")
 
     def _zonal(self, center: Body) -> Zonal:
         if self.zonal < 2:
@@ -140,7 +163,7 @@ class Forces(Section):
         rotation, mu = center.rotation if self.is_of_date(center) else None, self.mu_of(center)
         if self.gravity:
             field = self.gravity.harmonics(center).at(0.0)
-            return Oblateness(mu, self.radius or field.radius, field.zonal(2), rotation)
+            return Oblateness(mu, field.radius, field.zonal(2), rotation)
         zonal = self._zonal(center)
         return Oblateness(mu, zonal.radius, zonal.j2, rotation)
 
@@ -163,7 +186,9 @@ class Forces(Section):
         craft = craft or Spacecraft(1.0 if self.mass is None else self.mass)
         pulling, turning, surface = self._pulling(center), self._turning(center), self.radius or center.radius
         sun = list(pulling).index(SUN) if SUN in pulling else OFF
-        bodies = ThirdBodies(np.array(list(pulling.values()), float), np.nan_to_num([b.radius for b in pulling]), sun)
+        floor = 1.0 + self.impact_altitude / surface if self.impact_altitude else 1.0
+        radii = np.nan_to_num([body.radius for body in pulling]) / floor  # since the rules scale every body by it
+        bodies = ThirdBodies(np.array(list(pulling.values()), float), radii, sun)
         sources = Sources(ephemeris, center, tuple(pulling), turning, center.rotation)
         shared: dict[str, Any] = {
             "turning": Turning(len(pulling), turning),
@@ -173,7 +198,7 @@ class Forces(Section):
         felt: dict[str, Any] = {}
         if self.gravity:
             felt["harmonics"] = self.gravity.harmonics(center)
-            shared["field"] = self.gravity.field(felt["harmonics"], self.radius)
+            shared["field"] = self.gravity.field(felt["harmonics"])
         if self.radiation:
             shared["shadow"] = SHADOWS["none" if center == SUN else self.radiation.shadow]
             felt |= self.radiation.felt_by(craft)
@@ -186,7 +211,7 @@ class Forces(Section):
         if self.thrust:
             shared["thrust_axes"] = AXES[self.thrust.axes]
             felt |= self.thrust.felt()
-        rules = Rules(self.tolerance, self.max_steps or 0, escape_radius=center.reach)
+        rules = Rules(self.tolerance, self.max_steps or 0, floor, center.reach)
         return Dynamics(Physics(self.mu_of(center), surface, **shared), sources, rules, craft.mass, **felt)
 
 
