@@ -20,7 +20,7 @@ from ...results.filters import compute
 from ..schema import units
 from ..schema.dates import ORIGINS, SCALE_NAMES, on_scale
 from ..schema.files import TableFile
-from .date_columns import read_dates
+from .date_columns import read_dates, title_words
 from .mpc import read_mpc
 from .sheet_files import Wanted, read_sheet, unpacked
 from .sheets import Sheet, bare_name
@@ -43,6 +43,8 @@ WANTED = Wanted(lambda names: {"e", "i"} <= names and bool(names & {"a", "q"}), 
 
 _CALENDAR = r"^(?P<year>-?\d{3,4})[-/ ] ?(?P<month>\d\d?)[-/ ] ?(?P<day>\d\d?(?:\.\d*)?)$"
 _LIKE_A_SCALE = re.compile(r"UT|GMT|TAI|A1|GPS|TT|TDT|TC[BG]")  # other than TDB
+_FIRST_SKIPPED_DAY, _FIRST_GREGORIAN_DAY = 15821005, 15821015  # as YYYYMMDD
+_NO_SUCH_DAY = "is a day that its month does not have"
 _VERY_ECCENTRIC = 0.9  # above which the passage of perihelion matters most, and below which the period does
 _SLACK = 3.0  # times their roundings, by which two forms may differ and still agree
 _SIZE_MARGIN = 10.0  # how many times less rounded the other of a and q must be, to replace the usual one
@@ -68,9 +70,29 @@ class _Rounded(NamedTuple):
 
 def read_catalog(table: TableFile) -> Catalog:
     """Heliocentric ecliptic elements in au, degrees and Julian dates (TDB), unless a title names another unit."""
+    return catalog_of(_sheet_of(table))
+
+
+def _sheet_of(table: TableFile) -> Sheet:
     table = replace(table, file=replace(table.file, content=unpacked(table.file.content)))
     sheet = None if table.sheet else read_mpc(table.file.content)
-    return catalog_of(read_sheet(table, WANTED) if sheet is None else sheet)
+    return read_sheet(table, WANTED) if sheet is None else sheet
+
+
+def was_misdated(table: TableFile) -> bool:
+    """Whether it has a day such as 31 February, or a title that joins its scale to another word, as JD_UTC does.
+
+    Before revision 4 of the numerics, the first ran on into the next month and the second was taken for TDB.
+    """
+    sheet = _sheet_of(table)
+    columns = (sheet.find(name + ending) for name in ("epoch", "tp") for ending in _DATES)
+    is_joined = any(
+        _scale_of(sheet, column) != "TDB"
+        and not SCALE_NAMES.keys() & re.findall(r"\w+", re.sub("M?JD", " ", sheet.unit(column).upper()))
+        for column in columns
+        if column is not None
+    )
+    return is_joined or any(text.endswith(_NO_SUCH_DAY) for text in catalog_of(sheet).problems.values())
 
 
 def catalog_of(sheet: Sheet) -> Catalog:
@@ -220,43 +242,51 @@ def _date_column(sheet: Sheet, column: int, unit: str) -> _Rounded:
     texts, error = sheet.strings(column), sheet.rounding(column) * timescales.DAY
     some, unit = [text for text in texts[:1000].to_pylist() if text], f"{unit} {sheet.unit(column)}".upper()
     are_numbers = 2 * sum(bool(re.fullmatch(r"[\d.,' E+]+", text.upper())) for text in some) >= len(some)
-    words = re.findall(r"\w+", re.sub("M?JD", " ", unit))
-    scale = next((SCALE_NAMES[word] for word in words if word in SCALE_NAMES), "TDB")
-    unread_scales = [
-        f"{sheet.titles[column]} is taken to be on {scale}. Write any other scale as a separate word, as in (JD UTC)"
-        for word in words
-        if word not in SCALE_NAMES and _LIKE_A_SCALE.search(word)
-    ]
+    scale = _scale_of(sheet, column)
     if bare_name(sheet.titles[column]).lower().endswith("cal") or not are_numbers:
         if scale == "TDB" and compute.match_substring_regex(texts, f"{_CALENDAR}|^$").false_count == 0:
-            sheet.warnings += unread_scales
             return _Rounded(_calendar_dates(sheet, column), error)
         has_time = compute.match_substring(texts, ":").to_numpy(zero_copy_only=False)
         return _Rounded(read_dates(sheet, column, scale="TDB"), np.where(has_time, _CLOCK_ROUNDING, error))
-    sheet.warnings += unread_scales
     origin = next((ORIGINS[name] for name in ("MJD2000", "MODJULIAN", "MJD") if name in unit), ORIGINS["JD"])
     return _Rounded(timescales.to_tdb(*on_scale((sheet.numbers(column) - origin) * timescales.DAY, scale)), error)
 
 
-def _calendar_dates(sheet: Sheet, column: int) -> np.ndarray:
-    """As astronomers write them: with a year 0, and on the Julian calendar before 1582.
+def _scale_of(sheet: Sheet, column: int) -> str:
+    words = re.findall(r"\w+", " ".join(title_words(sheet.unit(column))))
+    scales = {SCALE_NAMES.get(word) for word in words if word in SCALE_NAMES or _LIKE_A_SCALE.search(word)}
+    if None in scales or len(scales) > 1:
+        problem = f'"{sheet.unit(column)}" does not name one known time scale.'
+        fix = f"Give the dates on one of {', '.join(timescales.SCALES)}, and name it as in (JD UTC)."
+        raise InputError(f"{problem} {fix}", f'column "{sheet.titles[column]}"')
+    return next(iter(scales), None) or "TDB"
 
-    The formula is from Meeus, Astronomical Algorithms, chapter 7.
-    """
+
+def _calendar_dates(sheet: Sheet, column: int) -> np.ndarray:
+    """As astronomers write them: with a year 0, and on the Julian calendar before 1582."""
     parts = compute.extract_regex(sheet.strings(column), _CALENDAR)
     year, month, day = (
         compute.struct_field(parts, k).cast(pa.float64()).to_numpy(zero_copy_only=False) for k in range(3)
     )
     for row in np.flatnonzero((month < 1) | (month > 12) | (day >= 32)):
         sheet.complain(int(row), f"{sheet.titles[column]} is not a date")
-    is_gregorian = 1e4 * year + 100 * month + day >= 15821015
+    dates, written = _days_from_j2000(year, month, day), 1e4 * year + 100 * month + day
+    was_skipped = (written >= _FIRST_SKIPPED_DAY) & (written < _FIRST_GREGORIAN_DAY)
+    for row in np.flatnonzero((day < 1) | (dates >= _days_from_j2000(year, month + 1, 1.0)) | was_skipped):
+        sheet.complain(int(row), f"{sheet.titles[column]} {_NO_SUCH_DAY}")
+    return dates * timescales.DAY
+
+
+def _days_from_j2000(year: np.ndarray, month: np.ndarray, day: np.ndarray | float) -> np.ndarray:
+    """By Meeus, Astronomical Algorithms, chapter 7. Month 13 is the next January."""
+    is_gregorian = 1e4 * year + 100 * month + day >= _FIRST_GREGORIAN_DAY
     year, month = year - (month < 3), month + 12 * (month < 3)
     whole = (
         np.floor(365.25 * (year + 4716))
         + np.floor(30.6001 * (month + 1))
         + is_gregorian * (2 - year // 100 + year // 400)
     )
-    return (whole - 1524.5 - timescales.J2000_JD + day) * timescales.DAY
+    return whole - 1524.5 - timescales.J2000_JD + day
 
 
 def _names(sheet: Sheet) -> list[str]:

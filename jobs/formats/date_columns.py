@@ -29,9 +29,14 @@ class _Title(NamedTuple):
     order: str = ""
 
 
+def title_words(unit: str) -> list[str]:
+    """In capitals, and parted where other tools join them, as in JD_UTC and UTCModJulian."""
+    return re.split(r"[\s,_]+", re.sub(r"(MODJULIAN|GREGORIAN|M?JD(?:2000)?)", r" \1 ", unit.upper()).strip())
+
+
 def _read_title(unit: str, scale: str) -> _Title:
     title = _Title(scale)
-    for word in re.split(r"[\s,_]+", re.sub(r"(MODJULIAN|GREGORIAN|M?JD(?:2000)?)", r" \1 ", unit.upper()).strip()):
+    for word in title_words(unit):
         if word in SCALE_NAMES:
             title = title._replace(scale=SCALE_NAMES[word])
         elif word in ORIGINS:

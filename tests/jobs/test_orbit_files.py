@@ -3,6 +3,7 @@
 import gzip
 import json
 
+import ccsds_ndm
 import input_files as made
 import numpy as np
 import pytest
@@ -181,10 +182,59 @@ def test_a_catalogue_that_contradicts_itself_is_warned_of(catalog):
     assert "a, e and q disagree" in catalog(made.catalog(a="1.6000")).warnings[0]
 
 
-@pytest.mark.parametrize(("unit", "is_read"), [("JD UTC", True), ("days", True), ("JD_UTC", False), ("TCB", False)])
-def test_a_time_scale_that_a_catalogue_does_not_read_is_warned_of(catalog, unit, is_read):
-    found = catalog(f"name,epoch ({unit}),a,e,i,om,w,ma\nRock,2460000.5,1.5,0.2,3,4,5,6\n")
-    assert ("is taken to be on TDB" in "".join(found.warnings)) != is_read
+def dated_rocks(title, *dates):
+    return f"name,{title},a,e,i,om,w,ma\n" + "".join(f"Rock {k},{d},1.5,0.2,3,4,5,6\n" for k, d in enumerate(dates))
+
+
+def survey_of(path):
+    study = {"kind": "launch-window", "catalog": path, "flight_time": ["450 d"]}
+    study["depart"] = {"start": "2022-07-20", "stop": "2022-07-21", "step": "1 d"}
+    return load_job({"model": {"kind": "transfer", "origin": "earth"}, "study": study})
+
+
+@pytest.mark.parametrize(
+    ("unit", "date", "ahead", "was_misread"),
+    [
+        ("days", 2451552.0, 0, False),
+        ("JD_TDB", 2451552.0, 0, False),
+        ("JD UTC", 2451552.0, 64.184, False),
+        ("JD_UTC", 2451552.0, 64.184, True),
+        ("UTCModJulian", 21552.0, 64.184, True),
+        ("TAIGregorian", "2000-01-08T12:00:00", 32.184, True),
+    ],
+)
+def test_the_time_scale_in_a_catalogues_title(catalog, file, unit, date, ahead, was_misread):
+    found = catalog(text := dated_rocks(f"epoch ({unit})", date))
+    assert (found.epochs[0] - made.NOON, found.warnings) == (pytest.approx(ahead, abs=1e-3), [])
+    assert bool(corrections(survey_of(file(text)), 3)) == was_misread
+
+
+@pytest.mark.parametrize("unit", ["TCB", "JD_TCG", "UTC TDB"])
+def test_a_catalogue_on_an_unknown_time_scale_is_refused(catalog, unit):
+    with pytest.raises(InputError, match="does not name one known time scale"):
+        catalog(dated_rocks(f"epoch ({unit})", 2451552.0))
+
+
+def test_a_day_that_its_month_does_not_have_is_a_bad_row(catalog, file):
+    real = ["2000-01-08.5", "2024-02-29.9", "2023-12-31.9", "1500-02-29", "1582-10-04.5", "1582-10-31"]
+    unreal = ["2023-02-31", "2023-02-29", "1900-02-29", "2023-04-31.0", "2023-03-00", "1582-10-10"]
+    found = catalog(text := dated_rocks("epoch_cal", *real, *unreal))
+    assert (found.epochs[0], list(found.problems)) == (made.NOON, list(range(6, 12)))
+    assert corrections(survey_of(file(text)), 3)
+
+
+@pytest.mark.parametrize("form", ["json", "xml"])
+def test_of_several_omms_the_nearest_serves_or_else_the_latest(orbit, file, form):
+    epochs = ["2000-07-20T00:00:00", made.MEAN_ELEMENTS["EPOCH"], "2000-06-01T00:00:00"]
+    text = json.dumps([made.MEAN_ELEMENTS | {"EPOCH": each} for each in epochs])
+    if form == "xml":
+        messages = (ccsds_ndm.from_str(made.omm().replace(epochs[1], each)) for each in epochs)
+        text = ccsds_ndm.Ndm(list(messages)).to_str("xml")
+    near = orbit(file=file(text), epoch="2000-06-28T00:50:19.733568")
+    assert state_of(near) == pytest.approx(made.TLE_STATES[360], abs=1e-4)
+    assert state_of(orbit(file=file(text))) == pytest.approx(
+        state_of(orbit(file=file(text), epoch=epochs[0])), abs=1e-4
+    )
 
 
 def test_a_body_given_twice_is_refused(refusal):

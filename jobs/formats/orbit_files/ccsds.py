@@ -16,7 +16,7 @@ from ...schema.dates import read_date
 from ..date_columns import dates_of
 from ..sheets import PLAIN_NUMBER
 from .found import SOLAR_SYSTEM_BARYCENTER, Arc, Found, Request, choose_object, refuse_another_epoch, state_at
-from .tle import THEORIES, from_mean_elements
+from .tle import THEORIES, from_mean_elements, nearest_set
 
 MARK = re.compile(r"CCSDS_O[PME]M_VERS|<(?:\w+:)?(?:opm|omm|oem|ndm)\b")
 _KEYWORD = re.compile(r"^[ \t]*([A-Z][A-Z_\d]*)[ \t]*(?:=|$)(.*)", re.MULTILINE)
@@ -45,8 +45,27 @@ def read_message(text: str, request: Request) -> Found:
         (about.object_name, about.object_id, f"#{k}"): each
         for k, (about, each) in enumerate(zip(abouts, messages, strict=True), 1)
     }
-    chosen = choose_object(named, request.name)
+    is_by_place = any(request.name == names[-1] for names in named)
+    chosen = choose_object(named if is_by_place else _one_set_each(named, request), request.name)
     return readers[type(chosen).__name__](chosen, request)
+
+
+def _one_set_each(named: dict[tuple[str, str, str], Any], request: Request) -> dict[tuple[str, str, str], Any]:
+    """The messages, with only the nearest of each object's SGP4 sets."""
+    groups: dict[tuple[str, ...], list[tuple[str, str, str]]] = {}
+    for names, each in named.items():
+        is_set = type(each).__name__ == "Omm" and each.segment.metadata.mean_element_theory.upper() in THEORIES
+        groups.setdefault(names[:2] if is_set else names, []).append(names)
+
+    def nearest(group: list[tuple[str, str, str]]) -> tuple[str, str, str]:
+        if len(group) == 1:
+            return group[0]
+        sets = (named[names].segment for names in group)
+        return group[
+            nearest_set([f"{each.data.mean_elements.epoch} {_scale(each.metadata)}" for each in sets], request)
+        ]
+
+    return {names: named[names] for names in map(nearest, groups.values())}
 
 
 def _check_keywords(text: str) -> None:

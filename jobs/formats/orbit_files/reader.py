@@ -52,6 +52,9 @@ def _read_json(text: str, request: Request) -> Found:
     if isinstance(answer, dict) and "MEAN_MOTION" not in answer:
         return jpl.read_small_body(answer, request)
     sets = [each for each in (answer if isinstance(answer, list) else [answer]) if isinstance(each, dict)]
-    latest_last = sorted(sets, key=lambda each: str(each.get("EPOCH")))
-    named = {tuple(str(each.get(key)) for key in ("OBJECT_NAME", "NORAD_CAT_ID")): each for each in latest_last}
-    return tle.from_mean_elements(choose_object(named, request.name), request)
+    objects: dict[str, list[dict[str, Any]]] = {}
+    for each in sets:  # by its number, since an object is often renamed after its first sets
+        objects.setdefault(str(each.get("NORAD_CAT_ID") or each.get("OBJECT_NAME")), []).append(each)
+    named = {(*dict.fromkeys(str(each.get("OBJECT_NAME")) for each in own), key): own for key, own in objects.items()}
+    own = choose_object(named, request.name)
+    return tle.from_mean_elements(own[tle.nearest_set([each.get("EPOCH") for each in own], request)], request)

@@ -76,6 +76,17 @@ def _utc(elements: Satrec) -> float:
     return (elements.jdsatepoch - J2000_JD + elements.jdsatepochF) * DAY
 
 
+def nearest_set(epochs: Sequence[Any], request: Request) -> int:
+    """The place of the OMM whose EPOCH is nearest to the one asked for, or else the latest. Of equals, the last."""
+    if len(epochs) == 1:
+        return 0
+    if not all(isinstance(each, str) for each in epochs):
+        raise InputError("has a set without a date as its EPOCH. Correct it.")
+    dates = np.array([read_date(each).tdb for each in epochs])
+    distances = np.abs(dates - (request.epoch.tdb if request.epoch else dates.max()))
+    return int(np.flatnonzero(distances == distances.min())[-1])
+
+
 def from_mean_elements(keys: Mapping[str, Any], request: Request) -> Found:
     """By the keywords of an OMM."""
     _refuse_sgp4_xp(keys.get("EPHEMERIS_TYPE"))
