@@ -23,7 +23,8 @@ _SECONDS_A_CORE = 60.0  # the least work that repays a worker's start
 
 def print_check(source: str, settings: Sequence[str], with_timing: bool) -> None:
     job = load_job(source, settings)
-    plan, is_known = job.plan, all(model.knows_its_cost for model in job.plan.variants)
+    plan = job.plan
+    is_known = getattr(plan, "knows_its_cost", True) and all(model.knows_its_cost for model in plan.variants)
     stopwatch = Stopwatch(PATIENCE_SECONDS * (with_timing and not is_known))
     print(f"{job.name} is valid: the {job.study.kind} study of the {job.model.kind} model.")
     print_warnings(job.warnings)

@@ -1,5 +1,6 @@
 """Tours of one sequence as the model takes them: judged by it, grouped into families, and refined off the grid."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -104,14 +105,12 @@ class Candidates:
             for name, margin in outcome.margins.items():
                 name = "min_flyby_altitude" if name.startswith("flyby_") else name
                 excesses[name] = excesses.get(name, 0.0) + np.broadcast_to(np.maximum(-margin, 0.0), cost.shape)
-            for place, stop in enumerate(self.space.stops_of(self.sequence)):
-                if least := self.space.slowest_at(stop):
-                    slowest = np.minimum(speed_of(solved.excess_in(place - 1)), speed_of(solved.excess_out(place)))
-                    excesses["min_flyby_vinf"] = excesses.get("min_flyby_vinf", 0.0) + (1.0 - slowest / least).clip(0.0)
+            for name, excess in self._speed_excesses(solved):
+                excesses[name] = excesses.get(name, 0.0) + excess.clip(0.0)
             for limit in self.space.limits:
                 values, name = outcome.columns[limit.output.column], limit.output.name
                 size = max(abs(each) for each in (limit.low, limit.high, _LEAST_SCALE) if np.isfinite(each))
-                beyond = np.maximum(np.maximum(limit.low - values, values - limit.high), 0.0)
+                beyond = np.maximum(limit.beyond(values), 0.0)
                 excesses[name] = excesses.get(name, 0.0) + beyond / (
                     _DATE_SCALE if limit.output.dimension == units.DATE else size
                 )
@@ -121,6 +120,20 @@ class Candidates:
             np.nan_to_num(cost, nan=np.inf, posinf=np.inf),
             {k: np.nan_to_num(v, nan=1.0) for k, v in excesses.items()},
         )
+
+    def _speed_excesses(self, solved: Solved) -> Iterator[tuple[str, np.ndarray]]:
+        """For each body, the share by which a tour is too slow or too fast there, on its way in or out."""
+        stops = self.space.stops_of(self.sequence)
+        for place, stop in enumerate(stops):
+            least, most = self.space.slowest_at(stop), self.space.fastest_allowed_at(stop)
+            if not (least or most):
+                continue
+            speeds = [speed_of(solved.excess_in(place - 1))] if place else []
+            speeds += [speed_of(solved.excess_out(place))] if place < len(stops) - 1 else []
+            if least:
+                yield "min_flyby_vinf", 1.0 - np.min(speeds, axis=0) / least
+            if most:
+                yield "max_flyby_vinf", np.max(speeds, axis=0) / most - 1.0
 
     def leaders(self, tours: Tours, order: np.ndarray, most: int) -> np.ndarray:
         """The best of each family, as far as `most` go: first one for each stretch of launch dates, and then more."""

@@ -113,9 +113,16 @@ class Space:
     def motions(self) -> list[Motion]:
         return [motion_of(self.model, stop, self.launches[0]) for stop in self.stops]
 
+    def _limit_at(self, stop: int) -> float:
+        """The greatest excess speed that the study's limits allow at an end."""
+        return most_speeds(self.limits)[stop > 0] if stop in (0, len(self.stops) - 1) else math.inf
+
+    def fastest_allowed_at(self, stop: int) -> float | None:
+        """`max_flyby_vinf`, if it is given and holds there. Its default only bounds the search."""
+        return None if math.isfinite(self._limit_at(stop)) else self.fastest_flyby
+
     def _fastest_at(self, stop: int) -> float:
-        limited = most_speeds(self.limits)[stop > 0] if stop in (0, len(self.stops) - 1) else math.inf
-        if math.isfinite(limited):
+        if math.isfinite(limited := self._limit_at(stop)):
             return limited + self.most_slack(stop)
         usual = FASTEST_ABOUT_THE_SUN if self.model.central_body == SUN else max(each.speed for each in self.motions)
         return self.fastest_flyby or usual

@@ -79,4 +79,5 @@ class FlybySearch(Study):
         )
         plan = TourPlan(space := question.space(), question.outputs(), self.refine, seed)
         plan.warnings = review(model, [model], []) + limit_warnings(space.limits)
+        plan.implied = {"model.max_revolutions": searched.max_revolutions}
         return plan

@@ -3,6 +3,7 @@
 import functools
 from collections import Counter
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -68,19 +69,41 @@ def sum_up(space: Space, run: Run, sequence_of: Callable[[int], Hops]) -> Findin
     ]
     sequence = sequence_of(best["tour"])
     rows = run.arrow("encounters", where=f"tour == {best['tour']}")
-    details = Candidates(space, sequence).model_of(tour_of(sequence, rows), is_one_case=True).details()
-    return Finding("\n".join(lines), summary, tables | details, warnings=list(_on_edges(space, sequence, rows)))
+    tour = tour_of(sequence, rows)
+    details = Candidates(space, sequence).model_of(tour, is_one_case=True).details()
+    leg_times = [times for hop, times in zip(sequence, tour.times.T, strict=True) if not hop.is_stay]
+    warnings = on_edges(space, "The best tour", searched_ranges(space, sequence, tour.depart, leg_times))
+    return Finding("\n".join(lines), summary, tables | details, warnings=warnings)
 
 
-def _on_edges(space: Space, sequence: Hops, encounters: pa.Table) -> Iterator[str]:
-    tour = tour_of(sequence, encounters)
-    spans = [("study.depart", tour.depart[0], *space.launches[[0, -1]])]
-    legs = [(hop, time) for hop, time in zip(sequence, tour.times[0], strict=True) if not hop.is_stay]
-    spans += [(f"the times of leg {k}", time, hop.shortest, hop.longest) for k, (hop, time) in enumerate(legs, 1)]
-    for name, value, *ends in spans:
-        for word, end in zip(("start", "end"), ends, strict=True):
-            if ends[1] > ends[0] and abs(value - end) < _ON_AN_EDGE * min(space.step, DAY):
-                yield f"The best tour lies at the {word} of {name}, so a better one may lie beyond it."
+class Searched(NamedTuple):
+    """A range of dates or times, in seconds, and where some tours lie in it."""
+
+    name: str
+    values: np.ndarray
+    start: float
+    end: float
+
+
+def searched_ranges(space: Space, sequence: Hops, departs: np.ndarray, leg_times: list[np.ndarray]) -> list[Searched]:
+    legs = zip((hop for hop in sequence if not hop.is_stay), leg_times, strict=True)
+    return [
+        Searched("study.depart", departs, space.launches[0], space.launches[-1]),
+        *(
+            Searched(f"the times of leg {k}", times, hop.shortest, hop.longest)
+            for k, (hop, times) in enumerate(legs, 1)
+        ),
+    ]
+
+
+def on_edges(space: Space, what: str, ranges: list[Searched]) -> list[str]:
+    """A warning for each end of a range at which any of the tours lies."""
+    return [
+        f"{what} lies at the {word} of {each.name}, so a better one may lie beyond it."
+        for each in ranges
+        for word, edge in (("start", each.start), ("end", each.end))
+        if each.end > each.start and (np.abs(each.values - edge) < _ON_AN_EDGE * min(space.step, DAY)).any()
+    ]
 
 
 def _nothing_found(space: Space, bands: list[dict]) -> str:

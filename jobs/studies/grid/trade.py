@@ -48,6 +48,9 @@ class TradePlan(NumberedPlan):
         self.warnings = (
             points.warnings + review(model, self.variants, variables) + unread + plans[0].problem.own_warnings
         )
+        self.implied = {
+            path.replace("study.", "study.each."): value for plan in plans for path, value in plan.implied.items()
+        }
         self.outputs = list(
             {output.column: output for plan in plans for output in plan.outputs if not output.of_failure}.values()
         )

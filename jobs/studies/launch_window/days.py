@@ -2,6 +2,7 @@
 
 import functools
 from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
@@ -18,9 +19,12 @@ from .site import UNREACHABLE_DLA
 _CELLS_AT_ONCE = 1 << 17
 
 
+def families_of(scoring: Scoring, tile: Tile, target: int) -> Iterable[Arcs]:
+    return scoring.model.solve(tile.grid(functools.partial(scoring.targets.at, scoring.model, target)), tile.departs)
+
+
 def score_tile(scoring: Scoring, tile: Tile, target: int) -> Scored:
-    grid = tile.grid(functools.partial(scoring.targets.at, scoring.model, target))
-    return scoring.best_family(scoring.model.solve(grid, tile.departs), target, tile.departs)
+    return scoring.best_family(families_of(scoring, tile, target), target, tile.departs)
 
 
 def tiles(scoring: Scoring, grid: DateGrid, rows: range) -> list[Tile]:
@@ -71,7 +75,8 @@ def _reduce(scoring: Scoring, scored: Scored, days: int) -> tuple[Arcs, np.ndarr
     best = cost.argmin(axis=1)
     feasible = cost[np.arange(days), best] < np.inf
     binding, stuck = np.zeros(days), broken[~feasible]
-    binding[~feasible] = np.bitwise_or.reduce(stuck * (np.bitwise_count(stuck) == 1), axis=1)
+    alone = scored.broken_alone(np.repeat(~feasible, cost.shape[1]))
+    binding[~feasible] = np.bitwise_or.reduce(alone.reshape(stuck.shape), axis=1)
     best[~feasible] = stuck.argmin(axis=1)  # a cell with an arc, if the day has one
     least_c3, unreachable = np.fmin.reduce(scored.least_c3.reshape(days, -1), axis=1), np.full(days, np.nan)
     if scoring.site is not None and (but_for_site := stuck == 1 << scoring.rules.index("site")).any():

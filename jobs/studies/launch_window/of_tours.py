@@ -16,7 +16,7 @@ from ...arcs import ARRIVE, FLIGHT_TIME
 from ...binding import review
 from ...details import dated
 from ...evaluation import count_doubts
-from ...schema.limits import Limit
+from ...schema.limits import Limit, limit_warnings
 from ...schema.outputs import Output
 from ...schema.sections import inside
 from ...statuses import OUTSIDE_LIMITS
@@ -27,7 +27,7 @@ from ..flyby_search.candidates import Candidates
 from ..flyby_search.plan import Found, SearchPlan
 from ..flyby_search.posing import Question
 from ..flyby_search.space import Space
-from ..flyby_search.summary import limit_key
+from ..flyby_search.summary import Searched, limit_key, on_edges, searched_ranges
 from ..flyby_search.tables import encounter_table, output_columns, tour_of
 
 if TYPE_CHECKING:
@@ -56,12 +56,15 @@ def tour_window(study: "LaunchWindow", model: TourModel, seed: int) -> "TourWind
     objective = study.objective if "objective" in study.model_fields_set else None
     question = Question(model, study.depart, study.limits, objective=objective, more_limits=spans)
     plan = TourWindowPlan(question.space(), question.outputs(), length, study.spacing, study.depart.scale, seed)
-    plan.warnings = review(model, [model], [])
+    plan.warnings = review(model, [model], []) + limit_warnings(plan.space.limits)
+    plan.implied = {"study.objective": plan.space.objective.name}
+    plan.bounds = {output.name: axis.ends for output, axis in axes}
     return plan
 
 
 class TourWindowPlan(SearchPlan):
     launch_tables = ("days", "encounters")
+    bounds: dict[str, tuple[float, float]]  # the ends of any `flight_time` and `arrive` axes
 
     def __init__(
         self, space: Space, outputs: list[Output], length: int | None, spacing: float | None, scale: str, seed: int
@@ -173,11 +176,13 @@ class TourWindowPlan(SearchPlan):
         }
         summary |= {
             "periods": int(np.isfinite(worst).sum()),
-            "limits": {k.output.column: [k.low, k.high] for k in space.limits},
+            "limits": {k.output.column: k.in_range for k in space.limits},
         }
         tables: dict[str, Any] = {"periods": periods, "schedule": pa.concat_tables(schedules), "ranking": ranking}
+        warnings = list[str]()
         if top["status"] == "ok":
             schedule, (sequence,) = schedules[top["opportunity"] - 1], space.sequences
+            warnings = self._on_edges(schedule)
             tour = schedule["tour"][int(np.argmin(objective.sign * schedule[objective.column].to_numpy()))]
             flown = tour_of(sequence, run.arrow("encounters", where=f"tour == {tour}"))
             tables |= Candidates(space, sequence).model_of(flown, is_one_case=True).details()
@@ -185,7 +190,18 @@ class TourWindowPlan(SearchPlan):
         if len(periods) > 1:
             lines += ["Each opportunity:", *(f"  {self._described(row)}" for row in periods[:_MOST_LINES].to_pylist())]
             lines += [f"  and {len(periods) - _MOST_LINES:,} more"] * (len(periods) > _MOST_LINES)
-        return Finding("\n".join(lines), summary, tables)
+        return Finding("\n".join(lines), summary, tables, warnings=warnings)
+
+    def _on_edges(self, schedule: pa.Table) -> list[str]:
+        def seconds(column: str) -> np.ndarray:
+            return schedule[column].to_numpy() * timescales.DAY
+
+        space, departs = self.space, self.space.launches[schedule["tour"].to_numpy()]
+        legs = [seconds(f"flight_times.{k}_d") for k in range(len(space.stops) - 1)]
+        ranges = searched_ranges(space, space.sequences[0], departs, legs)
+        whole = {FLIGHT_TIME.name: seconds(FLIGHT_TIME.column), ARRIVE.name: departs + seconds(FLIGHT_TIME.column)}
+        ranges += [Searched(f"study.{name}", whole[name], *ends) for name, ends in self.bounds.items()]
+        return on_edges(space, "The best period", ranges)
 
     def _described(self, row: dict[str, Any]) -> str:
         label, objective = self.space.label(self.space.sequences[0]), self.space.objective

@@ -22,6 +22,14 @@ class Scored:
     broken: np.ndarray  # a bit for each of the rules; all of them where there is no arc
     cost: np.ndarray  # infinite unless feasible
     least_c3: np.ndarray  # of any of the case's arcs, whatever the rules
+    binding: np.ndarray | None = None  # of a case with several arcs, the rules that any of them breaks alone
+
+    def broken_alone(self, cases: np.ndarray) -> np.ndarray:
+        """For each of these cases, the bits of the rules that are all that bars one of its arcs."""
+        if self.binding is not None:
+            return self.binding[cases]
+        broken = self.broken[cases]
+        return broken * (np.bitwise_count(broken) == 1)
 
     def column(self, name: str) -> Any:
         return self.extra[name] if name in self.extra else self.arcs.column(name)
@@ -93,10 +101,17 @@ class Scoring:
         best, *others = (self.score(arcs, which, departs) for arcs in families)
         for other in others:
             nearer = np.bitwise_count(other.broken) < np.bitwise_count(best.broken)
-            least_c3 = np.fmin(best.least_c3, other.least_c3)
+            if self.site is not None:  # the best arc that only the site bars gives a day its unreachable DLA
+                nearer |= (best.broken != 0) & (self._cost_but_for_site(other) < self._cost_but_for_site(best))
+            least_c3, every = np.fmin(best.least_c3, other.least_c3), np.ones(len(other.arcs), bool)
+            binding = best.broken_alone(every) | other.broken_alone(every)
             best = self.score(best.arcs.where(nearer | (other.cost < best.cost), other.arcs), which, departs)
-            best.least_c3 = least_c3
+            best.least_c3, best.binding = least_c3, binding
         return best
+
+    def _cost_but_for_site(self, scored: Scored) -> np.ndarray:
+        is_barred = scored.broken == 1 << self.rules.index("site")
+        return np.where(is_barred, self.sign * scored.column(self.objective.column), np.inf)
 
     def cases(self, which: np.ndarray, departs: np.ndarray, flight_times: np.ndarray) -> Scored:
         """Unrelated transfers, each with its own target and dates."""

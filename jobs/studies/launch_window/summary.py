@@ -15,7 +15,7 @@ from ...schema.orbits import endpoint_name
 from ...study import Finding
 from ..common.date_grid import DateGrid, on_an_edge
 from ..common.overview import PIXELS, overview, pixel_axes
-from .days import score_tile
+from .days import families_of, score_tile
 from .periods import PeriodFinder
 from .scoring import Scored
 from .vehicle import DELIVERED_MASS
@@ -55,11 +55,11 @@ def sum_up(finder: PeriodFinder, run: Run) -> Finding:
         "opportunities": int(np.count_nonzero(~skipped)),
         "periods": int(np.count_nonzero(np.isfinite(worst))),
         "skipped": list(scoring.targets.problems.values())[:100],
-        "limits": {limit.output.column: [limit.low, limit.high] for limit in scoring.limits},
+        "limits": {limit.output.column: limit.in_range for limit in scoring.limits},
     }
     lines = _answer(finder, top, periods if len(scoring.targets) == 1 else leaders)
     if top["status"] == "no_feasible_day":
-        lines += _nearest_misses(finder, scored)
+        lines += _nearest_misses(finder, grid, scoring.targets.names.index(target))
     if problems := summary["skipped"]:
         lines.append(
             f"Skipped {counted(len(scoring.targets.problems), 'row')} of the catalogue: {'; '.join(problems[:3])}."
@@ -113,12 +113,14 @@ def _answer(finder: PeriodFinder, top: dict[str, Any], listed: pa.Table) -> list
     return lines
 
 
-def _nearest_misses(finder: PeriodFinder, scored: Scored) -> list[str]:
-    """How near each limit comes to being met by a transfer that meets the others."""
-    lines = []
-    for bit, limit in enumerate(finder.scoring.limits):
-        values = scored.column(limit.output.column)[scored.broken == 1 << bit]
+def _nearest_misses(finder: PeriodFinder, grid: DateGrid, target: int) -> list[str]:
+    """How near each limit comes to being met by a transfer, of any family, that meets the others."""
+    scoring, lines = finder.scoring, []
+    tile = grid.tile(scoring.model, range(grid.depart.size), range(grid.across.size))
+    families = [scoring.score(arcs, target, tile.departs) for arcs in families_of(scoring, tile, target)]
+    for bit, limit in enumerate(scoring.limits):
+        values = np.concatenate([each.column(limit.output.column)[each.broken == 1 << bit] for each in families])
         if np.isfinite(values).any():
-            nearest = values[np.nanargmin(np.maximum(limit.low - values, values - limit.high))]
+            nearest = values[np.nanargmin(limit.beyond(values))]
             lines.append(f"Within the other limits, {limit.output.column} comes no nearer than about {nearest:.6g}.")
     return lines

@@ -40,7 +40,7 @@ class FrontProblem(Problem):
     def __init__(
         self, model: Model, names: list[str], maximized: list[str] | None, constraints: Mapping[str, Any]
     ) -> None:
-        self._other_objectives = tuple(names[1:])
+        self._other_objectives, self._maximized = tuple(names[1:]), maximized
         super().__init__(model, names[0], False, constraints)
         with inside("study.objective"):
             self._objectives = [find_output(name, self.outputs) for name in names]
@@ -53,6 +53,13 @@ class FrontProblem(Problem):
         with inside("study.maximize"):
             raised = None if maximized is None else [find_output(name, self._objectives) for name in maximized]
         self.signs = np.array([k.sign if raised is None else -1.0 if k in raised else 1.0 for k in self._objectives])
+
+    def _read_objective(self, outputs: list[Output], named: str | None, maximize: bool | None) -> None:
+        """A model chooses among a case's answers by the first objective, so must know which way that goes."""
+        super()._read_objective(outputs, named, maximize)
+        with inside("study.maximize"):
+            raised = [find_output(name, outputs) for name in self._maximized or ()]
+        self.sign = self.objective.sign if self._maximized is None else -1.0 if self.objective in raised else 1.0
 
     @property
     def objectives(self) -> list[Output]:

@@ -35,6 +35,7 @@ class OptimizePlan(ProblemPlan):
     tables = ("candidates", "history", "search")
     carried = ("search",)
     _has_adopted = False
+    polishes_neighbours = True  # in a trade study
 
     def __init__(
         self, problem: Problem, search: Search, polishes: int, proposals: int, smooth: bool, seed: int
@@ -89,7 +90,7 @@ class OptimizePlan(ProblemPlan):
         polish = _POLISH_EVALUATIONS * self.problem.size * fine * share + 0.2 * _POLISH_SECONDS
         if found is not None:
             polish = stopwatch.time_if_quick(lambda: self.polish(found, LEADERS, 1), polish)
-        seconds = search.seconds + (self.polishes + answers) * polish
+        seconds = search.seconds + (self.polishes + answers * self.polishes_neighbours) * polish
         return search._replace(seconds=seconds, shards=search.shards + self.polishes)
 
     def expected_seconds(self, shard: Shard) -> float:
@@ -157,7 +158,7 @@ class OptimizePlan(ProblemPlan):
         return self.problem.candidates(end.point[None], about, self.problem.without_effect(end.point))
 
     def polish_from(self, answers: pa.Table) -> list[dict[str, Any]]:
-        points = self.problem.points_of(answers)
+        points = self.problem.points_of(answers) if self.polishes_neighbours else ()
         return [self.polish(point, _NEIGHBOUR_RANK, 1).to_pylist()[0] for point in points if np.isfinite(point).all()]
 
     def finish(self, run: Run, statuses: Counter[str]) -> Finding:

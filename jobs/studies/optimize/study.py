@@ -29,6 +29,7 @@ from .own_solver import OwnSolverPlan
 from .plan import OptimizePlan
 from .populations import Populations
 from .problem import Problem
+from .problem_plan import ProblemPlan
 from .starts import Starts
 
 _ON_ISLANDS = LEAST_POPULATION | {"restarts": LEAST_POPULATION["de"]}
@@ -132,6 +133,14 @@ class Optimize(Study):
         if isinstance(maximize, list):
             raise InputError("is a list, which is for several objectives. Write true or false.", "study.maximize")
         problem = Problem(model, self.objective, maximize, self.constraints, frozenset(self.model_fields_set))
+        plan = self._of_one_objective(problem, model, seed)
+        if self.objective is None and problem.objective.sign < 0:
+            plan.implied["study.maximize"] = problem.sign < 0
+        if problem.own_search:  # which any key of the other methods rules out, even at its default
+            plan.implied["study.method"] = "the model's own"
+        return plan
+
+    def _of_one_objective(self, problem: Problem, model: Model, seed: int) -> ProblemPlan:
         if problem.own_search:
             return OwnSearchPlan(problem, problem.own_search, self.starts, self.polish, seed)
         if isinstance(model, SelfSolving):
@@ -158,7 +167,11 @@ class Optimize(Study):
                 search = self._archipelago(problem, methods, seed, seeds)
         smooth = methods == ["sqp"]
         polished = max(problem.goal.polished, _POLISHED_STARTS * smooth) if self.polish is None else self.polish
-        return OptimizePlan(problem, search, polished, problem.goal.proposals * (self.polish != 0), smooth, seed)
+        plan = OptimizePlan(problem, search, polished, problem.goal.proposals * (self.polish != 0), smooth, seed)
+        plan.polishes_neighbours = self.polish != 0
+        if isinstance(search, Coordinated) and not any(each.path == "migrants" for each in self.ignored()):
+            plan.implied["study.migrants"] = search.migrants
+        return plan
 
     def _front(self, model: Model, names: list[str], maximize: bool | list[str] | None, seed: int) -> Plan:
         for key in sorted(self.model_fields_set - _OF_A_FRONT):
@@ -211,7 +224,7 @@ class Optimize(Study):
             )
             for name in methods
         ]
-        migrants = restarts.ARCHIVED if is_coordinated and not self.differs_from_default("migrants") else self.migrants
+        migrants = restarts.ARCHIVED if is_coordinated and "migrants" not in self.model_fields_set else self.migrants
         kind = Coordinated if is_coordinated else Populations
         search = kind(problem, algorithms, budget, self.topology, migrants, target, seed, seeds)
         if (search.shards > _MOST_SHARDS and not self.time) or layout.islands * members * size > MOST_GENES:
