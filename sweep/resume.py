@@ -62,7 +62,7 @@ def find_stored(
     job: Job, store: Store, readers: Readers, retry_failed: bool = False, is_cleared: bool = False
 ) -> Stored:
     """Check every stored part. Raises InputError, with nothing changed, if the folder is not this job's."""
-    plan, stored = job.plan, Stored(read_manifest(store))
+    plan, stored = job.plan, Stored(None if is_cleared else read_manifest(store))
     if stored.manifest is not None:
         require_same_job(job, store, stored.manifest)
     found = _read_parts(job, store, readers, stored)

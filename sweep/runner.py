@@ -25,7 +25,7 @@ from .checkpoints import PROGRESS
 from .dispatch import WORTH_RAY_SECONDS, Crew, Oversight, Placement
 from .failed_cases import FAILED
 from .ledger import Ledger
-from .overwrite import clear_run
+from .overwrite import clear_run, remove_report
 from .progress import Pace, Progress, in_notebook
 from .resume import Stored, find_stored, remove_useless
 from .same_job import as_begun, changed_inputs
@@ -102,8 +102,12 @@ def run_job(
             FolderLock(store) as lock,
             contextlib.closing(Crew(job, store, placement, lock.token, oversight)) as crew,
         ):
-            is_cleared = overwrite and clear_run(job, store)
-            stored = find_stored(job, store, crew, retry_failed, is_cleared)
+            if is_replacing := overwrite and read_manifest(store) is not None:
+                job.plan.widen(crew.count_cores)  # first, since it may fail to join a cluster
+                clear_run(job, store)
+            stored = find_stored(job, store, crew, retry_failed, is_replacing)
+            if not (stored.shards or is_replacing):
+                job.plan.widen(crew.count_cores)
             _complete(_open_ledger(job, store, stored, crew, placement), lock, crew, progress)
             if report:
                 from ..results.report.page import write_report
@@ -120,10 +124,10 @@ def run_job(
 
 def _open_ledger(job: Job, store: Store, stored: Stored, crew: Crew, placement: Placement) -> Ledger:
     remove_useless(job, store, stored)
-    if not stored.shards:
-        job.plan.widen(crew.count_cores)
     agenda, done = job.plan.agenda(stored.shards, stored.retried), stored.done
     scheduler = Scheduler(job.plan, agenda, len(done), sum(each.cases for each in done), placement.shard_timeout)
+    if stored.manifest is not None and (stored.retried or scheduler.cases_done < agenda.cases):
+        remove_report(store)
     if done:
         log.info("Resuming: %s of %s are stored.", f"{scheduler.cases_done:,}", counted(agenda.cases, "case"))
     if stored.retried:

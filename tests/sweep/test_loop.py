@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from samples import SAMPLES, WITH_EVERY_KEY
-from support import call, changed, example, without_none
+from support import call, changed, earth_orbit, example, without_none
 
 from orbitsweep import InputError
 from orbitsweep.jobs.examples import example_files
@@ -140,3 +140,29 @@ def test_each_description_is_of_a_key_that_exists():
     assert {
         (name, key) for name, table in DESCRIPTIONS.items() for key in table if name not in ("Job", "Shapes")
     } <= keys
+
+
+@pytest.mark.parametrize("step", ["Crew.count_cores", "Ledger.save"])
+def test_an_overwrite_that_fails_to_start_keeps_the_job(run, monkeypatch, step):
+    def fail(*_):
+        raise InputError("cannot be joined")
+
+    old = run(SMALL)
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="cannot be joined"):
+        patch.setattr("orbitsweep.jobs.study.Plan.widen", lambda _, count_cores: count_cores())
+        patch.setattr(f"orbitsweep.sweep.runner.{step}", fail)
+        run(old.path, old.path, overwrite=True)
+    assert Path(old.path, "cells").exists() == (step == "Crew.count_cores")
+    assert run(old.path, old.path).summary["cases"] == len(run(SMALL).table("cells"))
+
+
+def test_more_rows_without_a_report_leave_no_stale_one(run):
+    vary = {"orbit.a": {"distribution": "normal", "sigma": "1 km"}}
+    model = {"kind": "coast", "orbit": earth_orbit(), "duration": "60 s"}
+    job = {"model": model, "study": {"kind": "monte-carlo", "samples": 8, "vary": vary}}
+    store = run(job).store
+    for name in ("report.html", "plots/spread.png", "plots/spread.pdf", "plots/slide.png"):
+        store.write(name, b"<h2>Spread</h2>")
+    assert "report.html" in run(job, store.root).store.names()
+    run(changed(job, study__samples=16), store.root)
+    assert ("report.html" in store.names(), store.names("plots")) == (False, ["slide.png"])
