@@ -37,10 +37,18 @@ class Job:
 
     @property
     def hash(self) -> str:
-        """The same for two jobs whose shards make the same rows."""
+        """The same for two jobs whose shards make the same rows, provided that `implied` is too."""
         growing = {f"study.{name}" for name in self.study.extendable}
         fixed = {path: value for path, value in self.meaning.items() if path not in growing}
         return hashlib.sha256(json.dumps(fixed, sort_keys=True).encode()).hexdigest()
+
+    @property
+    def implied(self) -> dict[str, Any]:
+        """By path, the value in effect of each key for which writing the default differs from leaving it out.
+
+        The hash cannot tell those two jobs apart. A plan that has such keys gives them as its own `implied`.
+        """
+        return getattr(self.plan, "implied", {})
 
     def with_first_methods(self) -> "Job":
         """As the first release would have optimised it, to resume a run that was begun so."""

@@ -4,15 +4,17 @@ Every part records the revision that made it. A run goes on from an earlier revi
 would mean the same as those. This is the one place outside the registry that knows models by their kinds.
 """
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..core.bodies import EARTH, SUN
 from .job import Job
+from .schema.limits import read_limits
 from .schema.paths import meaning, tables_in
 
-REVISION = 3
+REVISION = 4
 FIRST_RELEASE = 1  # its parts record none
 
 _MISREAD = (
@@ -22,14 +24,17 @@ _MISREAD = (
     rb"\b(?:ma|M)\b[^\n]{0,2000}\btp\b|\btp\b[^\n]{0,2000}\b(?:ma|M)\b",  # a catalogue with both
     rb"\binputs\.\w*[A-Z]",
 )
+_BY_THE_SPIN = re.compile("local_time_of_node|longitude_drift_rate|geo_mean_longitude")
 
 
 def corrections(job: Job, revision: int) -> list[str]:
     """What was wrong, at that revision, in rows that this job may hold."""
     found = [*_misread(job)] if revision < 3 else []
+    found += [*_misdated(job), *_of_searches(job), *_limited_across_a_wrap(job)] if revision < 4 else []
     for model in job.plan.variants:
         found += _SINCE_FIRST.get(model.kind, _none)(model, job.study) if revision < 2 else ()
         found += _about_other_bodies(model) if revision < 3 and not model.is_users_code else ()
+        found += _spinning_backwards(model) if revision < 4 and model.kind == "mission" else ()
     return list(dict.fromkeys(found))
 
 
@@ -40,6 +45,49 @@ def _misread(job: Job) -> Iterator[str]:
         text = file.content.replace(b"\0", b"")
         if any(re.search(pattern, text, re.MULTILINE) for pattern in _MISREAD):
             yield f"{file.name} may have been misread"
+
+
+def _misdated(job: Job) -> Iterator[str]:
+    if (catalog := getattr(job.study, "catalog", None)) is not None:
+        from .formats.catalog import was_misdated
+
+        if was_misdated(catalog):
+            yield f"the dates of {catalog.name} were misread"
+
+
+def _of_searches(job: Job) -> Iterator[str]:
+    model: Any = job.model
+    study: Any = job.study
+    plan: Any = job.plan
+    if getattr(study, "max_flyby_vinf", None):
+        yield "a tour above max_flyby_vinf was ok"
+    if 1 in (job.implied.get("study.migrants"), job.implied.get("study.each.migrants")):
+        yield "migrants = 1 was ignored"
+    if model.kind == "transfer" and any(each.max_revolutions for each in plan.variants):
+        if isinstance(getattr(study, "objective", None), list) and plan.problem.sign < 0:
+            yield "an arc was chosen to minimise an objective that is maximised"
+        if study.kind == "launch-window" and (len(plan.finder.scoring.rules) > 1 or study.site):
+            yield "a day's `binding` or unreachable DLA could miss an arc"
+
+
+def _limited_across_a_wrap(job: Job) -> Iterator[str]:
+    wrapping = [each for each in job.plan.outputs if each.wraps_from is not None]
+    names = {name.lower() for each in wrapping for name in (each.name, each.column)}
+    studies = job.study, getattr(job.study, "each", None)
+    for table in (getattr(each, key, {}) for each in studies for key in ("limits", "constraints", "success")):
+        for limit in read_limits({name: table[name] for name in table if name.lower() in names}, wrapping):
+            least, is_arc = limit.output.wraps_from or 0.0, math.isfinite(limit.high - limit.low)
+            if is_arc and (limit.low < least or limit.high > least + limit.output.turn):
+                yield f"the bounds on {limit.output.name} did not wrap round"
+
+
+def _spinning_backwards(model: Any) -> Iterator[str]:
+    bodies = (
+        getattr(each, key, None) for each in (model, *dict(tables_in(model)).values()) for key in ("center", "body")
+    )
+    rotations = (getattr(body, "rotation", None) for body in bodies)
+    if any(each and each.rate < 0 for each in rotations) and _BY_THE_SPIN.search(str(list(meaning(model)))):
+        yield "local times and mean longitudes were wrong about a body that spins backwards"
 
 
 def _none(model: Any, study: Any) -> Iterator[str]:

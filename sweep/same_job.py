@@ -49,6 +49,7 @@ def beyond_the_hash(job: Job) -> dict[str, Any]:
     return {
         "inputs": {file.name: file.digest for file in job.files},
         "default_tables": default_tables({"model": job.model, "study": job.study}),
+        "implied": job.implied,
     }
 
 
@@ -63,19 +64,31 @@ def require_same_job(job: Job, store: Store, manifest: dict[str, Any]) -> None:
     changed = [path for path in changed if not (path in growing and now.get(path, 0) > then.get(path, 0))]
     if "default_tables" in manifest:  # earlier releases did not record them
         changed += sorted(set(manifest["default_tables"]) ^ set(more["default_tables"]))
+    changed += _implied_otherwise(job, store, manifest)
     if not changed:
         return
-    try:
-        old = written_fields(Run(store).job_text)
-    except (OSError, ValueError):
-        old = {}
-    new = written_fields(job.text)
+    old, new = _written_then(store), written_fields(job.text)
     fields = [path for path in new | old if old.get(path) != new.get(path) and _is_under(path, changed)]
     differences = [
         f"{path} was {old.get(path, 'not set'):.80} and is now {new.get(path, 'not set'):.80}" for path in fields
     ]
     listed = "; ".join(differences[:3]) if old and differences else f"{changed[0]} differs"
     raise InputError(f"holds a different job: {listed}. {_OR_REPLACE}", file=store.label)
+
+
+def _implied_otherwise(job: Job, store: Store, manifest: dict[str, Any]) -> list[str]:
+    now = job.implied
+    if (then := manifest.get("implied")) is not None:
+        return [path for path in now | then if now.get(path) != then.get(path)]
+    old, new = _written_then(store), written_fields(job.text)  # for a run of an earlier release
+    return [path for path in now if old and (path in old) != (path in new)]
+
+
+def _written_then(store: Store) -> dict[str, str]:
+    try:
+        return written_fields(Run(store).job_text)
+    except (OSError, ValueError):
+        return {}
 
 
 def _is_under(path: str, parents: list[str]) -> bool:

@@ -133,7 +133,8 @@ def _stale_parts(store: "Store", fetched: dict[str, Any], names: set[str]) -> li
     if not store.names():
         return []
     own = read_manifest(store)
-    if own is None or own["job_hash"] != fetched["job_hash"]:
+    identity = ("job_hash", "inputs", "default_tables", "implied")  # an earlier release recorded only some
+    if own is None or any(own[key] != fetched[key] for key in identity if key in own and key in fetched):
         raise InputError("holds something other than this job. Choose another --out.", file=store.label)
     stored = (part_name(table, label) for table in own["tables"] for label in stored_labels(store, table))
     stale = [name for name in stored if name not in names]
