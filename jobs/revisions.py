@@ -25,6 +25,7 @@ _MISREAD = (
     rb"\binputs\.\w*[A-Z]",
 )
 _BY_THE_SPIN = re.compile("local_time_of_node|longitude_drift_rate|geo_mean_longitude")
+_SURELY_PROGRADE = math.radians(60.0)  # an inclination in any frame, which a planet's equator may be 30 degrees from
 
 
 def corrections(job: Job, revision: int) -> list[str]:
@@ -34,7 +35,10 @@ def corrections(job: Job, revision: int) -> list[str]:
     for model in job.plan.variants:
         found += _SINCE_FIRST.get(model.kind, _none)(model, job.study) if revision < 2 else ()
         found += _about_other_bodies(model) if revision < 3 and not model.is_users_code else ()
-        found += _spinning_backwards(model) if revision < 4 and model.kind == "mission" else ()
+        found += (
+            [*_spinning_backwards(model), *_of_quantities(model)] if revision < 4 and model.kind == "mission" else ()
+        )
+        found += _rescaled_field(model) if revision < 4 and not model.is_users_code else ()
     return list(dict.fromkeys(found))
 
 
@@ -88,6 +92,25 @@ def _spinning_backwards(model: Any) -> Iterator[str]:
     rotations = (getattr(body, "rotation", None) for body in bodies)
     if any(each and each.rate < 0 for each in rotations) and _BY_THE_SPIN.search(str(list(meaning(model)))):
         yield "local times and mean longitudes were wrong about a body that spins backwards"
+
+
+def _of_quantities(model: Any) -> Iterator[str]:
+    tables = list(dict(tables_in(model)).values())
+    watched = [each.crossing.quantity for each in tables if getattr(each, "crossing", None)]
+    if any(each.turns_back and (each.wraps or not each.sight) for each in watched):
+        yield "a stop condition could miss a brief crossing"
+    for limit in (each.limit(each.quantity) for each in tables if hasattr(each, "limit")):
+        if limit.in_range != [limit.low, limit.high]:
+            yield f"the bounds on {limit.output.name} did not wrap round"
+    named = {str(getattr(each, key, "")).lower() for each in tables for key in ("quantity", "of")}
+    tilts = [getattr(each.orbit, "i", math.pi) for each in tables if hasattr(each, "orbit")]  # a state may have any
+    if named & {"longitude_drift_rate", "geo_mean_longitude"} and max(tilts) > _SURELY_PROGRADE:
+        yield "the mean longitude of a retrograde orbit ran eastwards"
+
+
+def _rescaled_field(model: Any) -> Iterator[str]:
+    if any(getattr(each, "gravity", None) and each.radius for _, each in tables_in(model)):
+        yield "forces.radius rescaled the gravity field"
 
 
 def _none(model: Any, study: Any) -> Iterator[str]:

@@ -54,9 +54,9 @@ class Lifetime(Propagated):
         dynamics = self._decay().dynamics
         altitude = np.linalg.norm(self.orbit.state(dynamics.physics.mu)[:3]) - dynamics.physics.surface
         if altitude < self._floor:
-            raise InputError(
-                f"is {self._floor:g} km, and the orbit starts at {altitude:.4g} km. Lower it.", "reentry_altitude"
-            )
+            is_own = self.reentry_altitude is not None or self._floor != self.forces.impact_altitude or not self._floor
+            key = "reentry_altitude" if is_own else "forces.impact_altitude"
+            raise InputError(f"is {self._floor:g} km, and the orbit starts at {altitude:.4g} km. Lower it.", key)
 
     def ignored(self) -> Iterator[Ignored]:
         yield from self.ignored_in_flight(self.orbit.center)

@@ -105,10 +105,10 @@ def _histograms(steps: dict[Any, tuple[np.ndarray, np.ndarray]], names: list[str
         for quantile in ("p1", "p50", "p99"):
             each.axvline(factor * entry[quantile], color="black", linestyle="dotted", linewidth=0.8)
         low, high = summary.get("limits", {}).get(name, (None, None))
-        spans_wrap = low is not None and high is not None and low > high
-        for limit, edge in (
-            [(low, np.clip(factor * high, *view))] if spans_wrap else zip((low, high), view, strict=True)
-        ):
+        failing = [(low, view[0]), (high, view[1])]
+        if low is not None and high is not None and low > high:  # an arc through the wrap of an angle
+            failing = [(low, np.clip(factor * high, *view))]
+        for limit, edge in failing:
             if limit is not None:
                 each.axvspan(np.clip(factor * limit, *view), edge, color=_FAILED, alpha=0.12, linewidth=0)
         each.set(xlabel=axis_label(shown), ylabel="% of cases")

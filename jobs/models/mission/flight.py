@@ -57,6 +57,11 @@ class Craft:
         date, state, dv, began = (each[rows] for each in (self.date, self.state, self.dv, self.began))
         return Craft(self.center, date, state, dv, began, properties, self.forces)
 
+    def flown_to(self, rows: np.ndarray, dates: np.ndarray, states: np.ndarray) -> "Craft":
+        """These cases at other dates, from rows of position, velocity and mass. Every check of an event needs one."""
+        properties = {name: states[:, 6] if name == "mass" else each[rows] for name, each in self.properties.items()}
+        return Craft(self.center, dates, states[:, :6], self.dv[rows], self.began[rows], properties, self.forces)
+
     def merged(self, rows: np.ndarray, part: "Craft", sky: Ephemeris) -> "Craft":
         """With these cases replaced."""
         part, put = part.about(self.center, sky), functools.partial(_with_rows, len(self.date), rows)

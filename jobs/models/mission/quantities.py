@@ -70,7 +70,8 @@ def _azimuth(view: View) -> np.ndarray:
 
 
 def _axis(view: View) -> np.ndarray:
-    return semi_major_axis(view.mu, view.conic_state)
+    is_plain = view.keys.frame is None and not view.keys.mean  # the default frames stand still, so need no turning to
+    return semi_major_axis(view.mu, view.inertial if is_plain else view.conic_state)
 
 
 def _elliptic_axis(view: View) -> np.ndarray:

@@ -140,8 +140,7 @@ class Stop(Viewpoint):
         quantity, wanted = crossing.quantity, np.full(len(flight), self.value if crossing.valued else 0.0)
 
         def function(rows: np.ndarray, dates: np.ndarray, states: np.ndarray) -> np.ndarray:
-            seen = replace(craft.take(rows), date=dates, state=states[:, :6]).having(mass=states[:, 6])
-            beyond = quantity.value(View(flight, rows, seen, self)) - wanted[rows]
+            beyond = quantity.value(View(flight, rows, craft.flown_to(rows, dates, states), self)) - wanted[rows]
             return wrapped(beyond) if quantity.wraps else beyond
 
         direction = crossing.direction or _DIRECTIONS[self.direction]

@@ -39,7 +39,8 @@ def sum_up(finder: PeriodFinder, run: Run) -> Finding:
     top = leaders.slice(0, 1).to_pylist()[0]
     (grid, scored), target = _around(finder, top), top["target"]
     whole, more = (range(grid.depart.size), range(grid.across.size)), scored.extra | {"feasible": scored.broken == 0}
-    more["barred"] = scored.broken >> len(scoring.limits) != 0  # by a rule that is no limit
+    sliding = sum(1 << bit for bit, limit in enumerate(scoring.limits) if not limit.spans_wrap)
+    more["barred"] = (scored.broken | sliding) != sliding  # by a rule that no slider of the report stands for
     picture = overview(scoring.model, grid, whole[0], whole[1], scored.arcs, more=more)
     summary = {
         "objective": column,
