@@ -57,6 +57,11 @@ class Craft:
         date, state, dv, began = (each[rows] for each in (self.date, self.state, self.dv, self.began))
         return Craft(self.center, date, state, dv, began, properties, self.forces)
 
+    def flown_to(self, rows: np.ndarray, dates: np.ndarray, states: np.ndarray) -> "Craft":
+        """These cases at other dates, from rows of position, velocity and mass. Every check of an event needs one."""
+        properties = {name: states[:, 6] if name == "mass" else each[rows] for name, each in self.properties.items()}
+        return Craft(self.center, dates, states[:, :6], self.dv[rows], self.began[rows], properties, self.forces)
+
     def merged(self, rows: np.ndarray, part: "Craft", sky: Ephemeris) -> "Craft":
         """With these cases replaced."""
         part, put = part.about(self.center, sky), functools.partial(_with_rows, len(self.date), rows)
@@ -269,7 +274,7 @@ class Flight:
         given, forces = self.craft.properties, self.forces_about(self.craft.center, own)
         craft = Spacecraft(*(given[key] for key in Spacecraft._fields))
         dynamics = replace(forces.dynamics(self.craft.center, self.world.sky, craft), dry_mass=given["dry_mass"])
-        return dynamics.ruled(floor=0.0 if self.planning else 1.0, escape_radius=np.inf)
+        return dynamics.ruled(floor=0.0 if self.planning else dynamics.rules.floor, escape_radius=np.inf)
 
     def arrive(self, end: FinalStates, segment: str) -> None:
         self.craft = replace(self.craft, date=self.craft.date + end.elapsed, state=end.states).having(mass=end.mass)
