@@ -48,7 +48,7 @@ class Job:
 
         The hash cannot tell those two jobs apart. A plan that has such keys gives them as its own `implied`.
         """
-        return getattr(self.plan, "implied", {})
+        return self.plan.implied
 
     def with_first_methods(self) -> "Job":
         """As the first release would have optimised it, to resume a run that was begun so."""

@@ -84,6 +84,8 @@ class Plan(ABC):
     is_cut_freely = False  # whether its cases are independent, so that any range of them can be a shard
     suits_threads = False  # whether its shards are mostly compiled code, and use no solver with a global state
     can_retry = False  # whether its failed rows can be run again by themselves
+    knows_its_cost = True  # whether its `seconds` are as sure as its models' own
+    implied: dict[str, Any] = {}  # see `Job.implied`. A plan that has any gives itself a new dict
     batch = Timing(0, 0.0)  # the evaluations that a shard asks for at once, if other workers can share them
 
     @property

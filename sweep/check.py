@@ -24,7 +24,7 @@ _SECONDS_A_CORE = 60.0  # the least work that repays a worker's start
 def print_check(source: str, settings: Sequence[str], with_timing: bool) -> None:
     job = load_job(source, settings)
     plan = job.plan
-    is_known = getattr(plan, "knows_its_cost", True) and all(model.knows_its_cost for model in plan.variants)
+    is_known = plan.knows_its_cost and all(model.knows_its_cost for model in plan.variants)
     stopwatch = Stopwatch(PATIENCE_SECONDS * (with_timing and not is_known))
     print(f"{job.name} is valid: the {job.study.kind} study of the {job.model.kind} model.")
     print_warnings(job.warnings)

@@ -156,7 +156,9 @@ def _turning_points(
         steps = owner[at[which]]
         return value(steps, elapsed + nudges[steps]) - value(steps, elapsed)
 
-    return at, _roots(slope, times[at], times[at + 1], slopes[at], slopes[at + 1], DEAD_TIME)
+    level = _roots(slope, times[at], times[at + 1], slopes[at], slopes[at + 1], DEAD_TIME)
+    turns = level + 0.5 * nudges[owner[at]]  # a slope is that of the middle of its nudge
+    return at, np.where(np.abs(turns) < np.abs(times[at + 1]), turns, level)
 
 
 def _roots(

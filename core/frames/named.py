@@ -111,6 +111,7 @@ def _teme(tdb: np.ndarray) -> np.ndarray:
 
 
 _UNMEASURED = EarthRotation(is_measured=False)
+EARTH_FIXED_NAMES = ("itrf", "earth-fixed")
 ICRF, EARTH_FIXED = Frame(), Fixed(_UNMEASURED)
 
 INERTIAL: dict[str, Frame] = {"icrf": ICRF, "ecliptic": Ecliptic(), "j2000": ICRF, "eme2000": ICRF, "gcrf": ICRF}

@@ -16,7 +16,7 @@ from ...core.conics.hyperbolas import departure_elements
 from ...core.conics.kepler import coast_states
 from ...core.dynamics.mean_elements import Oblateness
 from ...core.errors import InputError
-from ...core.frames.named import FRAMES, Frame, frame_about
+from ...core.frames.named import EARTH_FIXED_NAMES, FRAMES, Frame, frame_about
 from ...core.jit.lanes import Real
 from . import units
 from .bodies import Center, read_body
@@ -26,7 +26,6 @@ from .orbit_sources import SOURCES, Source, read_source
 from .sections import Ignored, Section, check_keys, exactly_one_of, inside, one_of, read_by
 
 _ELEMENTS = ("a", "periapsis_radius", "e", "i", "raan", "argp", "true_anomaly", "mean_anomaly", "periapsis_time")
-_EARTH_FIXED = ("itrf", "earth-fixed")
 
 
 def _state_of(mu: Real, elements: Elements, mean_anomaly: Real | None) -> np.ndarray:
@@ -68,7 +67,7 @@ class Orbit(Section):
         """Roughly its radius, for estimates of cost."""
 
     def check_combination(self) -> None:
-        if self.frame in _EARTH_FIXED and self.center != EARTH:
+        if self.frame in EARTH_FIXED_NAMES and self.center != EARTH:
             raise InputError(f'turns with the Earth, and the centre is {self.center}. Write "body-fixed".', "frame")
         with inside("frame"):
             _ = self.axes

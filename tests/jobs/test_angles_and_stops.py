@@ -163,11 +163,12 @@ def test_a_circular_equatorial_orbit_is_at_its_mean_longitude(center, a, i):
     assert row["rate_deg_s"] == pytest.approx((row["last_deg"] - row["first_deg"]) / 100, abs=1e-8)
 
 
-def test_a_close_approach_stops_a_coast():
+@pytest.mark.parametrize("km", [20, 0.05])
+def test_a_close_approach_stops_a_coast(km):
     """Two circles of one size, at right angles, are sqrt(2) a sin(u) apart at an angle u before they meet."""
-    until = [{"quantity": "range", "craft": "other", "value": "20 km"}, {"duration": "1 h"}]
+    until = [{"quantity": "range", "craft": "other", "value": f"{km} km"}, {"duration": "1 h"}]
     job = changed(mission(earth_orbit(anomaly=-90), until), model__craft={"other": earth_orbit(i=90, anomaly=-90)})
-    angle = np.pi / 2 - np.arcsin(20 / 7000 / np.sqrt(2))
+    angle = np.pi / 2 - np.arcsin(km / 7000 / np.sqrt(2))
     assert row_of(job)["duration_s"] == pytest.approx(angle * np.sqrt(7000**3 / MU), abs=1e-4)
     assert corrections(load_job(job), 3) == ["a stop condition could miss a brief crossing"]
 

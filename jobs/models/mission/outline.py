@@ -8,7 +8,7 @@ from typing import Any
 
 from ....core.bodies import EARTH, SUN, Body
 from ....core.errors import InputError, suggest
-from ....core.frames.named import FRAMES, OF_ANY_BODY, rotation_of
+from ....core.frames.named import EARTH_FIXED_NAMES, FRAMES, OF_ANY_BODY, rotation_of
 from ....core.sky.ephemeris import Ephemeris
 from ...schema.forces import Forces
 from ...schema.sections import inside
@@ -18,7 +18,7 @@ from .quantities import Asked
 from .segments import Backward, Group, Initial, Leave, Placed, Segment
 from .stop_conditions import ON_AN_EQUATOR, Stop
 from .targeting import Target
-from .views import EARTH_FIXED, SUNWARD, SURFACE, Viewpoint
+from .views import SUNWARD, SURFACE, Viewpoint
 
 MOST_SEGMENTS_FLOWN = 100_000
 MOST_DEPTH = 12
@@ -161,7 +161,7 @@ class Outline:
                 rotation_of(table.body_about(center))
         if SURFACE in table.reads:
             rotation_of(body := table.surface_about(center))
-            if table.frame in EARTH_FIXED and body != EARTH:
+            if table.frame in EARTH_FIXED_NAMES and body != EARTH:
                 raise InputError(f'turns with the Earth, and the body is {body}. Write "body-fixed".', "frame")
 
 

@@ -11,6 +11,7 @@ from ....core import frames
 from ....core.bodies import EARTH, SUN, Body
 from ....core.conics.elements import Elements, elements_from_state
 from ....core.frames import named, rotating
+from ....core.frames.named import EARTH_FIXED_NAMES
 from ...schema.bodies import Center
 from ...schema.forces import Forces
 from ...schema.sections import Ignored, Section, exactly_one_of
@@ -21,8 +22,7 @@ SURFACE = "surface"
 """Among the keys that a quantity reads: it is taken on a body's own axes, so `frame` only chooses among those."""
 SUNWARD = "sunward"
 """Among the keys that a quantity reads: it needs the direction from its body to the Sun."""
-EARTH_FIXED = ("itrf", "earth-fixed")
-_BODY_FIXED = ("body-fixed", *EARTH_FIXED)
+_BODY_FIXED = ("body-fixed", *EARTH_FIXED_NAMES)
 
 
 class Viewpoint(Section):
@@ -45,13 +45,13 @@ class Viewpoint(Section):
     def unread_by(self, reads: Sequence[str], quantity: str) -> Iterator[Ignored]:
         """Those of these keys that a quantity does not read. Some frames bring a craft or a body with them."""
         read = {*reads, *["craft"] * (self.frame in ("rtn", "vnc") and "frame" in reads)}
-        read |= {"frame"} if self.frame in EARTH_FIXED and "body" in reads else set()
+        read |= {"frame"} if self.frame in EARTH_FIXED_NAMES and "body" in reads else set()
         read |= {"frame"} if self.frame in _BODY_FIXED and SURFACE in reads else set()
         for key in (key for key in Viewpoint.model_fields if key not in read):
             yield Ignored(key, f"{quantity} does not depend on it")
 
     def body_about(self, center: Body) -> Body:
-        return self.body or (EARTH if self.frame in EARTH_FIXED else center)
+        return self.body or (EARTH if self.frame in EARTH_FIXED_NAMES else center)
 
     def surface_about(self, center: Body) -> Body:
         """Whose latitudes and longitudes are meant. Between the planets they are the Earth's."""

@@ -8,7 +8,7 @@ import bisect
 import time
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -57,7 +57,6 @@ class SearchPlan(NumberedPlan):
     suits_threads = True
     launch_tables: tuple[str, ...]
     knows_its_cost = False  # whatever the model's cases cost, the joins take most of the time
-    implied: dict[str, Any]  # see `Job.implied`
 
     def __init__(self, space: Space, seed: int, most_launches: int = _MOST_LAUNCHES) -> None:
         self.space, self.seed, self.warnings = space, seed, []

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ....core.bodies.rotation import CENTURY
+from ....core.bodies.rotation import JULIAN_YEAR
 from ....core.sky.timescales import DAY
 from ....core.statistics.quantiles import proportion_interval
 from ....results.blocks import Batch, Blocks
 from ...details import Detail, Plot, curves
 from ...schema.outputs import Output, find_output
 
-_YEAR = CENTURY / 100  # Julian
-_STEPS_A_YEAR = (1, 12, _YEAR / DAY, 24 * _YEAR / DAY)  # the first that gives enough rows
+_STEPS_A_YEAR = (1, 12, JULIAN_YEAR / DAY, 24 * JULIAN_YEAR / DAY)  # the first that gives enough rows
 _LEAST_ROWS = 6
 
 
@@ -22,7 +21,7 @@ def probability_tables(cases: Blocks, outputs: list[Output], statistics: dict[st
     """Among the cases that are ok, and only for as long as all of those were followed."""
     tables = {}
     for time in (each for each in outputs if each.until and statistics[each.column]["count"]):
-        came, to_years = find_output(time.until, outputs), time.dimension.to_core / _YEAR
+        came, to_years = find_output(time.until, outputs), time.dimension.to_core / JULIAN_YEAR
         longest, total = statistics[time.column]["max"] * to_years, statistics[time.column]["count"]
         steps = next((each for each in _STEPS_A_YEAR if longest * each >= _LEAST_ROWS), _STEPS_A_YEAR[-1])
         years = np.arange(np.ceil(longest * steps) + 1) / steps

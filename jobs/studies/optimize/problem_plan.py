@@ -14,7 +14,7 @@ class ProblemPlan(Plan):
         self.problem, self.seed = problem, seed
         self.outputs, self.variants = problem.outputs, problem.binding.variants
         self.warnings = problem.binding.warnings + problem.own_warnings
-        self.implied: dict[str, Any] = {}  # see `Job.implied`
+        self.implied = {}
 
     def polish_from(self, answers: pa.Table) -> list[dict[str, Any]]:
         """A candidate from each of these answers to similar problems. A model's own method takes no such start."""
