@@ -95,7 +95,7 @@ def _spinning_backwards(model: Any) -> Iterator[str]:
 
 
 def _of_quantities(model: Any) -> Iterator[str]:
-    tables = list(dict(tables_in(model)).values())
+    tables: list[Any] = list(dict(tables_in(model)).values())
     watched = [each.crossing.quantity for each in tables if getattr(each, "crossing", None)]
     if any(each.turns_back and (each.wraps or not each.sight) for each in watched):
         yield "a stop condition could miss a brief crossing"
@@ -106,10 +106,13 @@ def _of_quantities(model: Any) -> Iterator[str]:
     tilts = [getattr(each.orbit, "i", math.pi) for each in tables if hasattr(each, "orbit")]  # a state may have any
     if named & {"longitude_drift_rate", "geo_mean_longitude"} and max(tilts) > _SURELY_PROGRADE:
         yield "the mean longitude of a retrograde orbit ran eastwards"
+    has_area = any(getattr(each, key, None) for each in tables for key in ("drag", "radiation"))
+    if has_area and any(getattr(each, "kind", "") == "lambert" and each.isp is not None for each in tables):
+        yield "a lambert segment was solved with the mass before its burn"
 
 
 def _rescaled_field(model: Any) -> Iterator[str]:
-    if any(getattr(each, "gravity", None) and each.radius for _, each in tables_in(model)):
+    if any(getattr(each, "gravity", None) and getattr(each, "radius", None) for _, each in tables_in(model)):
         yield "forces.radius rescaled the gravity field"
 
 

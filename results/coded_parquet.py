@@ -63,7 +63,7 @@ def is_suitable(table: pa.Table) -> bool:
 def encode(table: pa.Table, metadata: Mapping[str, str]) -> pa.Buffer:
     """A file with a row group for each of the table's chunks."""
     pieces, offset, groups = [_MAGIC], len(_MAGIC), []
-    for batch in filter(len, table.to_batches()):
+    for batch in (each for each in table.to_batches() if len(each)):
         chunks, group_size = [], 0
         for field, array in zip(table.schema, batch.columns, strict=True):
             pages = list(_pages(array, field.nullable))
@@ -73,7 +73,7 @@ def encode(table: pa.Table, metadata: Mapping[str, str]) -> pa.Buffer:
             group_size += _plain_size(pages)
         groups.append({1: chunks, 2: Long(group_size), 3: Long(len(batch))})
     columns = [{**_type_of(field), 3: int(field.nullable), 4: field.name} for field in table.schema]
-    schema = [{3: 0, 4: "schema", 5: len(columns)}, *columns]
+    schema: Any = [{3: 0, 4: "schema", 5: len(columns)}, *columns]
     pairs: Any = [{1: key, 2: value} for key, value in metadata.items()]
     footer = serialised({1: 2, 2: schema, 3: Long(len(table)), 4: groups, 5: pairs, 6: "orbitsweep"})
     pieces += [footer, len(footer).to_bytes(4, "little"), _MAGIC]
@@ -114,7 +114,7 @@ def _pages(array: Any, is_nullable: bool) -> Iterator[_Page]:
         numbers, encoding, write = _numbers(array), _BYTE_STREAM_SPLIT, split_bytes
     for first in range(0, len(numbers), _PAGE_ROWS):
         rows = numbers[first : first + _PAGE_ROWS]
-        body = b"".join([_all_present(len(rows)), write(rows)]) if is_nullable else write(rows)
+        body = b"".join([_all_present(len(rows)), write(rows).tobytes()]) if is_nullable else write(rows)
         yield _page(_DATA_PAGE, {5: {1: len(rows), 2: encoding, 3: _RLE, 4: _RLE}}, body)
 
 
@@ -135,11 +135,12 @@ def _plain(values: Any) -> bytes:
     return b"".join(len(text).to_bytes(4, "little") + text for text in map(str.encode, values.to_pylist()))
 
 
-def _packed(codes: np.ndarray) -> bytes:
+def _packed(codes: np.ndarray) -> np.ndarray:
     """Their width in bits, and one bit-packed run of whole groups of 8. At whole bytes, packing changes nothing."""
     groups = -(-len(codes) // 8)
     padding = bytes((8 * groups - len(codes)) * codes.itemsize)
-    return b"".join([bytes([8 * codes.itemsize]), varint(groups << 1 | 1), codes.data, padding])
+    run = [bytes([8 * codes.itemsize]), varint(groups << 1 | 1), codes.data, padding]
+    return np.frombuffer(b"".join(run), np.uint8)
 
 
 def _all_present(rows: int) -> bytes:

@@ -223,8 +223,8 @@ def vector_access(width: int) -> tuple[Callable[..., Any], Callable[..., None]]:
     def store(_typing: Any, table: Any, _row: Any, _vector: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             x, y, z = cgutils.unpack_tuple(builder, values[2])
-            halves = (picked(builder, *pair, range(2 * width)) for pair in ((x, y), (z, z)))
-            numbers = picked(builder, *halves, [axis * width + lane for lane in range(width) for axis in range(3)])
+            xy, zz = picked(builder, x, y, range(2 * width)), picked(builder, z, z, range(2 * width))
+            numbers = picked(builder, xy, zz, [axis * width + lane for lane in range(width) for axis in range(3)])
             builder.store(numbers, address(context, builder, signature, values), align=8)
             return context.get_dummy_value()
 

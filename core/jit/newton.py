@@ -57,7 +57,7 @@ def _iterated_root(x: Real) -> Real:
 
 
 def _fills_a_register(kind: Any) -> bool:
-    return isinstance(kind, LanesType) and kind.vector == _REGISTER and has_wide_registers()
+    return isinstance(kind, LanesType) and kind.width == _REGISTER.count and has_wide_registers()
 
 
 _register = {"jit_options": KERNEL_OPTIONS | {"forceinline": True}, "strict": False}
