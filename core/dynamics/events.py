@@ -21,6 +21,7 @@ _ON_THE_CENTER, _ON_A_THIRD_BODY = 1e-9, 1e-6
 """Of a radius: an event this little under a surface is on it. A third body's place has the rounding of its date."""
 _RESOLUTION = 1e-9  # seconds, of a crossing's time
 _SLOPE_SHARE = 1e-3  # of the time between checks, over which a slope is taken
+_GRAZE_REACH = 8.0  # times the largest change between the checks around: the most that a distance may dip between two
 
 
 class Event(NamedTuple):
@@ -33,6 +34,7 @@ class Event(NamedTuple):
     skipped_way: int = 0  # a crossing that rises (1) or falls (-1) is not counted
     skipped_until: Real = 0.0  # in this many seconds from the start, for all cases or for each
     grazes: bool = False  # whether to look for a pair of crossings between two checks, which doubles the cost
+    is_distance: bool = False  # which has no narrow peaks, so that such a pair is sought only where it is near zero
 
 
 class Crossings(NamedTuple):
@@ -117,8 +119,8 @@ def _cross(event: Event, records: Records, rows: np.ndarray, epochs: np.ndarray)
         owner = np.searchsorted(firsts, numbers, "right") - 1
         times = start[owner] + length[owner] * (numbers - firsts[owner]) / checks[owner]
         values = value(owner, times)
-        if event.grazes:
-            places, turns = _turning_points(value, owner, times, values, local, _SLOPE_SHARE * length / checks)
+        if event.grazes and len(suspects := _may_graze(values, local[owner], event.is_distance)):
+            places, turns = _turning_points(value, owner, times, values, suspects, _SLOPE_SHARE * length / checks)
             values = np.insert(values, places + 1, value(owner[places], turns))
             owner, times = np.insert(owner, places + 1, owner[places]), np.insert(times, places + 1, turns)
         before, after = values[:-1], values[1:]
@@ -139,18 +141,30 @@ def _cross(event: Event, records: Records, rows: np.ndarray, epochs: np.ndarray)
     return rows[local[steps]], roots, records.at(local[steps], step[steps], roots), way[counted]
 
 
+def _may_graze(values: np.ndarray, cases: np.ndarray, is_distance: bool) -> np.ndarray:
+    """The checks after which the function may cross zero and come back before the next."""
+    is_inside = cases[:-1] == cases[1:]
+    suspects = is_inside & (values[:-1] * values[1:] > 0)
+    if is_distance:
+        changes = np.pad(np.where(is_inside, np.abs(np.diff(values)), np.inf), 1, constant_values=np.inf)
+        reach = _GRAZE_REACH * np.maximum(changes[1:-1], np.maximum(changes[:-2], changes[2:]))
+        suspects &= ~(np.abs(values[:-1]) > reach)
+    return np.flatnonzero(suspects)
+
+
 def _turning_points(
     value: Callable[[np.ndarray, np.ndarray], np.ndarray],
     owner: np.ndarray,
     times: np.ndarray,
     values: np.ndarray,
-    cases: np.ndarray,
+    suspects: np.ndarray,
     nudges: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The checks after which the function nears zero and turns back before the next, and when it turns."""
-    slopes = value(owner, times + nudges[owner]) - values
-    nears, leaves = values[:-1] * slopes[:-1] < 0, values[1:] * slopes[1:] > 0
-    at = np.flatnonzero(nears & leaves & (values[:-1] * values[1:] > 0) & (cases[owner[:-1]] == cases[owner[1:]]))
+    """Those of the suspect checks after which the function nears zero and turns back before the next, and when."""
+    is_needed, slopes = np.zeros(len(values), bool), np.zeros(len(values))
+    is_needed[suspects] = is_needed[suspects + 1] = True
+    slopes[is_needed] = value(owner[is_needed], (times + nudges[owner])[is_needed]) - values[is_needed]
+    at = suspects[(values * slopes < 0)[suspects] & (values * slopes > 0)[suspects + 1]]
 
     def slope(which: np.ndarray, elapsed: np.ndarray) -> np.ndarray:
         steps = owner[at[which]]

@@ -146,7 +146,8 @@ class Stop(Viewpoint):
         direction = crossing.direction or _DIRECTIONS[self.direction]
         interval = min(self.interval, STATION_CHECKS) if quantity.sight == "contact" else self.interval
         jump = np.pi if quantity.wraps else np.inf
-        return Event(function, direction, int(self.count), interval, jump, grazes=quantity.turns_back)
+        brief = {"grazes": quantity.turns_back, "is_distance": quantity.dimension == units.LENGTH}
+        return Event(function, direction, int(self.count), interval, jump, **brief)
 
 
 Until = Annotated[list[Stop], BeforeValidator(lambda raw: raw if isinstance(raw, list) and raw else [raw])]
