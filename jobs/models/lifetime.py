@@ -1,6 +1,7 @@
 """The `lifetime` model: how long an orbit lasts."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -91,7 +92,10 @@ class Lifetime(Propagated):
         dynamics = self.forces.dynamics(
             self.orbit.center, self.sky(), None if self.forces.needs_mass else Spacecraft(1.0)
         )
-        dynamics = dynamics.ruled(floor=1.0 + self._floor / dynamics.physics.surface)
+        physics, floor = dynamics.physics, 1.0 + self._floor / dynamics.physics.surface
+        radii = physics.bodies.radii * dynamics.rules.floor / floor  # other bodies are hit at their own surfaces
+        dynamics = replace(dynamics, physics=physics._replace(bodies=physics.bodies._replace(radii=radii)))
+        dynamics = dynamics.ruled(floor=floor)
         return Decay(dynamics, self.forces.oblateness(self.orbit.center), self.averaging)
 
     def evaluate(self, count: int) -> Outcome:
