@@ -17,12 +17,12 @@ from .summary import sum_up
 
 _MOST_ROWS_A_SHARD = 1 << 17
 _PERIODS_SECONDS = 0.005  # of a target
+_MOSTLY_COMPILED_CELLS = 1 << 18  # of a target. With fewer, Python takes most of its time, and threads only contend
 _SCAN_SHARE = 0.6  # of the model's time for a case, since a scan keeps only each day's best
 
 
 class WindowPlan(NumberedPlan):
     carried = ("days",)
-    suits_threads = True
 
     def __init__(self, finder: PeriodFinder, site: LaunchSite | None, keep_cells: bool) -> None:
         self.finder, self.site, self.keep_cells = finder, site, keep_cells
@@ -33,6 +33,7 @@ class WindowPlan(NumberedPlan):
         grid, targets = finder.grid, finder.scoring.targets
         sound, per_cell = len(targets) - len(targets.problems), _SCAN_SHARE * finder.scoring.model.seconds_per_case()
         self.cases = sound * grid.cells
+        self.suits_threads = sound <= 1 or grid.cells >= _MOSTLY_COMPILED_CELLS
         self.seconds = self.cases * per_cell * (1 + finder.fixed_arrival)
         self.stored_bytes = 70.0 * sound * grid.depart.size + 50.0 * self.cases * keep_cells
         cells = cases_per_shard(self.cases, per_cell, _MOST_ROWS_A_SHARD * (4 if keep_cells else grid.across.size))
