@@ -77,6 +77,7 @@ JOBS["saturn-search"] = changed(JOBS["saturn-search"], study__limits={"dv_on_the
 JOBS |= {f"sample of {kind}": {"model": sample.model} for kind, sample in SAMPLES.items()}
 JOBS |= {f"every key of {name}": job for name, job in WITH_EVERY_KEY.items()}
 SLOW = {"approach", "contacts", "free-return", "halo-keeping", "mars-dv99-period", "single-axis", "station-keeping"}
+SLOWEST = set() if os.environ.get("ALL_FIELDS") else SLOW - {"approach", "contacts", "free-return"}
 
 
 def load(job):
@@ -202,7 +203,7 @@ def assert_nothing_is_ignored(name, part):
     assert part == "study" or name in SLOW or "changed" in verdicts.values()
 
 
-@pytest.mark.parametrize("name", JOBS)
+@pytest.mark.parametrize("name", [name for name in JOBS if name not in SLOWEST])
 def test_each_field_of_the_model(name):
     assert_nothing_is_ignored(name, "model")
 
