@@ -324,6 +324,14 @@ def test_a_graze_of_a_third_body_inside_one_step_is_an_impact(forces, way):
     assert (end.status == "impact").tolist() == [True, False] * 8
 
 
+@pytest.mark.parametrize("altitude", ["-20 km", "0 km", "120 km"])
+def test_a_short_step_hits_a_third_body_at_its_surface_whatever_the_impact_altitude(altitude):
+    moon = open_ephemeris().states(MOON, EARTH, read_date(EPOCH).tdb)
+    states = moon + np.array([[MOON.radius + height, 0, 0, -2, 0, 0] for height in (1, 3)])
+    end = propagate(states, 1.0, {"bodies": ["moon"], "impact_altitude": altitude}, EPOCH)
+    assert end.status.tolist() == ["impact", "ok"]
+
+
 @pytest.mark.parametrize(("after", "statuses"), [(-10, ["ok", "ok"]), (0, ["impact", "ok"]), (10, ["impact", "ok"])])
 def test_an_event_in_the_step_of_an_impact_stops_a_flight_only_if_it_comes_first(after, statuses):
     """Each first flight is under a surface for a few seconds."""

@@ -156,7 +156,7 @@ def _step_lanes(
         lowest = smaller(least_radius(work, 0, h, r, v), lowest)
         hit = lowest < rules.floor * center[0]
         if len(bodies.mus):
-            hit = hit | (third_bodies.clearance(work, bodies, h) < rules.floor)
+            hit = hit | (third_bodies.clearance(work, bodies, h, rules.floor) < rules.floor)
         set_position(work, 0, r)
         set_position(work, TERM, v)
         left = left - h

@@ -127,12 +127,12 @@ def _is_near(work: np.ndarray, sheet: int, h: Real, radius: float) -> Truth:
 
 
 @kernel
-def clearance(work: np.ndarray, bodies: Bodies, h: Real) -> Real:
-    """The least of each near body's distance over its radius, during a step."""
+def clearance(work: np.ndarray, bodies: Bodies, h: Real, floor: float) -> Real:
+    """The least of each near body's distance over its radius, during a step. Its surface is at `floor` radii."""
     least = 0.0 * h + math.inf
     for body in range(len(bodies.mus)):
         sheet = bodies.at + body * SIZE
-        is_near = _is_near(work, sheet + _FROM_CRAFT, h, bodies.radii[body])
+        is_near = _is_near(work, sheet + _FROM_CRAFT, h, floor * bodies.radii[body])
         if not any_lane(is_near):
             continue
         for n in range(ORDER - 1, ORDER + 1):
