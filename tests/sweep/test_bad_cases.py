@@ -90,7 +90,7 @@ def test_a_hung_case_ends_with_its_driver(tmp_path, stop, code):
     job = one_bad_case("hang", model__timeout="1 h")
     driver = start("run", saved(job, tmp_path), "--out", tmp_path / "run", "--engine", "inline")
     wait_until(lambda: (tmp_path / "run" / "job.toml").exists() and manifest(tmp_path / "run")["cases_done"] > 50)
-    family = psutil.Process(driver.pid).children(recursive=True)
+    family = wait_until(psutil.Process(driver.pid).children)  # a stalled batch's child is replaced, after a gap
     driver.send_signal(stop)
     assert (finish(driver).code, len(family)) == (code, 1)
     assert_all_ended(family)
