@@ -38,7 +38,7 @@ class KernelCompiler(Compiler):
 
 
 def load_without_the_compiler(cache: Any) -> None:
-    """Before it loads machine code, numba imports all that it can compile, which is a quarter of a command's start."""
+    """Before it loads machine code, numba imports all that it can compile, which slows every command's start."""
 
     def load_overload(signature: Any, context: Any) -> Any:
         rtsys.initialize(context)

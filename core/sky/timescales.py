@@ -19,6 +19,7 @@ DAY = 86400.0
 J2000 = datetime(2000, 1, 1, 12)
 J2000_JD = 2451545.0
 J2000_MJD = 51544.5
+PRINTABLE = -6e10, 2e11  # seconds from J2000: about the years 100 to 8300, which `format_date` can write
 SCALES = ("UTC", "TAI", "TT", "TDB", "GPS")
 
 _TT_MINUS_TAI, _TAI_MINUS_GPS = 32.184, 19.0

@@ -1,7 +1,6 @@
 """The `lifetime` model: how long an orbit lasts."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -89,13 +88,8 @@ class Lifetime(Propagated):
         return usual if self.reentry_altitude is None else self.reentry_altitude
 
     def _decay(self) -> Decay:
-        dynamics = self.forces.dynamics(
-            self.orbit.center, self.sky(), None if self.forces.needs_mass else Spacecraft(1.0)
-        )
-        physics, floor = dynamics.physics, 1.0 + self._floor / dynamics.physics.surface
-        radii = physics.bodies.radii * dynamics.rules.floor / floor  # other bodies are hit at their own surfaces
-        dynamics = replace(dynamics, physics=physics._replace(bodies=physics.bodies._replace(radii=radii)))
-        dynamics = dynamics.ruled(floor=floor)
+        forces = self.forces.with_values({"impact_altitude": self._floor})
+        dynamics = forces.dynamics(self.orbit.center, self.sky(), None if forces.needs_mass else Spacecraft(1.0))
         return Decay(dynamics, self.forces.oblateness(self.orbit.center), self.averaging)
 
     def evaluate(self, count: int) -> Outcome:

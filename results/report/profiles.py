@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...core.bodies.rotation import CENTURY
+from ...core.bodies.rotation import JULIAN_YEAR
 from ...core.sky.timescales import DAY
 from ..run import Run
 from .fonts import literal
@@ -17,7 +17,7 @@ def curve_panels(run: Run, name: str, summary: dict[str, Any]) -> list[Panel]:
         return []
     along, (figure, axes) = table.columns[0], panel_grid(len(plots), 2)
     if along == "time_d" and table[along].to_numpy().max() > _DAYS_TO_YEARS:
-        along, table = "time_yr", table.assign(time_yr=table[along] / (CENTURY / 100 / DAY))
+        along, table = "time_yr", table.assign(time_yr=table[along] / (JULIAN_YEAR / DAY))
     for each, plot in zip(axes, plots, strict=True):
         curves = plot["columns"]
         for column in curves:

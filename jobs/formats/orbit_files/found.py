@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ....core.errors import InputError, suggest
-from ....core.sky.timescales import format_date
+from ....core.sky.timescales import PRINTABLE, format_date
 from ...schema.dates import Date
 
 Item = TypeVar("Item")
@@ -15,7 +15,6 @@ Item = TypeVar("Item")
 SOLAR_SYSTEM_BARYCENTER = "0"
 _SAME_DATE = 1e-4  # seconds: a Julian date is no finer
 _NOTABLE, _TOO_COARSE = 1e-6, 1e-3  # errors of interpolation, as shares of the radius
-_EARLIEST, _LATEST = -6e10, 2e11  # seconds from J2000: about the years 100 and 8000
 _LAGRANGE_POINTS, _HERMITE_POINTS = 10, 4  # for polynomials of degree 9 and 7
 
 
@@ -83,7 +82,7 @@ def state_at(arcs: Sequence[Arc], epoch: Date | None) -> tuple[int, float, np.nd
         max(min(arc.dates.max(), arc.usable[1]) for arc in arcs),
         sum(len(arc.dates) for arc in arcs),
     )
-    if not _EARLIEST < first <= last < _LATEST:
+    if not PRINTABLE[0] < first <= last < PRINTABLE[1]:
         raise InputError("has a date outside the years 100 to 8000. Check its dates.")
     tdb, span = epoch.tdb if epoch else float(first), f"{format_date(first, 'UTC')} to {format_date(last, 'UTC')}"
     notes = [f"it has states from {span}, and the first is used. Set `epoch` for another"] * (not epoch and count > 1)

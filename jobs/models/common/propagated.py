@@ -12,7 +12,7 @@ from ....core.dynamics.setting import Dynamics
 from ....core.errors import InputError
 from ....core.jit.lanes import Real
 from ....core.sky.ephemeris import Ephemeris, open_ephemeris
-from ....core.sky.timescales import format_date
+from ....core.sky.timescales import PRINTABLE, format_date
 from ...model import Model
 from ...schema.bodies import Kernels, OwnBodies, known_bodies
 from ...schema.forces import Forces
@@ -23,7 +23,6 @@ from ...schema.sections import Ignored, inside, read_by
 _POLE_DRIFT = np.radians(2004.3 / 3600) / CENTURY  # precession of the Earth's pole: the IAU 1976 rate of theta
 _NUTATION = np.radians(10 / 3600)  # a bound on how far nutation moves that pole
 _POLE_MATTERS = np.radians(0.05)  # an error in the orbit's plane that is worth a warning
-_PRINTABLE_DATES = -6e10, 2e11  # seconds from J2000: about the years 100 to 8300
 _ICRF_POLE = (
     "the zonal terms act about the ICRF's z axis, and over so long a flight the Earth's true pole would turn the "
     'orbit\'s plane otherwise. Set forces.pole to "of-date" for the true pole, or to "icrf" to keep this one'
@@ -132,6 +131,6 @@ def flight_doubts(
 def require_within(span: tuple[float, float], first: float, last: float, what: str, field: str) -> None:
     if first < span[0] or last > span[1]:
         outside = first if first < span[0] else last
-        when = format_date(outside) if _PRINTABLE_DATES[0] < outside < _PRINTABLE_DATES[1] else "a distant date"
+        when = format_date(outside) if PRINTABLE[0] < outside < PRINTABLE[1] else "a distant date"
         known = f"{format_date(span[0])} to {format_date(span[1])}"
         raise InputError(f"needs {what} at {when}, outside the ephemeris. Keep the dates within {known}.", field)

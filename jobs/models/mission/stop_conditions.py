@@ -146,8 +146,8 @@ class Stop(Viewpoint):
         direction = crossing.direction or _DIRECTIONS[self.direction]
         interval = min(self.interval, STATION_CHECKS) if quantity.sight == "contact" else self.interval
         jump = np.pi if quantity.wraps else np.inf
-        brief = {"grazes": quantity.turns_back, "is_distance": quantity.dimension == units.LENGTH}
-        return Event(function, direction, int(self.count), interval, jump, **brief)
+        grazes, is_distance = quantity.turns_back, quantity.dimension == units.LENGTH
+        return Event(function, direction, int(self.count), interval, jump, grazes=grazes, is_distance=is_distance)
 
 
 Until = Annotated[list[Stop], BeforeValidator(lambda raw: raw if isinstance(raw, list) and raw else [raw])]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ....core.bodies.rotation import CENTURY
+from ....core.bodies.rotation import JULIAN_YEAR
 from ....core.launch.periods import Period, best_period, longest_run, split_opportunities
 from ....core.launch.refine import refine
 from ....core.sky import timescales
@@ -18,7 +18,7 @@ from ..common.date_grid import DateGrid
 from .days import arc_table, score_tile, target_labels
 from .scoring import Scoring
 
-_LONGEST_SPACING = 3 * CENTURY / 100  # three years
+_LONGEST_SPACING = 3 * JULIAN_YEAR
 """A target whose year is near the origin's has a synodic period of decades, yet a chance every year or two."""
 
 _CELLS_AT_ONCE = 1 << 18
