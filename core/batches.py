@@ -7,8 +7,6 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from .errors import InputError
 
-_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
-
 
 def as_cases(**arguments: tuple[ArrayLike, int]) -> tuple[tuple[int, ...], list[np.ndarray]]:
     """The common shape of the cases, and each argument as a read-only array with one row a case.
@@ -48,7 +46,16 @@ def any_nonzero(parts: Iterable[ArrayLike]) -> bool:
 
 def cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Of vectors (..., 3). On the small batches of a solver, numpy's own spends most of its time on its options."""
-    return a[..., _NEXT] * b[..., _LAST] - a[..., _LAST] * b[..., _NEXT]
+    x, y, z, u, v, w = a[..., 0], a[..., 1], a[..., 2], b[..., 0], b[..., 1], b[..., 2]
+    product = np.empty((*(first := y * w - z * v).shape, 3))
+    product[..., 0], product[..., 1], product[..., 2] = first, z * u - x * w, x * v - y * u
+    return product
+
+
+def lengths(vectors: np.ndarray) -> np.ndarray:
+    """Of vectors (..., 3): numpy's norm to the last bit, and quicker in batches of any size."""
+    squares = vectors * vectors
+    return np.sqrt(squares[..., 0] + squares[..., 1] + squares[..., 2])
 
 
 def frozen(array: np.ndarray) -> np.ndarray:

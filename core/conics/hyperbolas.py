@@ -2,19 +2,22 @@
 
 import numpy as np
 
+from ..batches import cross, lengths
 from ..jit.lanes import Real
 from .elements import Elements
+
+_Z_AXIS = np.array([0.0, 0.0, 1.0])
 
 
 def characteristic_energy(mu: float, r: np.ndarray, v: np.ndarray) -> np.ndarray:
     """C3, the square of the excess speed, for rows of position and velocity. It is negative on an ellipse."""
-    return np.vecdot(v, v) - 2.0 * mu / np.linalg.norm(r, axis=-1)
+    return np.vecdot(v, v) - 2.0 * mu / lengths(r)
 
 
 def _asymptote(mu: float, r: np.ndarray, v: np.ndarray, way: float) -> np.ndarray:
-    momentum, excess = np.cross(r, v), np.sqrt(characteristic_energy(mu, r, v))[:, None]
-    apse = np.cross(v, momentum) / mu - r / np.linalg.norm(r, axis=-1, keepdims=True)
-    return (np.cross(momentum, apse) * excess / mu - way * apse) / np.vecdot(apse, apse)[:, None]
+    momentum, excess = cross(r, v), np.sqrt(characteristic_energy(mu, r, v))[:, None]
+    apse = cross(v, momentum) / mu - r / lengths(r)[:, None]
+    return (cross(momentum, apse) * excess / mu - way * apse) / np.vecdot(apse, apse)[:, None]
 
 
 def outgoing_asymptote(mu: float, r: np.ndarray, v: np.ndarray) -> np.ndarray:
@@ -24,10 +27,10 @@ def outgoing_asymptote(mu: float, r: np.ndarray, v: np.ndarray) -> np.ndarray:
 
 def b_plane(mu: float, r: np.ndarray, v: np.ndarray) -> np.ndarray:
     """B . T and B . R (Kizner, 1961), with T in the xy plane of the vectors' axes. NaN on an ellipse."""
-    momentum, excess = np.cross(r, v), np.sqrt(characteristic_energy(mu, r, v))[:, None]
+    momentum, excess = cross(r, v), np.sqrt(characteristic_energy(mu, r, v))[:, None]
     incoming = _asymptote(mu, r, v, -1.0)
-    aim, t = np.cross(incoming, momentum) / excess, np.cross(incoming, [0.0, 0.0, 1.0])
-    return np.array([np.vecdot(aim, t), np.vecdot(aim, np.cross(incoming, t))]) / np.linalg.norm(t, axis=-1)
+    aim, t = cross(incoming, momentum) / excess, cross(incoming, _Z_AXIS)
+    return np.array([np.vecdot(aim, t), np.vecdot(aim, cross(incoming, t))]) / lengths(t)
 
 
 def periapsis_burn(mu: Real, periapsis: Real, e: Real, c3: Real) -> Real:

@@ -1,6 +1,7 @@
 """The propagator: flying cases for a time, by whichever integrator suits their forces."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -12,7 +13,10 @@ from ..integrators.dop853 import DOP853
 from ..integrators.driver import Method, Records
 from ..integrators.multistep import LEAST_TOLERANCE, MULTISTEP
 from ..integrators.taylor import stepper
+from ..jit.decorators import entry
+from ..jit.elementary import smaller
 from ..jit.lanes import Real
+from ..jit.vectors import norm, read
 from ..sky.timescales import DAY
 from . import columns
 from .columns import FLYING
@@ -23,7 +27,7 @@ _MOST_RECORDED = 1 << 16
 _ROOMS = (12, 24, 64, 64, 64, 64, 256, 256, 256, 256, 1024)
 """The steps of DOP853 that a case takes between looks at its dense output. It may fly that far past an event."""
 
-_LEAST_BUDGET, _MOST_BUDGET = 1_000_000, 200_000_000
+_LEAST_BUDGET, _MOST_BUDGET = 1e6, 2e8
 _STEPS_A_RADIAN = 160  # a thousand steps a revolution, which is twenty times what a low orbit needs
 _STEPS_A_SECOND = 1 / 3600  # far from the centre, the fits of third bodies limit a step
 
@@ -75,31 +79,15 @@ def _advance_rows(
 
 def start_cases(dynamics: Dynamics, states: np.ndarray, epoch: Real, duration: Real) -> tuple[np.ndarray, np.ndarray]:
     """A table of cases, and the code of each: FLYING, unless it is settled before it starts."""
-    cases = np.zeros((len(states), columns.COLUMNS))
+    cases, codes = np.empty((len(states), columns.COLUMNS)), np.empty(len(states), np.int8)
+    cases[:] = dynamics.case_rows
     cases[:, :6], cases[:, columns.EPOCH], cases[:, columns.DURATION] = states, epoch, duration
-    cases[:, columns.MASS], cases[:, columns.STRENGTH] = dynamics.mass, dynamics.strength
-    cases[:, columns.DRAG], cases[:, columns.RADIATION] = dynamics.drag, dynamics.radiation
-    cases[:, columns.THRUST : columns.THRUST_RATE] = dynamics.thrust
-    cases[:, columns.THRUST_RATE : columns.WEATHER] = dynamics.thrust_rate
-    cases[:, columns.WEATHER : columns.BY_MULTISTEP] = dynamics.weather
-    cases[:, columns.DRY_MASS] = np.maximum(dynamics.dry_mass, _LEAST_MASS * cases[:, columns.MASS])
-    radius = cases[:, columns.LOWEST] = np.sqrt(np.vecdot(cases[:, :3], cases[:, :3]))
-    valid = np.isfinite(cases.sum(axis=1)) & (radius > 0) & (cases[:, columns.MASS] > 0)
-    cases[:, columns.EXHAUST_SPEED] = dynamics.exhaust_speed
-    radian = np.sqrt(radius**3 / dynamics.physics.mu)  # the time in which a circular orbit turns by one
-    cases[:, columns.STEP] = _FIRST_STEP * radian
-    cases[:, columns.STEPS_LEFT] = dynamics.rules.most_steps or _step_budget(cases[:, columns.DURATION], radian)
-
-    starts, times = cases[:, columns.EPOCH], cases[:, columns.DURATION]
-    codes = np.where(times == 0, status.OK, FLYING).astype(np.int8)
-    if dynamics.sources.signals:
-        first, last = dynamics.sources.span
-        outside = (np.minimum(starts, starts + times) < first) | (np.maximum(starts, starts + times) > last)
-        codes[outside] = status.OUTSIDE_EPHEMERIS
-    codes[radius < dynamics.rules.floor * dynamics.physics.surface] = status.IMPACT
-    codes[~valid] = status.INVALID_INPUT
+    physics, rules = dynamics.physics, dynamics.rules
+    span = dynamics.sources.span if dynamics.sources.signals else (-math.inf, math.inf)
+    _settle_starts(cases, codes, float(physics.mu), float(rules.floor * physics.surface), int(rules.most_steps), *span)
     if not dynamics.suits_taylor and dynamics.rules.tolerance >= LEAST_TOLERANCE:
-        is_long = np.abs(times) > _WORTH_MULTISTEP * np.minimum(radian, dynamics.sources.piece)
+        radian = np.sqrt(cases[:, columns.LOWEST] ** 3 / physics.mu)
+        is_long = np.abs(cases[:, columns.DURATION]) > _WORTH_MULTISTEP * np.minimum(radian, dynamics.sources.piece)
         is_steady = ~np.any(dynamics.thrust_rate, axis=-1) & (not dynamics.physics.solar_distance)
         if (is_long := is_long & is_steady).any():  # the multistep method takes the mass's rate as steady
             cases[:, columns.BY_MULTISTEP] = is_long
@@ -107,15 +95,38 @@ def start_cases(dynamics: Dynamics, states: np.ndarray, epoch: Real, duration: R
     return cases, codes
 
 
-def _step_budget(duration: np.ndarray, radian: np.ndarray) -> np.ndarray:
-    rate = _STEPS_A_RADIAN / np.maximum(radian, 1e-9) + _STEPS_A_SECOND
-    return np.minimum(_LEAST_BUDGET + np.abs(duration) * rate, _MOST_BUDGET)
+@entry
+def _settle_starts(
+    cases: np.ndarray, codes: np.ndarray, mu: float, floor: float, most_steps: int, first: float, last: float
+) -> None:
+    """Each case's code, first step and budget of steps. The ephemeris runs from `first` to `last`."""
+    for case in range(len(codes)):
+        epoch, duration, mass = cases[case, columns.EPOCH], cases[case, columns.DURATION], cases[case, columns.MASS]
+        radius = cases[case, columns.LOWEST] = norm(read(cases, case, columns.STATE))
+        radian = math.sqrt(radius**3 / mu)  # the time in which a circular orbit turns by one
+        budget = _LEAST_BUDGET + abs(duration) * (_STEPS_A_RADIAN / (radian + 1e-30) + _STEPS_A_SECOND)
+        cases[case, columns.STEP] = _FIRST_STEP * radian
+        cases[case, columns.STEPS_LEFT] = most_steps if most_steps else smaller(budget, _MOST_BUDGET)
+        if cases[case, columns.DRY_MASS] < _LEAST_MASS * mass:
+            cases[case, columns.DRY_MASS] = _LEAST_MASS * mass
+        total = 0.0
+        for column in range(columns.COLUMNS):
+            total += 0.0 if column == columns.EXHAUST_SPEED else cases[case, column]
+        if not (math.isfinite(total) and radius > 0 and mass > 0):
+            codes[case] = status.INVALID_INPUT
+        elif radius < floor:
+            codes[case] = status.IMPACT
+        elif epoch < first or epoch + duration < first or epoch > last or epoch + duration > last:
+            codes[case] = status.OUTSIDE_EPHEMERIS
+        else:
+            codes[case] = FLYING if duration else status.OK
 
 
 def final_states(cases: np.ndarray, codes: np.ndarray) -> FinalStates:
-    ends = np.where((codes == status.OK)[:, None], cases[:, :7], np.nan)
-    lowest = np.where(codes == status.OK, cases[:, columns.LOWEST], np.nan)
-    return FinalStates(codes, ends[:, :6], ends[:, 6], cases[:, columns.ELAPSED].copy(), lowest)
+    ends = cases[:, : columns.LOWEST + 1].copy()
+    if codes.any():
+        ends[codes != status.OK, : columns.MASS + 1] = ends[codes != status.OK, columns.LOWEST] = np.nan
+    return FinalStates(codes, ends[:, :6], ends[:, columns.MASS], ends[:, columns.ELAPSED], ends[:, columns.LOWEST])
 
 
 def stretches(dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray) -> Iterator[tuple[np.ndarray, Records]]:

@@ -1,6 +1,8 @@
 """The propagator's inputs and results."""
 
+import copy
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +14,24 @@ from ..forces.harmonics import Harmonics, field_terms
 from ..forces.total import Physics
 from ..jit.lanes import Real
 from ..status import WithStatus
+from . import columns
 from .columns import DURATION, EPOCH, FLYING
 from .signals import Sources
 
 DEFAULT_TOLERANCE = 1e-12
 
-_PER_CASE = dict.fromkeys(("mass", "drag", "radiation", "exhaust_speed", "dry_mass", "strength"), 0)
-_PER_CASE |= {"thrust": 1, "thrust_rate": 1, "weather": 1}
-"""The fields of Dynamics that may differ between cases, and the dimensions of one case's value."""
+_PER_CASE = {
+    "mass": (columns.MASS, 1),
+    "drag": (columns.DRAG, 1),
+    "radiation": (columns.RADIATION, 1),
+    "exhaust_speed": (columns.EXHAUST_SPEED, 1),
+    "dry_mass": (columns.DRY_MASS, 1),
+    "strength": (columns.STRENGTH, 1),
+    "thrust": (columns.THRUST, 3),
+    "thrust_rate": (columns.THRUST_RATE, 3),
+    "weather": (columns.WEATHER, 3),
+}
+"""The fields of Dynamics that may differ between cases, and the first and the count of their columns."""
 
 
 class Rules(NamedTuple):
@@ -61,17 +73,33 @@ class Dynamics:
         found = self.sources.weather.assumptions(first, last) if self.sources.weather else {}
         return found | (beyond_record(first, last) if self.physics.field.order and self.sources.center == EARTH else {})
 
+    @cached_property
+    def _varied(self) -> list[str]:
+        """The fields that differ between the cases."""
+        return [name for name, (_, width) in _PER_CASE.items() if np.ndim(getattr(self, name)) > (width > 1)]
+
+    @cached_property
+    def case_rows(self) -> np.ndarray:
+        """Its columns of a table of cases: one row for all, or a row for each."""
+        rows = np.zeros((max((len(getattr(self, name)) for name in self._varied), default=1), columns.COLUMNS))
+        for name, (column, width) in _PER_CASE.items():
+            rows[:, slice(column, column + width) if width > 1 else column] = getattr(self, name)
+        return rows
+
     def take(self, rows: np.ndarray) -> "Dynamics":
         """The dynamics of these cases."""
-        varied = [name for name, dimensions in _PER_CASE.items() if np.ndim(getattr(self, name)) > dimensions]
-        return replace(self, **{name: getattr(self, name)[rows] for name in varied}) if varied else self
+        return replace(self, **{name: getattr(self, name)[rows] for name in self._varied}) if self._varied else self
 
     def ruled(self, **changes: float) -> "Dynamics":
-        return replace(self, rules=self.rules._replace(**changes))
+        ruled = copy.copy(self)  # with what is cached, which does not depend on the rules
+        vars(ruled)["rules"] = self.rules._replace(**changes)
+        return ruled
 
     def signals_for(self, cases: np.ndarray, codes: np.ndarray) -> tuple[int, np.ndarray]:
         """The table of signals that covers the cases that are FLYING."""
-        flying = cases[codes == FLYING, : DURATION + 1] if self.sources.signals else cases[:0]
+        if not self.sources.signals:
+            return self.sources.table((), ())
+        flying = cases[codes == FLYING, : DURATION + 1]
         starts, ends = flying[:, EPOCH], flying[:, EPOCH] + flying[:, DURATION]
         return self.sources.table(np.minimum(starts, ends), np.maximum(starts, ends))
 

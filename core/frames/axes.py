@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..batches import cross
+from ..batches import cross, lengths
 
 OBLIQUITY = math.radians(84381.448 / 3600.0)  # IAU 1976, as in SPICE's ECLIPJ2000
 ECLIPTIC_POLE = (0.0, -math.sin(OBLIQUITY), math.cos(OBLIQUITY))
@@ -65,4 +65,4 @@ def from_rtn(states: np.ndarray, offsets: np.ndarray) -> np.ndarray:
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore", divide="ignore"):
-        return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+        return vectors / lengths(vectors)[..., None]

@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from ..batches import cross, lengths
 from ..bodies import EARTH, MOON, SUN, Body
 from ..sky.ephemeris import Ephemeris
 from . import axes as frames
@@ -32,22 +33,21 @@ def libration_point(share: float, point: int) -> tuple[float, float]:
 def into_turning(axes: np.ndarray, spin: np.ndarray, relative: np.ndarray) -> np.ndarray:
     """States (n, 6) on axes that turn at `spin`, which is given on those axes."""
     position = frames.onto(axes, relative[:, :3])
-    return np.hstack([position, frames.onto(axes, relative[:, 3:6]) - np.cross(spin, position)])
+    return np.hstack([position, frames.onto(axes, relative[:, 3:6]) - cross(spin, position)])
 
 
 def orbital_spin(states: np.ndarray) -> np.ndarray:
     """How fast RTN axes turn in two-body motion, on those axes."""
-    rate = np.linalg.norm(np.cross(states[:, :3], states[:, 3:6]), axis=1) / np.sum(states[:, :3] ** 2, axis=1)
+    rate = lengths(cross(states[:, :3], states[:, 3:6])) / np.sum(states[:, :3] ** 2, axis=1)
     return rate[:, None] * np.array([0.0, 0.0, 1.0])
 
 
 def in_rotating_frame(name: str, sky: Ephemeris, center: Body, dates: np.ndarray, states: np.ndarray) -> np.ndarray:
     """Positions from the frame's moving origin, and their rates of change."""
     larger, smaller, point = ROTATING[name]
-    pair = sky.states(smaller, larger, dates)
-    axes, spin, distance = frames.rtn_axes(pair), orbital_spin(pair), np.linalg.norm(pair[:, :3], axis=1)
-    before, after = (sky.states(smaller, larger, dates + step)[:, 3:] for step in (-_DIFFERENCE_STEP, _DIFFERENCE_STEP))
-    acceleration = (after - before) / (2.0 * _DIFFERENCE_STEP)
+    before, pair, after = sky.states(smaller, larger, dates + _DIFFERENCE_STEP * np.array([[-1.0], [0.0], [1.0]]))
+    axes, spin, distance = frames.rtn_axes(pair), orbital_spin(pair), lengths(pair[:, :3])
+    acceleration = (after[:, 3:] - before[:, 3:]) / (2.0 * _DIFFERENCE_STEP)
     spin[:, 0] = np.vecdot(acceleration, axes[:, 2]) / (distance * spin[:, 2])  # the orbit's plane turns about x
     turned = into_turning(axes, spin, states[:, :6] + sky.states(center, larger, dates))
     place = np.append(libration_point(smaller.mu / (larger.mu + smaller.mu), point), 0.0)
@@ -56,6 +56,4 @@ def in_rotating_frame(name: str, sky: Ephemeris, center: Body, dates: np.ndarray
 
 def at_rest_beside(states: np.ndarray, offset: np.ndarray) -> np.ndarray:
     """The states of a point that keeps this offset on the RTN axes of states (n, 6)."""
-    return states + frames.from_rtn(
-        states, np.hstack(np.broadcast_arrays(offset, np.cross(orbital_spin(states), offset)))
-    )
+    return states + frames.from_rtn(states, np.hstack(np.broadcast_arrays(offset, cross(orbital_spin(states), offset))))

@@ -23,6 +23,8 @@ class Ephemeris:
     def __init__(self, paths: list[str]) -> None:
         self._segments: dict[int, list[Segment]] = {}
         self._unreadable: dict[int, str] = {}
+        self._found_links: dict[tuple[int, int], list[tuple[int, float]]] = {}
+        self._found_spans: dict[tuple[int, int], tuple[float, float]] = {}
         for path in paths:
             try:
                 with SPK.open(path) as file:
@@ -62,14 +64,20 @@ class Ephemeris:
         """Which states to add and to subtract, leaving out those that the two bodies share."""
         if body == center:
             return []
-        up, down = self._chain(body), self._chain(center)
-        return [(link, 1.0) for link in up if link not in down] + [(link, -1.0) for link in down if link not in up]
+        if (pair := (body.naif_id, center.naif_id)) not in self._found_links:
+            up, down = self._chain(body), self._chain(center)
+            added, subtracted = [link for link in up if link not in down], [link for link in down if link not in up]
+            self._found_links[pair] = [(link, 1.0) for link in added] + [(link, -1.0) for link in subtracted]
+        return self._found_links[pair]
 
     def span(self, body: Body, center: Body) -> tuple[float, float]:
         """The first and last date at which `body` is known about `center`."""
-        links = [self._segments[link] for link, _ in self._links(body, center)]
-        first = max((min(segment.first for segment in link) for link in links), default=-np.inf)
-        return first, min((max(segment.last for segment in link) for link in links), default=np.inf)
+        if (pair := (body.naif_id, center.naif_id)) not in self._found_spans:
+            links = [self._segments[link] for link, _ in self._links(body, center)]
+            first = max((min(segment.first for segment in link) for link in links), default=-np.inf)
+            last = min((max(segment.last for segment in link) for link in links), default=np.inf)
+            self._found_spans[pair] = first, last
+        return self._found_spans[pair]
 
     def states(self, body: Body, center: Body, tdb: ArrayLike) -> np.ndarray:
         """States (..., 6) of `body` about `center`; NaN at a date that the files do not cover."""
@@ -80,8 +88,10 @@ class Ephemeris:
         return total.reshape(*np.shape(tdb), 6)
 
     def _link_states(self, link: int, dates: np.ndarray) -> np.ndarray:
-        states, left = np.full((len(dates), 6), np.nan), np.ones(len(dates), bool)
-        center = self._segments[link][0].center
+        latest = self._segments[link][0]
+        if len(dates) and latest.first <= dates.min() and dates.max() <= latest.last:
+            return latest.states(dates)
+        states, left, center = np.full((len(dates), 6), np.nan), np.ones(len(dates), bool), latest.center
         for segment in self._segments[link]:
             inside = left & (dates >= segment.first) & (dates <= segment.last)
             if not inside.any():
@@ -89,8 +99,6 @@ class Ephemeris:
             found = segment.states(dates[inside])
             if segment.center != center:
                 found += self.states(Body("", segment.center), Body("", center), dates[inside])
-            if inside.all():
-                return found
             states[inside] = found
             left &= ~inside
         return states

@@ -38,6 +38,7 @@ from .third_bodies import Bodies
 _STRENGTH, _LEFT, _LOWEST, _CODE, _EPOCH, _DURATION = (gravity.STRENGTH + k * WIDTH for k in range(6))
 _PIECE, _FROM_MIDDLE, _STEPS_LEFT, _TOLERANCE, _SIZE = (SHEET + k * WIDTH for k in range(6, 11))
 
+_NO_RECORDS = np.empty(0), np.empty((0, ORDER + 1, 3))
 _STEPS_AT_ONCE = 1 << 16  # between looks at Ctrl-C: about a tenth of a second
 _LONG_FLIGHT = 300 * math.tau  # radians of a circular orbit
 _MOST_TIGHTENING = 1e-4  # which makes a flight two thirds longer to compute
@@ -62,14 +63,11 @@ class Series(NamedTuple):
 
 def advance(dynamics: Dynamics, cases: np.ndarray, codes: np.ndarray) -> None:
     """Fly the cases that are FLYING to their ends, in place."""
-    arguments, place, count = (
-        _arguments(dynamics, cases, codes),
-        np.zeros(2, np.int64),
-        np.count_nonzero(codes == FLYING),
-    )
+    arguments, place = _arguments(dynamics, cases, codes), np.zeros(2, np.int64)
+    count = len(arguments[5])  # of the cases that are flying
     while place[0] < count:
         interrupts.check()
-        _expand_cases(*arguments, place, np.empty(0), np.empty((0, ORDER + 1, 3)))
+        _expand_cases(*arguments, place, *_NO_RECORDS)
 
 
 def recorded(dynamics: Dynamics, case: np.ndarray, code: np.ndarray, room: int) -> Iterator[Series]:
@@ -91,7 +89,7 @@ def _arguments(
     rules = Rules(
         given.tolerance * _TIGHTENING, int(given.most_steps), float(given.floor), given.escape_radius / length
     )
-    speed, flying = math.sqrt(physics.mu / length), np.flatnonzero(codes == FLYING)
+    speed, flying = math.sqrt(physics.mu / length), (codes == FLYING).nonzero()[0]
     first, signals = dynamics.signals_for(cases, codes)
     bodies = Bodies(
         physics.bodies.mus / physics.mu, physics.bodies.radii / length, signals / length, first, sources.piece, _SIZE

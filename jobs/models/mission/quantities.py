@@ -7,6 +7,7 @@ import erfa
 import numpy as np
 
 from ....core import frames
+from ....core.batches import cross
 from ....core.bodies import EARTH, SUN
 from ....core.conics.equinoctial import TURN
 from ....core.conics.hyperbolas import b_plane, characteristic_energy, outgoing_asymptote
@@ -53,7 +54,7 @@ def _length(vectors: np.ndarray) -> np.ndarray:
 
 
 def _between(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.arctan2(_length(np.cross(a, b)), np.vecdot(a, b))
+    return np.arctan2(_length(cross(a, b)), np.vecdot(a, b))
 
 
 def _ascension(vectors: np.ndarray) -> np.ndarray:
@@ -65,8 +66,8 @@ def _declination(vectors: np.ndarray) -> np.ndarray:
 
 
 def _azimuth(view: View) -> np.ndarray:
-    east = np.cross([0.0, 0.0, 1.0], view.r)
-    return np.arctan2(np.vecdot(view.v, east) * _length(view.r), np.vecdot(view.v, np.cross(view.r, east))) % TURN
+    east = cross(np.array([0.0, 0.0, 1.0]), view.r)
+    return np.arctan2(np.vecdot(view.v, east) * _length(view.r), np.vecdot(view.v, cross(view.r, east))) % TURN
 
 
 def _axis(view: View) -> np.ndarray:
