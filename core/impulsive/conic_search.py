@@ -18,8 +18,10 @@ _ROUGH, _NEAR, _EXACT = 1e-2, 3e-4, 1e-7  # roundings of a burn's size, as share
 _SAMPLES = 20_000  # random plans of Lambert arcs, of which the cheapest are starts
 _WORTH_A_BURN = 1.001  # the primer's length, above which a burn is added
 _NO_BURN = 2e-4  # of the total
+_HOPELESS = 4.0  # times the time that there is: from a guess that takes longer the solver hardly ever arrives
 _PROMISING = 1.05  # times the best cost
 _SAME_COST = 1e-5  # two plans whose costs differ by a smaller share are taken as one
+_SAME_ROUGH_COST = 1e-7  # and so are two rough solutions, of which only the first is refined
 _TOGETHER = 2e-3  # radians between two burns
 
 
@@ -38,6 +40,7 @@ class _Search:
     def __init__(self, meeting: Meeting, random: np.random.Generator) -> None:
         self.meeting, self.random, self.found = meeting, random, list[Plan]()
         self.first, self.last = equinoctial_from_state(np.array([meeting.chaser, meeting.target]))
+        self._solved, self._refined = dict[tuple[bytes, float], Plan](), list[float]()
         self._rates = mean_motion(np.array([self.first, self.last]))
         behind = wrapped(self.last[5] - self.first[5] - self._rates.mean() * meeting.duration)
         apart = np.linalg.norm((self.last - self.first)[:5] * [0.5, 0.5, 0.5, 2.0, 2.0])
@@ -51,13 +54,22 @@ class _Search:
     def least_cost(self) -> float:
         return self.found[0].cost if self.found else np.inf
 
+    def solved(self, guess: Plan, rounding: float) -> Plan:
+        """Hops from a few plans often make the same guess, which is solved once."""
+        if (key := (b"".join(each.tobytes() for each in guess[:3]), rounding)) not in self._solved:
+            self._solved[key] = solve(guess, self.limits(self.least_cost), rounding)
+        return self._solved[key]
+
     def descend(self, guess: Plan, rounding: float = _ROUGH) -> bool:
         """Whether the guess led to a new best."""
         interrupts.check()
-        plan, least = solve(guess, self.limits(self.least_cost), rounding), self.least_cost
+        plan, least = self.solved(guess, rounding), self.least_cost
         if not plan.cost < (_PROMISING + 2.0 * rounding) * least or not np.isfinite(plan.cost):
             return False
         if rounding > _NEAR:
+            if any(abs(plan.cost - other) < _SAME_ROUGH_COST * other for other in self._refined):
+                return False
+            self._refined.append(plan.cost)
             plan = min(plan, solve(plan, self.limits(plan.cost), _NEAR), key=lambda each: each.cost)
         if all(abs(plan.cost - other.cost) > _SAME_COST * plan.cost for other in self.found):
             self.found = sorted([*self.found, plan], key=lambda each: each.cost)
@@ -160,7 +172,7 @@ class _Search:
         elif kind < 0.6 and plan.burns > 2:  # a burn goes elsewhere, and a small one most often
             odds = 1.0 / (plan.sizes + 0.05 * plan.cost + 1e-300)
             fewer = plan.without_burn(int(random.choice(plan.burns, p=odds / odds.sum())))
-            solved = solve(fewer, self.limits(plan.cost), _ROUGH)
+            solved = self.solved(fewer, _ROUGH)
             guess = self.with_primers_burn(solved, random.random() < 0.3) if np.isfinite(solved.cost) else None
             arc = int(random.integers(fewer.burns + 1))
             guess = guess or fewer.with_burn(arc, fewer.begins[arc] + random.random() * fewer.sweeps[arc])
@@ -226,7 +238,8 @@ def search(meeting: Meeting, random: np.random.Generator, effort: int, keep: int
         batches = [2] * 4 if meeting.most_burns == 2 else [2, 3, 3]  # two burns have very narrow optima
         starts = [plan for burns in batches for plan in state.sampled(burns, effort // len(batches))]
         for guess in [*starts, *(state.drifting() for _ in range(effort // 2))]:
-            state.descend(guess)
+            if guess.durations.sum() < _HOPELESS * meeting.duration:
+                state.descend(guess)
         if state.found:
             state.grow()
             for _ in range(3 * effort // 2):

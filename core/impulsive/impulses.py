@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import frames
-from ..batches import cross
+from ..batches import cross, lengths
 from ..dynamics.propagation import propagate
 from ..dynamics.setting import Dynamics
 from ..lambert.families import nearest_families
@@ -77,21 +77,22 @@ def reference_path(route: Route) -> np.ndarray:
         for path in np.unique(route.paths):
             states[:, route.paths == path] = reference_path(route.take(np.flatnonzero(route.paths == path)))
         return states
-    dynamics = route.dynamics.take(np.arange(count * middle) % count).ruled(floor=REFERENCE_FLOOR)
 
     def flown_from(states: np.ndarray, epochs: np.ndarray) -> np.ndarray:
-        flown = propagate(
-            dynamics, np.tile(states, (middle, 1)), np.tile(epochs, middle), (dates[1:-1] - epochs).ravel()
-        )
-        return flown.states.reshape(middle, count, 6)
+        """To the middle burns, from each of some sets of states, in one batch."""
+        dynamics = route.dynamics.take(np.arange(epochs.size * middle) % count).ruled(floor=REFERENCE_FLOOR)
+        states, epochs = states[:, None].repeat(middle, axis=1), epochs[:, None].repeat(middle, axis=1)
+        flown = propagate(dynamics, states.reshape(-1, 6), epochs.ravel(), (dates[1:-1] - epochs).ravel())
+        return flown.states.reshape(states.shape)
 
     if route.paths[0] == CHASERS_COAST:
-        return flown_from(start, dates[0])
+        return flown_from(start[None], dates[:1])[0]
     if route.paths[0] == VIRTUAL_ARC:
         arc = rough_lambert(route.problems(np.arange(count), start, end, dates[0], dates[-1] - dates[0]))[0]
-        return flown_from(np.hstack([start[:, :3], arc.v1]), dates[0])
+        return flown_from(np.hstack([start[:, :3], arc.v1])[None], dates[:1])[0]
     shares = (dates[1:-1] - dates[0]) / (dates[-1] - dates[0])
-    return _between(flown_from(start, dates[0]), flown_from(end, dates[-1]), shares[..., None])
+    from_start, from_end = flown_from(np.array([start, end]), dates[[0, -1]])
+    return _between(from_start, from_end, shares[..., None])
 
 
 def plan_impulses(route: Route, offsets: np.ndarray, rough: bool) -> Impulses:
@@ -126,10 +127,9 @@ def plan_impulses(route: Route, offsets: np.ndarray, rough: bool) -> Impulses:
 def _between(first: np.ndarray, second: np.ndarray, share: np.ndarray) -> np.ndarray:
     """States a share of the way from one to another, turning and stretching each vector evenly."""
     a, b = (each.reshape(*each.shape[:-1], 2, 3) for each in (first, second))
-    sizes, share = [np.linalg.norm(each, axis=-1, keepdims=True) for each in (a, b)], share[..., None]
-    turn = np.arccos(np.clip(np.sum(a * b, axis=-1, keepdims=True) / (sizes[0] * sizes[1]), -1.0, 1.0)) / np.pi
-    weights = [
-        part * np.sinc(part * turn) / (np.sinc(turn) * size)
-        for part, size in zip((1.0 - share, share), sizes, strict=True)
-    ]
-    return ((weights[0] * a + weights[1] * b) * (sizes[0] + share * (sizes[1] - sizes[0]))).reshape(first.shape)
+    from_size, to_size = lengths(a), lengths(b)
+    turn = np.arccos(np.clip(np.vecdot(a, b) / (from_size * to_size), -1.0, 1.0))
+    turn = np.maximum(turn, 1e-20)  # so that the sines' ratios have their limits
+    size = (from_size + share * (to_size - from_size)) / np.sin(turn)
+    weights = np.sin((1.0 - share) * turn) * size / from_size, np.sin(share * turn) * size / to_size
+    return (weights[0][..., None] * a + weights[1][..., None] * b).reshape(first.shape)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import status
-from ..batches import cross
+from ..batches import cross, lengths
 from ..dynamics.propagation import propagate
 from ..dynamics.setting import Dynamics, FinalStates
 from ..lambert.arcs import Arc, Families, arcs_of
@@ -57,8 +57,8 @@ class Problems:
         """The miss; the miss over what is accepted; and rows of the final velocity and the lowest radius."""
         end = self.propagate(v1)
         miss = end.states[:, :3] - self.r2
-        accepted = max(MISS, 10.0 * self.dynamics.rules.tolerance) * np.linalg.norm(self.r2, axis=1)
-        return miss, np.linalg.norm(miss, axis=1) / accepted, np.column_stack([end.states[:, 3:], end.lowest])
+        accepted = max(MISS, 10.0 * self.dynamics.rules.tolerance) * lengths(self.r2)
+        return miss, lengths(miss) / accepted, np.column_stack([end.states[:, 3:], end.lowest])
 
 
 @dataclass(frozen=True)
@@ -74,8 +74,8 @@ def rough_lambert(problems: Problems) -> tuple[PerturbedArc, np.ndarray]:
     if problems.dynamics.is_keplerian:
         return PerturbedArc(codes, first.v1, first.v2, end.lowest), np.zeros(len(codes))
     arc = problems.two_body(2.0 * problems.r2 - end.states[:, :3])
-    moved = np.linalg.norm(arc.v1 - first.v1, axis=1)
-    doubt = moved * np.minimum(1.0, moved * problems.time / np.linalg.norm(problems.r2, axis=1))
+    moved = lengths(arc.v1 - first.v1)
+    doubt = moved * np.minimum(1.0, moved * problems.time / lengths(problems.r2))
     v2 = end.states[:, 3:] + arc.v2 - first.v2
     return PerturbedArc(np.where(codes == status.OK, arc.codes, codes), arc.v1, v2, end.lowest), doubt
 
@@ -138,7 +138,7 @@ def _newton(problems: Problems, v1: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         if not len(active):
             break
         trial = v1[active] + share[active, None] * step[active]
-        nudge = _DIFFERENCE_STEP * np.linalg.norm(trial, axis=1)[:, None, None]
+        nudge = _DIFFERENCE_STEP * lengths(trial)[:, None, None]
         nudged = trial[:, None] + nudge * np.eye(4, 3, -1)
         flown = problems.take(np.repeat(active, 4)).shoot(nudged.reshape(-1, 3))
         miss, size, end = flown[0].reshape(-1, 4, 3), flown[1][::4], flown[2][::4]
@@ -149,9 +149,7 @@ def _newton(problems: Problems, v1: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         v1[moved], best[moved] = trial[better], size[better]
         step[moved] = -np.linalg.solve(slopes[better], miss[better, 0, :, None])[..., 0]
         share[active] *= _BACKTRACK
-        share[moved] = 1.0 / np.maximum(
-            1.0, 10.0 * np.linalg.norm(step[moved], axis=1) / np.linalg.norm(v1[moved], axis=1)
-        )
+        share[moved] = 1.0 / np.maximum(1.0, 10.0 * lengths(step[moved]) / lengths(v1[moved]))
         ends[active[size <= 1.0]], v1[active[size <= 1.0]] = end[size <= 1.0], trial[size <= 1.0]
         active = active[~(size <= 1.0) & (share[active] > _LEAST_SHARE) & np.isfinite(best[active])]
     return v1, ends
@@ -171,7 +169,7 @@ def _homotopy(problems: Problems, v1: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 def _same_family(problems: Problems, guess: np.ndarray, v1: np.ndarray) -> np.ndarray:
     """Whether a corrected arc still goes the same way round, about as many times, as its two-body guess."""
-    mu, radius = problems.dynamics.physics.mu, np.linalg.norm(problems.r1, axis=1)
+    mu, radius = problems.dynamics.physics.mu, lengths(problems.r1)
     turns = [
         problems.time * np.maximum(2.0 * mu / radius - np.vecdot(v, v), 0.0) ** 1.5 / (2.0 * np.pi * mu)
         for v in (guess, v1)

@@ -148,9 +148,14 @@ class Rendezvous(Designed, Propagated):
         return np.full(count, VIRTUAL_ARC if self.design_basis()["offsets_from"] == "virtual-arc" else BETWEEN_ORBITS)
 
     def _route(self, dynamics: Dynamics, dates: np.ndarray) -> Route:
-        start = self._coast(dynamics, self.chaser, dates[0])
-        end = self._aimed(self._coast(dynamics, self.target, dates[-1]))
-        return Route(dynamics, start, end, dates, self.max_revolutions, self._paths(len(start)))
+        """The chaser coasts to the first date and the target to the last, in one batch."""
+        count = dates.shape[1]
+        states, epochs = np.empty((2, count, 6)), np.empty((2, count))
+        for side, orbit in enumerate((self.chaser, self.target)):
+            states[side], epochs[side] = self.forces.state_of(orbit), orbit.epoch
+        both, times = dynamics.take(np.arange(2 * count) % count), dates[[0, -1]] - epochs
+        start, end = propagate(both, states.reshape(-1, 6), epochs.ravel(), times.ravel()).states.reshape(states.shape)
+        return Route(dynamics, start, self._aimed(end), dates, self.max_revolutions, self._paths(count))
 
     def _plan(self, dynamics: Dynamics, count: int) -> tuple[np.ndarray, np.ndarray, Impulses]:
         """The burns' dates, the state to be met, and the burns."""
