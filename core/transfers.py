@@ -42,10 +42,12 @@ class TransferGrid(NamedTuple):
     row_shift: np.ndarray  # how long after its target state a row arrives: milliseconds, as between UTC and TDB
 
 
-def transfer_costs(mu: float, grid: TransferGrid, revolutions: int, large: bool) -> tuple[np.ndarray, np.ndarray]:
+def transfer_costs(
+    mu: float, grid: TransferGrid, revolutions: int, large: bool, has_angles: bool = True
+) -> tuple[np.ndarray, np.ndarray]:
     """The table of costs, with a column for each cell in row order, and each cell's status code."""
     cells = len(grid.row_time) * len(grid.column_time)
-    costs, codes = np.empty((COSTS, cells)), np.empty(cells, np.int8)
+    costs, codes = np.empty((COSTS if has_angles else DECLINATION, cells)), np.empty(cells, np.int8)
     grid = TransferGrid(*map(dense, grid))
     _transfer_cells(mu, grid, revolutions, large, workspace(_COST + COSTS * BLOCK), costs, codes)
     return costs, codes
@@ -115,17 +117,19 @@ def _shift_targets(work: np.ndarray, count: int) -> None:
 
 
 @kernel
-def _measure(work: np.ndarray, count: int) -> None:
+def _measure(work: np.ndarray, count: int, has_angles: bool) -> None:
     for i in range(0, count, WIDTH):
         leaving = subtract(load_vector(work, block.V1 + i), load_vector(work, _ORIGIN_VELOCITY + i))
         arriving = subtract(load_vector(work, block.V2 + i), load_vector(work, _TARGET_VELOCITY + i))
         x, y, z = leaving
         store(work, _COST + DEPART_SQUARED * BLOCK + i, dot(leaving, leaving))
         store(work, _COST + ARRIVE_SPEED * BLOCK + i, norm(arriving))
+        if not has_angles:
+            continue
         store(work, _COST + DECLINATION * BLOCK + i, _DEGREES * atan2(z, math.sqrt(x * x + y * y)))
         ascension = _DEGREES * atan2(y, x)
         store(work, _COST + RIGHT_ASCENSION * BLOCK + i, where(ascension < 0.0, ascension + 360.0, ascension))
-    for i in range(0, count, WIDTH):
+    for i in range(0, count * has_angles, WIDTH):
         solved = load(work, block.STATUS + i) == status.OK
         store(work, _COST + ANGLE * BLOCK + i, where(solved, _DEGREES * block.transfer_angle(work, i), math.nan))
 
@@ -145,11 +149,11 @@ def _transfer_cells(
         if shifted:
             _shift_targets(work, count)
         block.prepare(work, count)
-        for cost in range(COSTS):
+        for cost in range(len(costs)):
             prefetch_numbers(costs, cost * len(codes) + first)
         block.solve(work, count)
-        _measure(work, count)
-        for cost in range(COSTS):
+        _measure(work, count, len(costs) == COSTS)
+        for cost in range(len(costs)):
             for i in range(count):
                 costs[cost, unsigned(first + i)] = work[unsigned(_COST + cost * BLOCK + i)]
         for i in range(count):

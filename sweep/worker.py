@@ -121,6 +121,7 @@ class Assignment:
         earlier = [_decode(self._named(Shard(each), plan.carried), needed).tables for each in shard.needs]
         if shard.retry:
             return plan.retry(shard, earlier, _decode(self._named(shard), needed))
+        del needed  # which may be large
         return plan.perform(shard._replace(is_first=not self._is_warm), earlier)
 
     def _fill(self, receipt: Receipt, product: Product) -> None:

@@ -6,16 +6,17 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from ...conics.kepler import coast_states
+from ...jit.decorators import entry
+from ...jit.vectors import dot, read, subtract
 from ...lambert.arcs import arcs_of
-from ...transfers import ARRIVE_SPEED, DEPART_SQUARED, TransferGrid, transfer_costs
+from ...transfers import TransferGrid, transfer_costs
 from .. import returns
 from ..chain import ANY_FAMILY, revolutions_of
 from ..encounters import speed_of
 from . import leveraging
-from .matching import Junction, oberth_factor
+from .speeds import Dated, Speeds, useful_cells
 from .table import (
     ANGLE_SLACK,
     BURN,
@@ -34,49 +35,6 @@ _CELLS_AT_ONCE, _RETURNS_AT_ONCE = 1 << 17, 1 << 12
 _CRANKS = 24  # the crank angles of a resonant return, round the whole circle
 _LEVERAGE = 2.5, 8.0  # the most by which a burn at an apse multiplies into an excess speed: of any leg, and of a return
 _RETURN_SLACK = 0.02  # radians, beside that of the spacing
-
-
-class Speeds(NamedTuple):
-    """For each date and each level of excess speed, the least that the rest of a tour costs from there."""
-
-    costs: np.ndarray
-    spacing: float
-
-    def at(self, dates: np.ndarray, speeds: np.ndarray) -> np.ndarray:
-        """The last level is of all speeds that are too high."""
-        return self.costs[dates, np.fmin(speeds * (1.0 / self.spacing), self.costs.shape[1] - 1).astype(np.intp)]
-
-    @property
-    def levels(self) -> np.ndarray:
-        return self.spacing * (np.arange(self.costs.shape[1]) + 0.5)
-
-    def eased(self, by: float) -> "Speeds":
-        """For speeds that may yet change by this much."""
-        costs = minimum_filter1d(self.costs, 2 * math.ceil(by / self.spacing) + 1, axis=1, mode="nearest")
-        costs[:, -1] = np.inf
-        return Speeds(costs, self.spacing)
-
-
-def speeds_up_to(is_open: np.ndarray, most: float, spacing: float) -> Speeds:
-    return Speeds(
-        np.where(is_open[:, None] & (np.arange(math.ceil(most / spacing) + 1) * spacing < most), 0.0, np.inf), spacing
-    )
-
-
-def speeds_that_join(
-    blank: Speeds, junction: Junction, dates: np.ndarray, known: np.ndarray, costs: np.ndarray
-) -> Speeds:
-    """Beside known legs, which have these dates, costs, and columns of speed and slack. `blank` allows all."""
-    table, levels = np.full(blank.costs.shape, np.inf), blank.levels
-    for side in (-1.0, 0.0, 1.0):
-        places = np.clip((known[:, 0] + side * known[:, 1]) / blank.spacing, 0, len(levels) - 1).astype(np.intp)
-        np.minimum.at(table.ravel(), dates * len(levels) + places, costs.astype(float))
-    gaps = np.maximum(np.abs(levels[:, None] - levels) - junction.most_slack - blank.spacing, 0.0)
-    burns = gaps * oberth_factor(junction, np.maximum(np.minimum(levels[:, None], levels) - blank.spacing, 1e-9))
-    joined, used = np.full(table.shape, np.inf), np.flatnonzero(np.isfinite(table).any(axis=1))
-    for level in np.flatnonzero(np.isfinite(table).any(axis=0)):
-        joined[used] = np.minimum(joined[used], table[used, level, None] + burns[level])
-    return Speeds(joined + blank.costs, blank.spacing)
 
 
 class Side(NamedTuple):
@@ -153,16 +111,15 @@ class LegMaker:
                 np.arange(len(near)),
                 zeros,
             )
-            costs = transfer_costs(self.mu, grid, (family + 1) // 2, family > 0 and family % 2 == 0)[0].reshape(
-                -1, len(rows), len(near)
-            )
-            times = dates[0][:, None] + dates[1]
-            is_timely = (times >= self.times[0] - 1.0) & (times <= self.times[1] + 1.0)
-            before = leaving.at(rows[:, None], np.sqrt(costs[DEPART_SQUARED]))
-            self.cells += int(is_timely.sum())
-            self.has_departures = self.has_departures or bool((is_timely & (before <= self.budget)).any())
-            row, column = np.nonzero(is_timely & (before + arriving.at(near, costs[ARRIVE_SPEED]) <= self.budget))
-            found.append(np.array([rows[row], near[column], np.full(len(row), family)]))
+            costs = transfer_costs(self.mu, grid, (family + 1) // 2, family > 0 and family % 2 == 0, has_angles=False)[
+                0
+            ]
+            ends = Dated(rows, start.dates[rows], leaving), Dated(near, end.dates[near], arriving)
+            places, times = np.empty((3, costs.shape[1]), np.intp), (self.times[0] - 1.0, self.times[1] + 1.0)
+            count, timely, has_departures = useful_cells(costs, *ends, times, float(self.budget), places)
+            self.cells, self.has_departures = self.cells + timely, self.has_departures or has_departures
+            places[2, :count] = family
+            found.append(places[:, :count])
         if found and (cells := np.concatenate(found, axis=1)).size:
             yield from self._of_cells(*cells)
 
@@ -196,14 +153,7 @@ class LegMaker:
             self._excesses(first, self._later(end, columns), times + 0.5 * end.step, families),
         )
         for k, (at, side) in enumerate(((OUT, start), (IN, end))):
-            speed, changes = legs[:, at + SPEED], [each[k] - here[k] for each in beside]
-            along = [np.abs(np.einsum("cx,cx->c", each, here[k])) / speed for each in changes]
-            across = sum(
-                np.sqrt(np.maximum(speed_of(each) ** 2 - part**2, 0.0))
-                for each, part in zip(changes, along, strict=True)
-            )
-            legs[:, at + SPEED_SLACK] = np.fmin(along[0] + along[1], side.most_slack)
-            legs[:, at + ANGLE_SLACK] = np.fmin(across, side.most_slack) / speed
+            _note_slacks(legs, at, here[k], beside[0][k], beside[1][k], float(side.most_slack))
         if not self.has_burns:
             yield legs
             return
@@ -309,3 +259,18 @@ class LegMaker:
                     yield self._returning(
                         legs, times[which], returns.HALF_TURN_SHARE, self.start.speeds.spacing / speeds
                     )
+
+
+@entry
+def _note_slacks(
+    legs: np.ndarray, at: int, excess: np.ndarray, left_later: np.ndarray, met_later: np.ndarray, most: float
+) -> None:
+    """At one end: from the excess velocities there, and from those of the legs that leave or arrive half a step on."""
+    for leg in range(len(legs)):
+        here, speed, along, across = read(excess, leg, 0), legs[leg, at + SPEED], 0.0, 0.0
+        for change in (subtract(read(left_later, leg, 0), here), subtract(read(met_later, leg, 0), here)):
+            part = abs(dot(change, here)) / speed
+            along += part
+            across += math.sqrt(abs(dot(change, change) - part * part))
+        legs[leg, at + SPEED_SLACK] = along if along < most else most  # and so where a neighbour has no arc
+        legs[leg, at + ANGLE_SLACK] = (across if across < most else most) / speed

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from ..encounters import speed_of
+from ...batches import dense, frozen
+from ...jit.decorators import entry
+from ...jit.vectors import norm, read, scale, write
 
 COLUMNS = (
     *("depart", "arrive"),  # places among the dates
@@ -18,6 +20,7 @@ BURN, SHARE, FAMILY, EXACT_TIME, END_COST, LEAST_BURN, TO_GO, SOONEST = range(14
 
 TO_GO is the least that the burns on the way can be from this leg on, and SOONEST the first date of the tour's end.
 """
+_ROWS_AT_ONCE = 4096
 
 
 def no_legs() -> np.ndarray:
@@ -26,15 +29,36 @@ def no_legs() -> np.ndarray:
 
 def make_legs(departs: np.ndarray, arrives: np.ndarray, leaving: np.ndarray, arriving: np.ndarray) -> np.ndarray:
     legs = np.zeros((len(departs), len(COLUMNS)), np.float32)
-    legs[:, DEPART], legs[:, ARRIVE], legs[:, SHARE], legs[:, EXACT_TIME] = departs, arrives, np.nan, np.nan
-    for end, excess in ((OUT, leaving), (IN, arriving)):
-        legs[:, end + SPEED] = speed = speed_of(excess)
-        legs[:, end : end + SPEED] = excess / np.maximum(speed, 1e-30)[:, None]
+    _fill_legs(dense(departs, np.intp), dense(arrives, np.intp), frozen(leaving), frozen(arriving), legs)
+    return legs
+
+
+@entry
+def _fill_legs(
+    departs: np.ndarray, arrives: np.ndarray, leaving: np.ndarray, arriving: np.ndarray, legs: np.ndarray
+) -> None:
+    for leg in range(len(legs)):
+        legs[leg, DEPART], legs[leg, ARRIVE] = departs[leg], arrives[leg]
+        legs[leg, SHARE] = legs[leg, EXACT_TIME] = np.nan
+        for end, excess in ((OUT, read(leaving, leg, 0)), (IN, read(arriving, leg, 0))):
+            legs[leg, end + SPEED] = speed = norm(excess)
+            write(legs, leg, end, scale(1.0 / (speed + 1e-30), excess))
+
+
+def from_columns(pieces: list[list[np.ndarray]]) -> np.ndarray:
+    """One table from the columns of several, a few rows at a time so that those stay in the cache."""
+    legs, first = np.empty((sum(len(columns[0]) for columns in pieces), len(COLUMNS)), np.float32), 0
+    for columns in pieces:
+        for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
+            rows = np.array([each[start : start + _ROWS_AT_ONCE] for each in columns]).T
+            legs[first : first + len(rows)], first = rows, first + len(rows)
     return legs
 
 
 def in_order(legs: np.ndarray, dates: int) -> tuple[np.ndarray, np.ndarray]:
     """By date and then by speed, with the first row of each date and of the one after the last."""
     speeds = legs[:, OUT + SPEED].astype(float)
-    legs = legs.take(np.argsort(legs[:, DEPART] + speeds / (1.0 + speeds.max(initial=0.0)), kind="stable"), axis=0)
+    keys = legs[:, DEPART] + speeds / (1.0 + speeds.max(initial=0.0))
+    if not np.all(keys[1:] >= keys[:-1]):
+        legs = legs.take(np.argsort(keys, kind="stable"), axis=0)
     return legs, np.searchsorted(legs[:, DEPART], np.arange(dates + 1, dtype=np.float32))

@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 
 from ....core.tours.search.matching import Following
-from ....core.tours.search.table import COLUMNS, no_legs
+from ....core.tours.search.table import COLUMNS, from_columns, no_legs
 from ....results.parts import make_table
 from ...model import Model
 from ...study import NumberedPlan, Product, Tables
@@ -25,6 +25,7 @@ from .space import Hop, Hops, Space, endings
 
 _SECONDS_A_CELL, _SECONDS_A_RETURN = 2e-7, 4e-6  # for each family; a return has its resonances and burns too
 _BLOCK_SECONDS = 1.5
+_WORTH_RELEASING = 1 << 24  # bytes
 _MOST_LAUNCHES = 512  # of a band
 _LEGS_A_CELL = 0.1  # a guess at how many survive, for the size of the run
 _MOST_TIMED, _TIMED_SECONDS = 12, 10.0  # an estimate times so many bands of launches, or as many as start in this time
@@ -144,7 +145,7 @@ class SearchPlan(NumberedPlan):
 
         def make(shard: int) -> Tables:
             if shard not in made:
-                earlier, began = [make(each) for each in self.needs(shard)], time.perf_counter()
+                earlier, began = [dict(make(each)) for each in self.needs(shard)], time.perf_counter()
                 try:
                     made[shard] = self.run(shard, earlier).tables
                 finally:
@@ -183,7 +184,7 @@ class SearchPlan(NumberedPlan):
             for number, tables in zip(self.needs(shard), earlier, strict=True)
             if number in self._blocks_of[ending]
         ]
-        legs = np.concatenate([_legs_in(each["legs"]) for each in own])
+        legs = _take_legs(own)
         furthest = max((each["pieces"].to_pylist()[0] for each in own), key=lambda row: row["depth"])
         return pruning.following(self.space, legs), "" if len(legs) else furthest["removed_by"], furthest["depth"]
 
@@ -200,6 +201,7 @@ class SearchPlan(NumberedPlan):
             legs, removed_by = pruning.opening(space, hops[0], dates)
         elif not removed_by:
             legs, removed_by = pruning.leading_on(space, hops[0], space.side(hops[0].start, dates), after, before)
+            legs = pruning.following(space, legs).legs  # in order, once for all that read them
             depth = len(hops) - bool(removed_by)
         about = {
             "piece": [space.label(hops)],
@@ -217,14 +219,13 @@ class SearchPlan(NumberedPlan):
 
         if removed_by := earlier[0]["pieces"]["removed_by"][0].as_py():
             return nothing(removed_by, 0)
+        opening = _take_legs(earlier[:1])
         for _, ending in endings(hops):
             legs, removed_by, depth = self._read(shard, earlier, ending)
             if removed_by:
                 return nothing(removed_by, depth)
             later.append(legs)
-        tables, removed_by, hop = pruning.first_hops(
-            space, hops, launches, _legs_in(earlier[0]["legs"]), later[0] if later else None
-        )
+        tables, removed_by, hop = pruning.first_hops(space, hops, launches, opening, later[0] if later else None)
         if removed_by:
             return nothing(removed_by, len(hops) - 1 - hop)
         legs, totals, is_thinned = pruning.best_tours(
@@ -237,8 +238,16 @@ class SearchPlan(NumberedPlan):
         """The `launch_tables` of one sequence and band of launch dates."""
 
 
-def _legs_in(table: pa.Table) -> np.ndarray:
-    return np.column_stack([column.to_numpy() for column in table.columns])
+def _take_legs(earlier: list[Tables]) -> np.ndarray:
+    """It takes them out of the tables, and has Arrow give back what it has freed, so that they are in memory once."""
+    batches = [batch for tables in earlier for batch in tables.pop("legs").to_batches()]
+    is_large = sum(batch.nbytes for batch in batches) > _WORTH_RELEASING
+    release = pa.default_memory_pool().release_unused if is_large else lambda: None
+    release()
+    legs = from_columns([[column.to_numpy() for column in batch.columns] for batch in batches])
+    del batches
+    release()
+    return legs
 
 
 def _cut(dates: range, most: int) -> list[range]:

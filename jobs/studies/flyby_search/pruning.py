@@ -12,8 +12,9 @@ import numpy as np
 from ....core import interrupts
 from ....core.tours.encounters import BROKEN, End, Stop
 from ....core.tours.search import matching
-from ....core.tours.search.making import LegMaker, Side, speeds_that_join
+from ....core.tours.search.making import LegMaker, Side
 from ....core.tours.search.matching import Extender, Following
+from ....core.tours.search.speeds import speeds_that_join
 from ....core.tours.search.table import (
     ARRIVE,
     DEPART,

@@ -11,8 +11,9 @@ import numpy as np
 from ....core.bodies import SUN, Body
 from ....core.tours import returns
 from ....core.tours.encounters import Flyby, Stop, least_trusted_speed, speed_of
-from ....core.tours.search.making import Side, speeds_up_to
+from ....core.tours.search.making import Side
 from ....core.tours.search.matching import Junction
+from ....core.tours.search.speeds import speeds_up_to
 from ...schema.limits import Limit
 from ...schema.orbits import Orbit, endpoint_name
 from ...schema.outputs import Output

@@ -50,7 +50,8 @@ class TourPlan(SearchPlan):
             judged = candidates.judged(tours)
         kept = np.flatnonzero(judged.violation == 0)
         removed_by = removed_by or ("" if len(kept) else nearest_limit(judged))
-        judged = candidates.judged(tours := tours.take(kept))
+        if len(kept) < len(tours.depart):
+            judged = candidates.judged(tours := tours.take(kept))
         numbers = _TOURS_A_SHARD * (shard - self.first_launch_shard) + np.arange(len(kept))
         label, launches = space.label(candidates.sequence), self.blocks[shard].dates
         columns = {"tour": numbers, "sequence": labels([label], 0 * kept), "refined": kept >= on_grid}
