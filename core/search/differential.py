@@ -9,6 +9,7 @@ TRAITS = 3
 """Each member's weight, crossover rate, and whether it moves towards the leaders."""
 
 _DRAWS = 12
+_RESAMPLE_RATE = 0.1  # the chance that a trait is drawn anew for a trial
 
 
 def first_traits(random: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
@@ -40,6 +41,16 @@ def _another(draw: float, members: int, first: int, second: int, third: int) -> 
     return pick
 
 
+@inlined
+def _mutate_traits(traits: np.ndarray, draws: np.ndarray) -> None:
+    if draws[0] < _RESAMPLE_RATE:
+        traits[0] = 0.3 + 0.7 * draws[1]
+    if draws[2] < _RESAMPLE_RATE:
+        traits[1] = 1.0 - draws[3] ** 3  # mostly near 1, since a trajectory's variables move together
+    if draws[4] < 0.5 * _RESAMPLE_RATE:
+        traits[2] = draws[4] * 14.0  # uniform up to 0.7, as at first
+
+
 @entry
 def _propose(
     points: np.ndarray, order: np.ndarray, draws: np.ndarray, adapt: bool, trials: np.ndarray, traits: np.ndarray
@@ -50,9 +61,7 @@ def _propose(
         for me in range(members):
             u, own = draws[island, me], traits[island, me]
             if adapt:
-                own[0] = 0.3 + 0.7 * u[1] if u[0] < 0.1 else own[0]
-                own[1] = 1.0 - u[3] ** 3 if u[2] < 0.1 else own[1]
-                own[2] = u[4] * 14.0 if u[4] < 0.05 else own[2]
+                _mutate_traits(own, u)
             a = _another(u[5], members, me, me, me)
             b = _another(u[6], members, me, a, a)
             c = _another(u[7], members, me, a, b)

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..batches import dense
+from ..jit.decorators import entry, inlined
 from . import differential, genetic
-from .scores import Scorer, beats, ranking
+from .scores import Scorer, ranking
 
 LEAST_POPULATION = {
     "de": differential.LEAST_POPULATION,
@@ -16,6 +18,8 @@ LEAST_POPULATION = {
 }
 _PROGRESS = 1e-4
 """A smaller relative gain is left to the polish."""
+_SETTLED_SHARE, _IDLE_WHEN_SETTLED = 0.1, 3  # of that gain, within which the better half lie; and generations
+_LEAST_PATIENCE, _PATIENCE_A_VARIABLE = 30, 5  # generations without progress, after which an island has stalled
 
 
 class Algorithm(NamedTuple):
@@ -63,17 +67,10 @@ class Islands:
         for island in np.flatnonzero(self.idle < 0).tolist():
             trials[island], traits[island] = self._fresh(random, algorithm, island, seeds)
         cost, violation = (each.reshape(members.shape[:2]) for each in score(trials.reshape(-1, trials.shape[2]))[:2])
-        taken = ~beats(self.cost[:, :-1], self.violation[:, :-1], cost, violation)
-        if algorithm.name.startswith("ga"):  # children replace their parents, but for the best
-            elite = np.arange(len(members)), self.order()[:, 0]
-            kept, taken = taken[elite], np.ones_like(taken)
-            taken[elite] = kept
-        taken[self.idle < 0] = True
-        np.copyto(members, trials, where=taken[..., None])
-        np.copyto(self.traits[:, :-1], traits, where=taken[..., None])
-        np.copyto(self.cost[:, :-1], cost, where=taken)
-        np.copyto(self.violation[:, :-1], violation, where=taken)
-        self._take_stock()
+        elites = self.order()[:, 0].copy() if algorithm.name.startswith("ga") else np.empty(0, np.int64)
+        scored = dense(trials), dense(traits), dense(cost, float), dense(violation, float)
+        _select((self.points, self.traits, self.cost, self.violation), scored, self.idle, elites)
+        _take_stock(self.points, self.cost, self.violation, dense(self.order()), self.idle, self.mark)
 
     def _breed(self, random: np.random.Generator, algorithm: Algorithm) -> tuple[np.ndarray, np.ndarray]:
         points, traits, order = self.points[:, :-1].copy(), self.traits[:, :-1].copy(), self.order()
@@ -108,19 +105,50 @@ class Islands:
             return points, differential.first_traits(random, (members,))
         return points, np.tile([algorithm.weight, algorithm.crossover, 0.0], (members, 1))
 
-    def _take_stock(self) -> None:
-        each, order = np.arange(len(self.points)), self.order()
-        best, middle = (each, order[:, 0]), (each, order[:, order.shape[1] // 2])
-        cost, violation = self.cost[best], self.violation[best]
-        crowned = beats(cost, violation, self.cost[:, -1], self.violation[:, -1])
-        self.points[crowned, -1] = self.points[best][crowned]
-        self.cost[crowned, -1] = cost[crowned]
-        self.violation[crowned, -1] = violation[crowned]
-        with np.errstate(invalid="ignore"):
-            gain = _PROGRESS * np.abs(cost)
-            cheaper = (violation == 0) & (cost + gain < self.mark[:, 0])
-            progress = cheaper | (violation < (1.0 - _PROGRESS) * self.mark[:, 1])
-            settled = (self.violation[middle] == 0) & (self.cost[middle] - cost < 0.1 * gain) & (self.idle > 3)
-        self.mark[progress] = np.column_stack([cost, violation])[progress]
-        self.idle = np.where(progress, 0, np.maximum(self.idle, 0) + 1)
-        self.idle[settled | (self.idle > 30 + 5 * self.points.shape[2])] = -1
+
+@inlined
+def _beats(cost: float, violation: float, other_cost: float, other_violation: float) -> bool:
+    return violation < other_violation or (violation == other_violation and cost < other_cost)
+
+
+@entry
+def _select(held: tuple[np.ndarray, ...], tried: tuple[np.ndarray, ...], idle: np.ndarray, elites: np.ndarray) -> None:
+    """A trial takes its member's place unless it is worse. With `elites`, every other member's place is taken anyway.
+
+    `held` and `tried` are points, traits, costs and violations.
+    """
+    (points, traits, cost, violation), (new_points, new_traits, new_cost, new_violation) = held, tried
+    for island in range(len(new_cost)):
+        for member in range(new_cost.shape[1]):
+            at = island, member
+            may_stay = idle[island] >= 0 and (not len(elites) or member == elites[island])
+            if may_stay and _beats(cost[at], violation[at], new_cost[at], new_violation[at]):
+                continue
+            cost[at], violation[at] = new_cost[at], new_violation[at]
+            for k in range(points.shape[2]):
+                points[island, member, k] = new_points[island, member, k]
+            for k in range(traits.shape[2]):
+                traits[island, member, k] = new_traits[island, member, k]
+
+
+@entry
+def _take_stock(
+    points: np.ndarray, costs: np.ndarray, violations: np.ndarray, order: np.ndarray, idle: np.ndarray, mark: np.ndarray
+) -> None:
+    """Crown each island's champion, and mark one that has settled or stalled for a fresh population."""
+    for island in range(len(order)):
+        best, middle = order[island, 0], order[island, order.shape[1] // 2]
+        cost, violation = costs[island, best], violations[island, best]
+        if _beats(cost, violation, costs[island, -1], violations[island, -1]):
+            costs[island, -1], violations[island, -1] = cost, violation
+            for k in range(points.shape[2]):
+                points[island, -1, k] = points[island, best, k]
+        gain = _PROGRESS * abs(cost)
+        is_narrow = violations[island, middle] == 0 and costs[island, middle] - cost < _SETTLED_SHARE * gain
+        is_settled = is_narrow and idle[island] > _IDLE_WHEN_SETTLED
+        if (violation == 0 and cost + gain < mark[island, 0]) or violation < (1.0 - _PROGRESS) * mark[island, 1]:
+            mark[island, 0], mark[island, 1], idle[island] = cost, violation, 0
+        else:
+            idle[island] = max(idle[island], 0) + 1
+        if is_settled or idle[island] > _LEAST_PATIENCE + _PATIENCE_A_VARIABLE * points.shape[2]:
+            idle[island] = -1

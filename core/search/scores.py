@@ -25,10 +25,6 @@ def ranking(cost: np.ndarray, violation: np.ndarray) -> np.ndarray:
     return np.lexsort((cost, violation))
 
 
-def beats(cost: np.ndarray, violation: np.ndarray, other_cost: np.ndarray, other_violation: np.ndarray) -> np.ndarray:
-    return (violation < other_violation) | ((violation == other_violation) & (cost < other_cost))
-
-
 def cluster(points: np.ndarray, radius: float) -> np.ndarray:
     """For points in order of merit, the index of the first that lies within `radius` of each on every axis."""
     leaders, first_axis = np.full(len(points), -1), points[:, :1].sum(axis=1)

@@ -66,6 +66,5 @@ class Populations(Archipelago[Islands]):
         points = read_points(table["point"]).reshape(len(table) // (members + 1), members + 1, -1)
         traits = read_points(table["traits"]).reshape(-1, members + 1, TRAITS)
         mark = np.column_stack([column("mark_cost")[:, 0], column("mark_violation")[:, 0]])
-        return Islands(
-            points, column("cost"), column("violation"), traits, column("idle")[:, 0], column("restarts")[:, 0], mark
-        )
+        idle, restarts = (column(name)[:, 0].copy() for name in ("idle", "restarts"))
+        return Islands(points, column("cost"), column("violation"), traits, idle, restarts, mark)
