@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -17,9 +18,17 @@ MAIN += " dv99-period scaling start compiling"
 
 for path in sorted(Path(__file__).parent.glob("bench_*.py")):
     importlib.import_module(path.stem)
-names = list(BENCHMARKS) if sys.argv[1:] == ["all"] else sys.argv[1:] or MAIN.split()
+names = sys.argv[1:] or MAIN.split()
+if names == ["all"]:  # `installs` times nothing
+    names = [*MAIN.split(), *(name for name in BENCHMARKS if name not in (*MAIN.split(), "installs"))]
 if unknown := set(names) - set(BENCHMARKS):
     sys.exit(f"No benchmark is called {unknown.pop()}. Choose from: {', '.join(BENCHMARKS)}.")
-print("| Benchmark | orbitsweep | Against | Ratio |\n|---|---|---|---|")
+print("| Benchmark | orbitsweep | Against | Ratio |\n|---|---|---|---|", flush=True)
+are_paired = {"hard-tours", "full-messenger"} <= set(names)  # both are long, and count the CPU time of one core
 for name in names:
-    BENCHMARKS[name]()
+    if are_paired and name == "hard-tours":
+        with subprocess.Popen([sys.executable, folder, "full-messenger"], stdout=subprocess.PIPE, text=True) as beside:
+            BENCHMARKS[name]()
+            print(*beside.communicate()[0].splitlines()[2:], sep="\n", flush=True)
+    elif not (are_paired and name == "full-messenger"):
+        BENCHMARKS[name]()

@@ -20,6 +20,7 @@ PUBLISHED = {  # the output, its value, and whether more is better
     JOBS / "low-thrust-solar.toml": ("final_mass_kg", 608.97, 1),
     JOBS / "rendezvous-bielliptic.toml": ("dv_total_km_s", 4.028517, -1),
     JOBS / "rendezvous-half-a-turn.toml": ("dv_total_km_s", 0.503715, -1),
+    JOBS / "hypersensitive.toml": ("cost", 6.7241, -1),
 }
 
 

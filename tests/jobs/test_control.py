@@ -6,7 +6,7 @@ from numpy.linalg import norm
 from oem import OrbitEphemerisMessage
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
-from support import call, changed, example
+from support import ROOT, call, changed, example
 from truth import reference
 
 import orbitsweep
@@ -269,13 +269,8 @@ def test_every_start_finds_its_way_to_venus_at_fixed_dates(run):
     assert done.table("search").violation.max() < 0.05
 
 
-def test_betts_hypersensitive_problem(run, tmp_path, capfd):
-    """All of its cost lies in two layers, each a thousandth of the time."""
-    code = "def rates(x, u, t):\n    return [u[0] - x[0] ** 3]\ndef cost(x, u, t):\n    return x[0] ** 2 + u[0] ** 2\n"
-    (path := tmp_path / "stiff.py").write_text(code)
-    model = {"kind": "optimal-control", "system": "python", "rates": f"{path}:rates", "running_cost": f"{path}:cost"}
-    model |= {"initial": {"y": 1}, "final": {"y": 1.5}, "controls": {"u": [-50, 50]}, "time": [10000, 10000]}
-    summary = run({"model": model, "study": {"kind": "optimize", "starts": 2}}).summary
+def test_betts_hypersensitive_problem(run, capfd):
+    summary = run(ROOT / "tests/data/optimisers/hypersensitive.toml", settings=["study.starts=2"]).summary
     assert summary["best"]["cost"] == pytest.approx(6.7241, abs=1e-4)
     assert "casadi" not in "".join(capfd.readouterr()).lower()
 
