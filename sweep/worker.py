@@ -25,7 +25,10 @@ from ..results import parts
 from ..results.outages import Outage, StorageError
 from ..results.store import Store
 from .checkpoints import StoredCheckpoint
+from .engines.allocator import give_back_freed_memory
 from .labels import Labels
+
+_LARGE_NEEDS = 1 << 24  # bytes
 
 Parts = dict[str, pa.Buffer]
 """Encoded parts, by their names in the run folder."""
@@ -118,6 +121,8 @@ class Assignment:
 
     def _product(self, shard: Shard, sent: Parts | None) -> Product:
         plan, needed = self.plan, self.read_needed(shard) if sent is None else sent
+        if sum(each.size for each in needed.values()) > _LARGE_NEEDS:
+            give_back_freed_memory()
         earlier = [_decode(self._named(Shard(each), plan.carried), needed).tables for each in shard.needs]
         if shard.retry:
             return plan.retry(shard, earlier, _decode(self._named(shard), needed))

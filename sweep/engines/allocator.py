@@ -1,4 +1,4 @@
-"""Keeping freed memory for the next shard, in the processes that orbitsweep owns."""
+"""Keeping freed memory for the next shard, in the processes that orbitsweep owns, and giving it back."""
 
 import contextlib
 import ctypes
@@ -12,3 +12,12 @@ def keep_freed_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_MMAP_THRESHOLD, 32 << 20)
         mallopt(_TRIM_THRESHOLD, 128 << 20)
+
+
+def give_back_freed_memory() -> None:
+    """Before a shard reads large parts, since neither glibc nor Arrow can use what the other has kept."""
+    import pyarrow as pa
+
+    pa.default_memory_pool().release_unused()
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
