@@ -172,8 +172,9 @@ class _Search:
         elif kind < 0.6 and plan.burns > 2:  # a burn goes elsewhere, and a small one most often
             odds = 1.0 / (plan.sizes + 0.05 * plan.cost + 1e-300)
             fewer = plan.without_burn(int(random.choice(plan.burns, p=odds / odds.sum())))
-            solved = self.solved(fewer, _ROUGH)
-            guess = self.with_primers_burn(solved, random.random() < 0.3) if np.isfinite(solved.cost) else None
+            if not np.isfinite((solved := self.solved(fewer, _ROUGH)).cost):
+                return  # and it would hardly ever be solved with a burn added at random
+            guess = self.with_primers_burn(solved, random.random() < 0.3)
             arc = int(random.integers(fewer.burns + 1))
             guess = guess or fewer.with_burn(arc, fewer.begins[arc] + random.random() * fewer.sweeps[arc])
         else:  # an arc gives a turn to another, or only gives one, or only takes one
