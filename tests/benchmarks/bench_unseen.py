@@ -1,7 +1,7 @@
 """The optimisers on published problems, with seeds that played no part in their tuning."""
 
+import os
 import tempfile
-import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -25,11 +25,11 @@ PUBLISHED = {  # the output, its value, and whether more is better
 
 
 def timed(job, *settings):
-    """A run on one core, and its CPU seconds."""
+    """A run on one core, and its CPU seconds, with those of the process for a user's code."""
     with tempfile.TemporaryDirectory() as folder:
-        started = time.process_time()
+        started = sum(os.times()[:4])
         run = orbitsweep.run(job, folder, "inline", settings=settings, report=False)
-        return SimpleNamespace(summary=run.summary), time.process_time() - started
+        return SimpleNamespace(summary=run.summary), sum(os.times()[:4]) - started
 
 
 @benchmark
