@@ -184,11 +184,6 @@ def simulate(workload, cores, call_seconds):
 ERRORS = {"segments.keep.navigation_error": {"sigma": [*["1 km"] * 3, *["1 mm/s"] * 3]}}
 ERRORS["segments.trim.magnitude_error"] = {"distribution": "normal", "sigma": 0.01}
 HALO = example("halo-keeping", study={"kind": "monte-carlo", "samples": 1, "vary": ERRORS})
-BOOSTS = {
-    f"segments.{burn}.magnitude_error": {"distribution": "normal", "sigma": 0.02, "each_pass": True}
-    for burn in ("first", "second")
-}
-KEEPING = example("station-keeping", study={"kind": "monte-carlo", "samples": 1, "vary": BOOSTS})
 CORRECTIONS = ROOT / "tests/data/missions/four-corrections-backward.toml"
 WORKLOADS = {
     "1e10 cells": cells,
@@ -197,7 +192,6 @@ WORKLOADS = {
     "1e5 closed-loop samples of four corrections": functools.partial(samples, CORRECTIONS, 10**5, 2000, 512),
     "1e5 closed-loop samples of gto-dv99": functools.partial(samples, "gto-dv99", 10**5, 10**5, 4096),
     "1e5 closed-loop samples of halo-keeping": functools.partial(samples, HALO, 10**5, 10**4, 512),
-    "1e5 closed-loop samples of station-keeping": functools.partial(samples, KEEPING, 10**5, 32, 32),
     "1,000 one-minute cases": slow_cases,
     "6 hours of cassini2": six_hours,
 }
